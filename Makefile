@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks benchmarks
+
+demo: $(VENV)/.has-core
+	$(BIN)/qre run configs/quickstart.toml
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest -n auto -q
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/.has-notebooks
+	$(BIN)/jupyter lab notebooks
+
+# Installs what the scripts in benchmarks/ need. Each is run alone: see docs/benchmarks.md.
+benchmarks: $(VENV)/.has-benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".$(if $(filter core,$*),,[$*])"
+	touch $@

@@ -1,0 +1,45 @@
+"""Quantum relative entropy and Petz Rényi divergence, estimated from measurements.
+
+The algorithm is that of Lu and Fang, "Estimating quantum relative entropies on quantum
+computers", arXiv:2501.07292.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import circuits as circuits
+    from . import exact as exact
+    from .errors import InputError as InputError
+    from .result import ErrorBudget as ErrorBudget
+    from .result import Estimate as Estimate
+    from .result import Node as Node
+    from .result import Snapshot as Snapshot
+    from .states import State as State
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `qre --help` does not wait for Qiskit.
+_SUBMODULES = ("circuits", "exact")
+_HOMES = {
+    "ErrorBudget": "result",
+    "Estimate": "result",
+    "InputError": "errors",
+    "Node": "result",
+    "Snapshot": "result",
+    "State": "states",
+}
+
+__all__ = [*_HOMES, *_SUBMODULES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

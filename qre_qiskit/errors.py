@@ -1,0 +1,54 @@
+"""The error for bad input, and the checks on single values that raise it."""
+
+import math
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message quotes the value and names the remedy."""
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the known word nearest to `word`, or "" if none is near."""
+    close = get_close_matches(str(word), list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise InputError(
+            f"{name} must be one of {listed}, not {value!r}.{suggestion(value, choices)}"
+        )
+    return value
+
+
+def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """Return `value` as an int in [low, high]. A whole float such as 1e6 is accepted."""
+    if not (_is_finite(value) and value == int(value) and low <= value <= high):
+        limits = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {int(high):,}"
+        raise InputError(f"{name} must be a whole number {limits}, not {value!r}.")
+    return int(value)
+
+
+def check_real(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+    """Return `value` as a finite float between `low` and `high`, with `ends` such as "(]"."""
+    inside = (
+        _is_finite(value)
+        and (low < value or (ends[0] == "[" and value == low))
+        and (value < high or (ends[1] == "]" and value == high))
+    )
+    if not inside:
+        raise InputError(
+            f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}."
+        )
+    return float(value)
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf

@@ -1,0 +1,201 @@
+"""What an estimate returns, and its text, HTML and JSON forms."""
+
+import html
+import json
+import math
+import re
+import textwrap
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Node:
+    """One quadrature node.
+
+    Attributes:
+        t: Its place in [0, 1].
+        weight: Its quadrature weight.
+        value: The estimate of D_ft at this node.
+        singular_values: The signed λ of its frozen Z. Empty at t = 0, where nothing is trained.
+        history: The loss L = t D_ft - 1 at each iteration.
+    """
+
+    t: float
+    weight: float
+    value: float
+    singular_values: tuple[float, ...] = ()
+    history: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The parts of `Estimate.interval`, in the units of the value.
+
+    Attributes:
+        shot_noise: Half the width that sampling alone would give the interval.
+        quadrature_bound: The paper's bound on the quadrature error, at the estimated Q_2.
+        quadrature: The allowance made for that error: the bound, or less where the measured
+            spectrum shows that the bound is loose.
+        gap: The estimated error left by unfinished training or by a rough pilot.
+    """
+
+    shot_noise: float
+    quadrature_bound: float
+    quadrature: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What `callback` receives after each iteration, or each round of a pilot.
+
+    Attributes:
+        iteration: Counts from 1.
+        iterations: How many there will be.
+        value: The running estimate. It is rougher than the final one, and is no bound.
+        losses: The loss at each node with t > 0.
+        shots: Shots spent so far.
+    """
+
+    iteration: int
+    iterations: int
+    value: float
+    losses: tuple[float, ...]
+    shots: int
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A measured value, and how far to trust it.
+
+    Attributes:
+        value: The estimate.
+        stderr: Its standard error from shot noise, calibration included.
+        lower_bound: At or under the true value with probability `confidence`, or None where
+            there is no such guarantee.
+        interval: A low and a high end for the true value, from the whole error budget.
+        shots: Shots really spent. 0 with `shots="exact"`.
+        jobs: Jobs really submitted.
+        nodes: The quadrature nodes.
+        warnings: Reasons to doubt the value, each with what to do.
+        quantity: "relative_entropy", "petz_renyi", "ft_divergence" or "expectation".
+        parameter: α or t, for the quantities that have one.
+        base: Base of the logarithm, for the quantities that have one.
+        confidence: The level of `lower_bound` and `interval`.
+        method: The name of the method.
+        backend: The name of the backend, or of both.
+        error_budget: The parts of `interval`.
+        witness_value: What the fresh shots alone gave, and `lower_bound` rests on.
+        notes: What the numbers mean on this backend. They call for no action.
+    """
+
+    value: float
+    stderr: float
+    lower_bound: float | None
+    interval: tuple[float, float]
+    shots: int
+    jobs: int
+    nodes: tuple[Node, ...] = ()
+    warnings: tuple[str, ...] = ()
+    quantity: str = "relative_entropy"
+    parameter: float | None = None
+    base: float | None = None
+    confidence: float = 0.95
+    method: str = ""
+    backend: str = ""
+    error_budget: ErrorBudget | None = None
+    witness_value: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def symbol(self) -> str:
+        """The quantity as a formula, such as "D_1.5(ρ‖σ)"."""
+        if self.quantity == "petz_renyi":
+            return f"D_{self.parameter:g}(ρ‖σ)"
+        if self.quantity == "ft_divergence":
+            return f"D_f{self.parameter:g}(ρ‖σ)"
+        return "D(ρ‖σ)" if self.quantity == "relative_entropy" else self.quantity
+
+    @property
+    def unit(self) -> str:
+        """The unit of the value: "bits", "nats", another base, or ""."""
+        if self.base is None:
+            return ""
+        return {2: "bits", math.e: "nats"}.get(self.base, f"(base {self.base:g})")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain data, with the format's version."""
+        return {"format_version": FORMAT_VERSION, **asdict(self)}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Estimate":
+        """Rebuild an estimate from `to_dict`'s output, or from `qre --json`'s."""
+        if data.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"This result has format version {data.get('format_version')!r}, and this "
+                f"release reads version {FORMAT_VERSION}. Upgrade qre-qiskit."
+            )
+        try:
+            fields = _with_tuples({k: v for k, v in data.items() if k in cls.__dataclass_fields__})
+            fields["nodes"] = tuple(Node(**_with_tuples(node)) for node in fields["nodes"])
+            if fields.get("error_budget") is not None:
+                fields["error_budget"] = ErrorBudget(**fields["error_budget"])
+            return cls(**fields)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"This result is damaged: {error}.") from error
+
+    def _rows(self) -> list[tuple[str, str]]:
+        digits = min(max(1 - math.floor(math.log10(self.stderr)), 2), 8) if self.stderr > 0 else 6
+        level = f"{100 * self.confidence:g}%"
+        low, high = self.interval
+        rows = [
+            (self.symbol, f"{self.value:.{digits}f} ± {self.stderr:.{digits}f} {self.unit}"),
+            (f"{level} interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
+        ]
+        if self.lower_bound is not None:
+            rows.append((f"{level} lower bound", f"{self.lower_bound:.{digits}f}"))
+        shots = f"{self.shots:,} shots" if self.shots else "no shots"
+        nodes = f", {len(self.nodes)} nodes" if len(self.nodes) > 1 else ""
+        rows.append(("cost", f"{shots} in {self.jobs:,} job{'' if self.jobs == 1 else 's'}"))
+        rows.append(("method", f"{self.method} on {self.backend}{nodes}"))
+        rows += [("note", note) for note in self.notes]
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def __repr__(self) -> str:
+        return text_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+
+def text_table(rows: list[tuple[str, str]]) -> str:
+    """Lay out labelled rows for a terminal."""
+    return "\n".join(
+        textwrap.fill(text, 96, initial_indent=f"{label:<17} ", subsequent_indent=" " * 18)
+        for label, text in rows
+    )
+
+
+def html_table(rows: list[tuple[str, str]]) -> str:
+    """Lay out labelled rows for Jupyter."""
+    left = 'style="text-align:left"'
+    cells = (f"<th {left}>{html.escape(k)}</th><td {left}>{html.escape(v)}</td>" for k, v in rows)
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def to_json(data: Any) -> str:
+    """Write strict JSON. Infinity becomes 1e999, which JSON allows and parsers read as infinity."""
+    string_or_infinity = r'"(?:[^"\\]|\\.)*"|Infinity'
+    return re.sub(
+        string_or_infinity, lambda m: "1e999" if m[0] == "Infinity" else m[0], json.dumps(data)
+    )
+
+
+def _with_tuples(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: tuple(v) if isinstance(v, list) else v for k, v in data.items()}
