@@ -1,0 +1,96 @@
+"""Probes that measure a state in some basis: an ansatz's, a given one, or the Paulis'."""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import product
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter, ParameterVector
+from qiskit.circuit.library import UnitaryGate
+
+from .ansatz import Ansatz, Rotation
+from .dense import dagger, unitaries
+from .probe import Probe
+
+# RZ and then RY by these angles turn the eigenbasis of X, Y and Z into the computational one.
+_PAULI_ANGLES = ((0.0, -np.pi / 2), (-np.pi / 2, -np.pi / 2), (0.0, 0.0))
+
+
+def diagonals(state: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    """Return ⟨b|state|b⟩ for the columns b of each matrix in `bases`."""
+    return (bases.conj() * (state @ bases)).real.sum(axis=-2)
+
+
+def append_adjoint(circuit: QuantumCircuit, ansatz: Ansatz, angles: Sequence[Parameter]) -> None:
+    """Append W†, where `angles` will be bound to the negated angles of W."""
+    for step in reversed(ansatz.steps):
+        if isinstance(step, Rotation):
+            getattr(circuit, f"r{step.axis}")(angles[step.slot], step.qubit)
+        else:
+            circuit.append(step.gate.inverse(), step.qubits)
+
+
+def ansatz_probe(ansatz: Ansatz, name: str) -> Probe:
+    """Apply W† and measure, which gives p_θ on σ and p_β on ρ. A row is W's angles, negated."""
+    angles = ParameterVector("a", ansatz.num_angles)
+
+    def build() -> QuantumCircuit:
+        circuit = QuantumCircuit(ansatz.num_qubits)
+        append_adjoint(circuit, ansatz, angles)
+        return circuit
+
+    def dense(state: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return diagonals(state, unitaries(ansatz, -rows))
+
+    return Probe(name, build, tuple(range(ansatz.num_qubits)), dense, angles)
+
+
+def basis_probe(basis: np.ndarray, name: str) -> Probe:
+    """Measure in the columns of a unitary. It has no parameters."""
+    qubits = tuple(range(len(basis).bit_length() - 1))
+
+    def build() -> QuantumCircuit:
+        circuit = QuantumCircuit(len(qubits))
+        circuit.append(UnitaryGate(dagger(basis), check_input=False), qubits)
+        return circuit
+
+    def dense(state: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.tile(diagonals(state, basis), (len(rows), 1))
+
+    return Probe(name, build, qubits, dense)
+
+
+def pauli_probe(num_qubits: int) -> Probe:
+    """Apply RZ and RY to each qubit and measure. `pauli_rows` makes these the Pauli settings."""
+    angles = ParameterVector("a", 2 * num_qubits)
+
+    def build() -> QuantumCircuit:
+        circuit = QuantumCircuit(num_qubits)
+        for qubit in range(num_qubits):
+            circuit.rz(angles[2 * qubit], qubit)
+            circuit.ry(angles[2 * qubit + 1], qubit)
+        return circuit
+
+    def dense(state: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return diagonals(state, local_bases(rows))
+
+    return Probe("pauli", build, tuple(range(num_qubits)), dense, angles)
+
+
+def pauli_rows(num_qubits: int) -> np.ndarray:
+    """Return the 3^n rows of `pauli_probe` that measure X, Y or Z on each qubit."""
+    return np.array(list(product(_PAULI_ANGLES, repeat=num_qubits))).reshape(3**num_qubits, -1)
+
+
+def local_bases(rows: np.ndarray) -> np.ndarray:
+    """Return the basis, as columns, that each row of `pauli_probe` measures in."""
+    z, y = rows[:, 0::2].T / 2, rows[:, 1::2].T / 2
+    turn = np.array([[np.cos(y), np.sin(y)], [-np.sin(y), np.cos(y)]])
+    phases = np.array([np.exp(1j * z), np.exp(-1j * z)])
+    by_qubit = (phases[:, None] * turn).transpose(2, 3, 0, 1)
+
+    def add_qubit(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        return np.einsum("rab,rcd->racbd", high, low).reshape(len(rows), 2 * low.shape[1], -1)
+
+    return reduce(add_qubit, by_qubit)

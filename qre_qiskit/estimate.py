@@ -1,0 +1,175 @@
+"""The front door: three functions that check their input and run a method."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Literal, TypedDict, Unpack
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .divergences import Divergence
+from .errors import InputError, check_integer, check_real, suggestion
+from .execution.backend import Simulator
+from .execution.executor import Executor
+from .execution.mitigation import Mitigation, as_mitigation
+from .execution.resolve import as_backend
+from .methods.goal import UNLIMITED_SHOTS, Goal, Method
+from .methods.named import as_method
+from .quadrature import MAX_NODES
+from .result import Estimate, Snapshot
+from .states import StateLike, as_sources
+
+
+class Options(TypedDict, total=False):
+    """The keyword options of every estimate. `relative_entropy` describes them."""
+
+    method: str | Method
+    backend: Any
+    sigma_backend: Any
+    shots: int | float | Literal["exact"] | None
+    nodes: int | None
+    base: float
+    confidence: float
+    seed: int | np.random.Generator | None
+    callback: Callable[[Snapshot], object] | None
+    progress: bool
+    pass_manager: Any
+    mitigation: str | Mitigation | None
+    run_dir: str | os.PathLike[str] | None
+
+
+def relative_entropy(rho: StateLike, sigma: StateLike, **options: Unpack[Options]) -> Estimate:
+    """Estimate D(ρ‖σ) = Tr ρ(log ρ - log σ) from measurements.
+
+    Args:
+        rho: A density matrix, state vector, circuit, `State` or path.
+        sigma: Likewise, of the same size.
+        **options: Those below.
+
+    Keyword Args:
+        method: "variational" (default), "pilot" for tight budgets, "paper", or a `Variational`,
+            `Pilot` or `Paper` object.
+        backend: "aer" (default), "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", a
+            `BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.
+        sigma_backend: A second backend, for everything measured on σ.
+        shots: The budget for the whole estimate, or "exact" on a simulator. The default suits the
+            method, the size and the backend. IBM hardware has no default.
+        nodes: The number of quadrature nodes. The method chooses by default.
+        base: Base of the logarithm, 2 by default.
+        confidence: The level of `lower_bound` and `interval`, 0.95 by default.
+        seed: An int or a NumPy Generator.
+        callback: Called with a `Snapshot` after each iteration.
+        progress: Show a progress bar on standard error.
+        pass_manager: Transpiles every circuit, in place of our own choice.
+        mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
+        run_dir: Where the run is stored. The same call with the same folder resumes it.
+
+    Raises:
+        InputError: If a state or an option cannot be used. Nothing has been spent by then.
+    """
+    return petz_renyi(rho, sigma, 1, **options)
+
+
+def petz_renyi(
+    rho: StateLike, sigma: StateLike, alpha: float, **options: Unpack[Options]
+) -> Estimate:
+    """Estimate D_α(ρ‖σ) = log Tr ρ^α σ^(1-α) / (α - 1), for α in (0, 2].
+
+    α = 1 is the relative entropy. The options are those of `relative_entropy`.
+    """
+    return _estimate(rho, sigma, Divergence.renyi(alpha, options.get("base", 2)), options)
+
+
+def ft_divergence(
+    rho: StateLike, sigma: StateLike, t: float, **options: Unpack[Options]
+) -> Estimate:
+    """Estimate the f-divergence of f_t(x) = (x-1)/(t(x-1)+1), for t in [0, 1].
+
+    It is a minimum over operators, so measurements bound it from above and `lower_bound` is None.
+    The options are those of `relative_entropy`, but `nodes` and `base` have no effect.
+    """
+    return _estimate(rho, sigma, Divergence.ft(t), options)
+
+
+def _estimate(
+    rho: StateLike, sigma: StateLike, divergence: Divergence, options: Options
+) -> Estimate:
+    for name in options.keys() - Options.__optional_keys__:
+        raise InputError(f"{name!r} is not an option.{suggestion(name, Options.__optional_keys__)}")
+    first, second = as_sources(rho, sigma)
+    method = as_method(options.get("method", "variational"))
+    backend = as_backend(options.get("backend", "aer"))
+    other = options.get("sigma_backend")
+    sigma_backend = backend if other is None else as_backend(other)
+    simulated = isinstance(backend, Simulator) and isinstance(sigma_backend, Simulator)
+    shots = options.get("shots")
+    if shots is None:
+        shots = method.default_shots(first.num_qubits, shots_are_free=simulated)
+    budget = None if shots == "exact" else check_integer("shots", shots, 1, UNLIMITED_SHOTS)
+    nodes = options.get("nodes")
+    seed = as_seed(options.get("seed"))
+    noisy = backend.noisy or sigma_backend.noisy
+    executor = Executor(
+        {"rho": first, "sigma": second},
+        {"rho": backend, "sigma": sigma_backend},
+        budget=budget,
+        mitigation=as_mitigation(options.get("mitigation", "auto"), noisy=noisy),
+        seed=seed,
+    )
+    # The matrices are small, so BLAS threads only wait for each other.
+    with _reporter(options) as report, threadpool_limits(1, "blas"):
+        goal = Goal(
+            divergence,
+            first.num_qubits,
+            budget or UNLIMITED_SHOTS,
+            None if nodes is None else check_integer("nodes", nodes, 2, MAX_NODES),
+            check_real("confidence", options.get("confidence", 0.95), 0, 1, "()"),
+            np.random.default_rng(seed),
+            report,
+        )
+        estimate = method.estimate(goal, executor)
+    return replace(
+        estimate,
+        shots=executor.shots,
+        jobs=executor.jobs,
+        backend=" and ".join(dict.fromkeys([backend.name, sigma_backend.name])),
+        warnings=(*first.warnings, *second.warnings, *executor.warnings, *estimate.warnings),
+    )
+
+
+def as_seed(seed: Any) -> int:
+    """Turn the `seed` option into the one integer that a run's randomness comes from."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0:
+        raise InputError(f"seed must be an int of at least 0 or a NumPy Generator, not {seed!r}.")
+    return int(seed)
+
+
+@contextmanager
+def _reporter(options: Options) -> Iterator[Callable[[Snapshot], None]]:
+    """Yield a function that passes each snapshot to the callback and to the progress bar."""
+    callback, bar = options.get("callback"), None
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one snapshot, not {callback!r}.")
+
+    def report(snapshot: Snapshot) -> None:
+        nonlocal bar
+        if options.get("progress"):
+            if bar is None:
+                from tqdm.auto import tqdm
+
+                bar = tqdm(total=snapshot.iterations, desc="estimating")
+            bar.set_postfix_str(f"{snapshot.value:.4f} after {snapshot.shots:.1e} shots", False)
+            bar.update()
+        if callback is not None:
+            callback(snapshot)
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.close()

@@ -1,0 +1,1 @@
+"""From batches of measurements to counts, on any backend."""

@@ -1,0 +1,1 @@
+"""The estimators. Each asks for batches of measurements and sees only counts."""
