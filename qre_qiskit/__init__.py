@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from . import circuits as circuits
     from . import exact as exact
     from .errors import InputError as InputError
+    from .execution.mitigation import Mitigation as Mitigation
     from .result import ErrorBudget as ErrorBudget
     from .result import Estimate as Estimate
     from .result import Node as Node
@@ -25,6 +26,7 @@ _HOMES = {
     "ErrorBudget": "result",
     "Estimate": "result",
     "InputError": "errors",
+    "Mitigation": "execution.mitigation",
     "Node": "result",
     "Snapshot": "result",
     "State": "states",

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -12,10 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from .divergences import Divergence
 from .errors import InputError, check_integer, check_real, suggestion
-from .execution.backend import Simulator
-from .execution.executor import Executor
-from .execution.mitigation import Mitigation, as_mitigation
-from .execution.resolve import as_backend
+from .execution.mitigation import Mitigation
+from .execution.opening import open_executor
 from .methods.goal import UNLIMITED_SHOTS, Goal, Method
 from .methods.named import as_method
 from .quadrature import MAX_NODES
@@ -101,52 +98,29 @@ def _estimate(
         raise InputError(f"{name!r} is not an option.{suggestion(name, Options.__optional_keys__)}")
     first, second = as_sources(rho, sigma)
     method = as_method(options.get("method", "variational"))
-    backend = as_backend(options.get("backend", "aer"))
-    other = options.get("sigma_backend")
-    sigma_backend = backend if other is None else as_backend(other)
-    simulated = isinstance(backend, Simulator) and isinstance(sigma_backend, Simulator)
-    shots = options.get("shots")
-    if shots is None:
-        shots = method.default_shots(first.num_qubits, shots_are_free=simulated)
-    budget = None if shots == "exact" else check_integer("shots", shots, 1, UNLIMITED_SHOTS)
     nodes = options.get("nodes")
-    seed = as_seed(options.get("seed"))
-    noisy = backend.noisy or sigma_backend.noisy
-    executor = Executor(
-        {"rho": first, "sigma": second},
-        {"rho": backend, "sigma": sigma_backend},
-        budget=budget,
-        mitigation=as_mitigation(options.get("mitigation", "auto"), noisy=noisy),
-        seed=seed,
-    )
-    # The matrices are small, so BLAS threads only wait for each other.
-    with _reporter(options) as report, threadpool_limits(1, "blas"):
-        goal = Goal(
-            divergence,
-            first.num_qubits,
-            budget or UNLIMITED_SHOTS,
-            None if nodes is None else check_integer("nodes", nodes, 2, MAX_NODES),
-            check_real("confidence", options.get("confidence", 0.95), 0, 1, "()"),
-            np.random.default_rng(seed),
-            report,
-        )
+    nodes = None if nodes is None else check_integer("nodes", nodes, 2, MAX_NODES)
+    confidence = check_real("confidence", options.get("confidence", 0.95), 0, 1, "()")
+
+    def default_shots(free: bool) -> int:
+        return method.default_shots(first.num_qubits, shots_are_free=free)
+
+    with (
+        _reporter(options) as report,
+        open_executor({"rho": first, "sigma": second}, options, default_shots) as executor,
+        # The matrices are small, so BLAS threads only wait for each other.
+        threadpool_limits(1, "blas"),
+    ):
+        shots, rng = executor.budget or UNLIMITED_SHOTS, np.random.default_rng(executor.seed)
+        goal = Goal(divergence, first.num_qubits, shots, nodes, confidence, rng, report)
         estimate = method.estimate(goal, executor)
     return replace(
         estimate,
         shots=executor.shots,
         jobs=executor.jobs,
-        backend=" and ".join(dict.fromkeys([backend.name, sigma_backend.name])),
+        backend=executor.name,
         warnings=(*first.warnings, *second.warnings, *executor.warnings, *estimate.warnings),
     )
-
-
-def as_seed(seed: Any) -> int:
-    """Turn the `seed` option into the one integer that a run's randomness comes from."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**63))
-    if not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0:
-        raise InputError(f"seed must be an int of at least 0 or a NumPy Generator, not {seed!r}.")
-    return int(seed)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -60,6 +61,12 @@ class Backend(ABC):
     def readout_qubits(self, source: Source, probe: Probe) -> tuple[int, ...]:
         """Return the physical qubit behind each bit of an outcome."""
         return probe.measured
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:  # noqa: B027
+        """Close what the backend opened."""
 
 
 class Simulator(Backend):

@@ -17,6 +17,8 @@ class Executor:
     """All that a method sees of the states and the backends.
 
     Attributes:
+        budget: The most that may be spent, or None with shots="exact".
+        seed: The integer that all of the run's randomness comes from.
         mitigation: What is corrected. Readout is handled here, and the rest by the methods.
         exact: Whether probabilities stand in for counts.
         noisy: Whether any backend has device noise.
@@ -35,7 +37,7 @@ class Executor:
     ) -> None:
         self._sources, self._backends = sources, backends
         self._distinct = list(dict.fromkeys(backends.values()))
-        self._budget, self._seed = budget, seed
+        self.budget, self.seed = budget, seed
         self._batches = 0
         self._calibrations = Calibrations()
         self.mitigation = mitigation
@@ -43,6 +45,11 @@ class Executor:
         self.noisy = any(backend.noisy for backend in self._distinct)
         self.shots = 0
         self.jobs = 0
+
+    @property
+    def name(self) -> str:
+        """The name of the backend, or of both."""
+        return " and ".join(dict.fromkeys(backend.name for backend in self._distinct))
 
     @property
     def warnings(self) -> list[str]:
@@ -71,7 +78,7 @@ class Executor:
         shares = sum(int(request.shares.sum()) for request in requests)
         each = max(1, round(_CALIBRATION_SHARE * shares / (2 * max(len(calibrated), 1))))
         unit = shots // (shares + 2 * each * len(calibrated))
-        if self._budget is not None and (unit < 1 or self.shots + shots > self._budget):
+        if self.budget is not None and (unit < 1 or self.shots + shots > self.budget):
             raise RuntimeError(f"A batch of {shots:,} shots does not fit the budget.")
 
         tasks = [(r.side, self._task(r, unit)) for r in requests]
@@ -112,7 +119,7 @@ class Executor:
                 waiting.append((places, lambda b=backend, t=mine: b.exact(t)))
             else:
                 # Seeded by position, so that a resumed run draws what an unbroken one would.
-                seed = np.random.SeedSequence(self._seed, spawn_key=(self._batches, number))
+                seed = np.random.SeedSequence(self.seed, spawn_key=(self._batches, number))
                 waiting.append((places, backend.submit(mine, seed)))
         self._batches += 1
         tables: dict[int, np.ndarray] = {}
