@@ -1,0 +1,53 @@
+"""The list of subcommands, and how they fail."""
+
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from .. import __version__
+from ..errors import InputError
+from .estimate import estimate
+from .run import run
+
+
+class _Commands(TyperGroup):
+    """Turns bad input into one message and exit code 2."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # Typer ends quietly when a reader such as `head` has seen enough.
+        except (InputError, OSError) as error:
+            typer.echo(f"Error: {error}", err=True)
+            raise typer.Exit(2) from error
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"qre-qiskit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _qre(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Estimate quantum relative entropy and Petz Rényi divergence from measurements."""
+
+
+app.command()(estimate)
+app.command()(run)

@@ -1,0 +1,71 @@
+"""From arguments or a config to one estimate that is ready to run."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..divergences import Divergence
+from ..errors import InputError
+from ..result import Estimate
+from ..states import Source, State, as_sources
+from .config import RunConfig, StateTable
+from .options import Flags, parse_base, parse_qubits, parse_shots
+from .toml import load_config
+
+
+@dataclass(frozen=True)
+class Request:
+    """Two checked states, which divergence is wanted, and the keyword options that were given."""
+
+    rho: Source
+    sigma: Source
+    divergence: Divergence
+    options: dict[str, Any]
+
+    def estimate(self, **more: Any) -> Estimate:
+        """Run it, with further options such as `progress`."""
+        from ..estimate import ft_divergence, petz_renyi
+
+        function = petz_renyi if self.divergence.t is None else ft_divergence
+        return function(self.rho, self.sigma, self.parameter, **self.options, **more)
+
+    @property
+    def parameter(self) -> float:
+        """α, which is 1 for the relative entropy, or t."""
+        return 1.0 if self.divergence.parameter is None else self.divergence.parameter
+
+
+def make_request(inputs: Sequence[Path], flags: Flags) -> Request:
+    """Interpret one config, or two state files, with flags that override the config."""
+    if len(inputs) == 1:
+        config = load_config(inputs[0], RunConfig)
+    elif len(inputs) == 2:
+        tables = [StateTable.model_construct(path=path) for path in inputs]
+        config = RunConfig.model_construct(rho=tables[0], sigma=tables[1])
+    else:
+        raise InputError(f"Give one config, or two state files, not {len(inputs)} arguments.")
+    options = {key: value for key, value in config if value is not None}
+    typed = {key: value for key, value in asdict(flags).items() if value is not None}
+    for key, parse in {"shots": parse_shots, "base": parse_base, "qubits": parse_qubits}.items():
+        if key in typed:
+            typed[key] = parse(typed[key])
+    if typed.keys() & {"alpha", "t"}:
+        options |= {"alpha": None, "t": None}
+    options |= typed
+    divergence = _divergence(options.pop("alpha", None), options.pop("t", None), options)
+    rho, sigma = _sources(options.pop("rho"), options.pop("sigma"), options.pop("qubits", None))
+    return Request(rho, sigma, divergence, options)
+
+
+def _divergence(alpha: float | None, t: float | None, options: dict[str, Any]) -> Divergence:
+    if t is None:
+        return Divergence.renyi(1 if alpha is None else alpha, options.get("base", 2))
+    if alpha is not None:
+        raise InputError(f"alpha={alpha:g} and t={t:g} ask for two divergences. Give only one.")
+    return Divergence.ft(t)
+
+
+def _sources(rho: StateTable, sigma: StateTable, qubits: list[int] | None) -> tuple[Source, Source]:
+    states = [State(s.path, qubits or s.qubits) if s.path else s.real for s in (rho, sigma)]
+    return as_sources(*states)

@@ -1,0 +1,22 @@
+"""`qre run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from .options import Flags, Json, Progress, with_flags
+
+
+@with_flags
+def run(
+    config: Annotated[Path, Argument(help="A TOML file, such as configs/quickstart.toml.")],
+    flags: Flags,
+    as_json: Json = False,
+    progress: Progress = True,
+) -> None:
+    """Run the estimate that a config describes. Options override the config."""
+    from .report import run_and_report
+    from .request import make_request
+
+    run_and_report(make_request([config], flags), as_json=as_json, progress=progress)
