@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import circuits as circuits
     from . import exact as exact
+    from . import landscape as landscape
     from .errors import InputError as InputError
     from .execution.mitigation import Mitigation as Mitigation
     from .result import ErrorBudget as ErrorBudget
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Names load on first use, so that `qre --help` does not wait for Qiskit.
-_SUBMODULES = ("circuits", "exact")
+_SUBMODULES = ("circuits", "exact", "landscape")
 _HOMES = {
     "ErrorBudget": "result",
     "Estimate": "result",

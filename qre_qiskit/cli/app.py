@@ -8,6 +8,7 @@ from typer.core import TyperGroup
 from .. import __version__
 from ..errors import InputError
 from .estimate import estimate
+from .landscape import landscape
 from .run import run
 
 
@@ -51,3 +52,4 @@ def _qre(
 
 app.command()(estimate)
 app.command()(run)
+app.command()(landscape)
