@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInf
 
 from ..errors import InputError
 from ..execution.mitigation import Mitigation
+from ..states.readers import read_circuit
 from .options import parse_base
 from .toml import ConfigPath, ConfigShots, Table, table_of
 
@@ -39,8 +40,6 @@ def _ansatz(value: Any, info: ValidationInfo) -> Any:
     """Leave a name as it is, and read a file."""
     if not isinstance(value, str) or not Path(value).suffix:
         return value
-    from ..readers import read_circuit
-
     return read_circuit(TypeAdapter(ConfigPath).validate_python(value, context=info.context))
 
 

@@ -5,10 +5,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from qiskit import QuantumCircuit
+
 from ..divergences import Divergence
 from ..errors import InputError
 from ..result import Estimate
-from ..states import Source, State, as_sources
+from ..states import Source, as_sources
+from ..states.readers import read_state
+from ..states.readers.arrays import from_lists
+from ..states.source import source_of
 from .config import RunConfig, StateTable
 from .options import Flags, parse_base, parse_qubits, parse_shots
 from .toml import load_config
@@ -67,5 +72,25 @@ def _divergence(alpha: float | None, t: float | None, options: dict[str, Any]) -
 
 
 def _sources(rho: StateTable, sigma: StateTable, qubits: list[int] | None) -> tuple[Source, Source]:
-    states = [State(s.path, qubits or s.qubits) if s.path else s.real for s in (rho, sigma)]
-    return as_sources(*states)
+    """Read both states. `qubits` applies to whichever of them are circuits."""
+    tables = {"rho": rho, "sigma": sigma}
+    given = {name: _read(table, name) for name, table in tables.items()}
+    circuits = [name for name in given if isinstance(given[name], QuantumCircuit)]
+    if qubits is not None and not circuits:
+        raise InputError("--qubits picks qubits of circuit files, but neither state is a circuit.")
+    first, second = (
+        source_of(
+            given[name],
+            qubits if qubits is not None and name in circuits else table.qubits,
+            f"{name} ({table.path})" if table.path else name,
+        )
+        for name, table in tables.items()
+    )
+    return as_sources(first, second)
+
+
+def _read(table: StateTable, name: str) -> Any:
+    if table.path is not None:
+        return read_state(table.path)
+    parts = {"real": table.real, "imag": table.imag}
+    return from_lists(table.real if table.imag is None else parts, name)

@@ -1,5 +1,7 @@
-"""Checks on states given as numbers."""
+"""Checks on states given as numbers, and the repair of rounded ones."""
 
+import math
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -7,28 +9,176 @@ import numpy as np
 from ..errors import InputError
 
 MAX_MATRIX_QUBITS = 10
+MAX_DIMENSION = 2**MAX_MATRIX_QUBITS
+# Flaws up to this size, which covers float32, are removed without a word.
 _ROUNDING = 1e-6
+# The numbers of digits at which a flaw is put down to printing.
+_PRINTED_DIGITS = range(3, 8)
+# No repair moves a state by more than this trace distance.
+_MAX_REPAIR = 0.05
 
 
-def checked_density_matrix(data: Any, name: str) -> np.ndarray:
-    """Return the density matrix of a matrix or state vector, with rounding-level flaws removed."""
-    array = np.asarray(data, dtype=complex)
+def density_matrix(data: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Return the density matrix of a matrix or state vector, and warnings about any repair."""
+    array = _as_array(data, name)
     if not np.isfinite(array).all():
-        raise InputError(f"{name} contains NaN or infinity.")
-    if array.ndim == 1:
-        array = np.outer(array, array.conj())
-    if np.abs(array - array.conj().T).max() > _ROUNDING:
-        raise InputError(f"{name} is not Hermitian.")
-    if abs(np.trace(array) - 1) > _ROUNDING:
-        raise InputError(f"{name} has trace {np.trace(array).real:.6g}, not 1.")
-    values, vectors = np.linalg.eigh((array + array.conj().T) / 2)
-    if values[0] < -_ROUNDING:
-        raise InputError(f"{name} is not positive: it has the eigenvalue {values[0]:.3g}.")
-    values = np.maximum(values, 0)
-    return (vectors * (values / values.sum())) @ vectors.conj().T
+        at = tuple(np.argwhere(~np.isfinite(array))[0])
+        raise InputError(f"{name} contains NaN or infinity: {_entry(array, at)}.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        check = _from_vector if array.ndim == 1 else _from_matrix
+        matrix, flaws, moved = check(array, _printing_error(array), name)
+    if not flaws:
+        return matrix, ()
+    return matrix, (
+        f"{name} seems to be rounded to a few decimals ({', '.join(flaws)}). It was repaired, "
+        f"which moved no entry by more than {moved:.1e}. Give more digits if you have them: a "
+        "divergence is sensitive to small eigenvalues.",
+    )
 
 
 def padded(matrix: np.ndarray) -> np.ndarray:
     """Pad with zeros to a whole number of qubits."""
     size = max(2, 1 << (len(matrix) - 1).bit_length())
     return np.pad(matrix, (0, size - len(matrix)))
+
+
+def check_shape(shape: tuple[int, ...], name: str) -> None:
+    """Refuse what is neither a vector nor a square matrix, or is too large, by its shape alone."""
+    if 0 in shape:
+        raise InputError(f"{name} is empty. Give a density matrix or a state vector.")
+    if len(shape) > 2 or (len(shape) == 2 and shape[0] != shape[1] and 1 not in shape):
+        raise InputError(
+            f"{name} has shape {shape}, but must be a square matrix or a vector. Give one state, "
+            "with each complex entry as one number."
+        )
+    if math.prod(shape) < 2:
+        raise InputError(f"{name} is a single number, but a state has dimension 2 or more.")
+    check_dimension(max(shape), name)
+
+
+def check_dimension(dimension: int, name: str) -> None:
+    """Refuse a dimension whose matrices would exhaust memory."""
+    if dimension > MAX_DIMENSION:
+        raise InputError(
+            f"{name} has dimension {dimension:,}, which would exhaust memory: the limit for a "
+            f"matrix or vector is {MAX_DIMENSION:,} ({MAX_MATRIX_QUBITS} qubits). Give a larger "
+            "state as a circuit."
+        )
+
+
+def _as_array(data: Any, name: str) -> np.ndarray:
+    """Return a complex vector or square matrix, checking its size before it is copied."""
+    shape = _shape(data, name)
+    if not shape:
+        raise InputError(
+            f"{name} must be a density matrix, a state vector, a circuit, a State or a path, "
+            f"not {reprlib.repr(data)}."
+        )
+    check_shape(shape, name)
+    if hasattr(data, "full") and hasattr(data, "isbra"):  # QuTiP
+        if data.type not in ("ket", "bra", "oper"):
+            raise InputError(f"{name} is a Qobj of type {data.type!r}. Give a ket or an operator.")
+        data = data.full().conj() if data.isbra else data.full()
+    elif hasattr(data, "toarray"):  # SciPy's sparse matrices
+        data = data.toarray()
+    try:
+        array = np.asarray(data)
+        if array.dtype.kind not in "biufcO":
+            raise TypeError
+        array = array.astype(complex, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers alone, not {reprlib.repr(data)}.") from None
+    return array.ravel() if 1 in shape else array
+
+
+def _shape(data: Any, name: str, depth: int = 0) -> tuple[int, ...]:
+    if isinstance(data, list | tuple):
+        check_dimension(len(data), name)
+        if not data or depth == 2:
+            return (len(data),)
+        shapes = [_shape(row, name, depth + 1) for row in data]
+        for index, shape in enumerate(shapes):
+            if shape != shapes[0]:
+                raise InputError(
+                    f"{name} is ragged: item 0 has shape {shapes[0]} and item {index} has shape "
+                    f"{shape}. Give every row the same length."
+                )
+        return (len(data), *shapes[0])
+    shape = getattr(data, "shape", None)
+    if shape is None and hasattr(data, "__array__"):  # Qiskit's states and operators
+        dim = getattr(data, "dim", None)
+        return dim if isinstance(dim, tuple) else np.shape(data)
+    return tuple(map(int, shape)) if isinstance(shape, tuple) else ()
+
+
+def _printing_error(array: np.ndarray) -> float:
+    """Return how far printing may have moved each real number, judging by the digits shown."""
+    parts = np.abs(array.view(float))
+    parts = parts[(parts > 1e-30) & (parts < 10)]
+    if not parts.size:
+        return 0.0
+    decades = 10 ** np.ceil(np.log10(parts))
+
+    def has_digits(numbers: np.ndarray, digits: int) -> bool:
+        return bool(np.allclose(numbers, numbers.round(digits), rtol=2e-7, atol=0))
+
+    for digits in _PRINTED_DIGITS:
+        if has_digits(parts, digits):
+            return 0.5 * 10.0**-digits
+        if has_digits(parts / decades, digits) and not has_digits(parts / decades, digits - 1):
+            return 0.5 * 10.0**-digits * min(decades.max(), 1)
+    return 0.0
+
+
+def _from_vector(
+    vector: np.ndarray, error: float, name: str
+) -> tuple[np.ndarray, list[str], float]:
+    norm = float(np.linalg.norm(vector))
+    if not abs(norm - 1) <= _ROUNDING + error * math.sqrt(2 * len(vector)):
+        is_distribution = abs(vector.sum() - 1) < 0.01 and (vector.real >= 0).all()
+        hint = " If these are probabilities, give the diagonal matrix." if is_distribution else ""
+        raise InputError(
+            f"{name} is a vector of norm {norm:.7g}, not 1. Normalise its amplitudes.{hint}"
+        )
+    unit = vector / norm
+    flaws = [f"its norm was {norm:.7g}"] if abs(norm - 1) > _ROUNDING else []
+    return np.outer(unit, unit.conj()), flaws, float(np.abs(unit - vector).max())
+
+
+def _from_matrix(given: np.ndarray, error: float, name: str) -> tuple[np.ndarray, list[str], float]:
+    """Accept each flaw only up to what an error of `error` in every real number could cause."""
+    entry_error = error * (math.sqrt(2) if given.imag.any() else 1)
+    asymmetry = np.abs(given - given.conj().T)
+    if not asymmetry.max() <= _ROUNDING + 2 * entry_error:
+        row, column = np.unravel_index(asymmetry.argmax(), given.shape)
+        entries = dict.fromkeys([_entry(given, (row, column)), _entry(given, (column, row))])
+        raise InputError(
+            f"{name} is not Hermitian: {' and '.join(entries)}. A density matrix equals its "
+            "conjugate transpose."
+        )
+    trace = float(np.trace(given).real)
+    if not abs(trace - 1) <= _ROUNDING + min(error * len(given), _MAX_REPAIR):
+        raise InputError(f"{name} has trace {trace:.7g}, not 1. Normalise it to trace 1.")
+    matrix = given / 2 + given.conj().T / 2
+    values, vectors = np.linalg.eigh(matrix)
+    reach = _ROUNDING + entry_error * np.abs(vectors).sum(axis=0) ** 2
+    if not (values >= -reach).all() or -values[values < 0].sum() > _MAX_REPAIR:
+        raise InputError(
+            f"{name} is not positive semidefinite: it has the eigenvalue {values[0]:.3g}, more "
+            "than rounding explains. If it comes from tomography, fit a physical state first."
+        )
+    if values[0] < 0:
+        matrix = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+    matrix /= np.trace(matrix).real
+    flaws = {
+        f"it was {asymmetry.max():.1e} from Hermitian": asymmetry.max(),
+        f"its trace was {trace:.7g}": abs(trace - 1),
+        f"it had the eigenvalue {values[0]:.1e}": -values[0],
+    }
+    found = [text for text, size in flaws.items() if size > _ROUNDING]
+    return matrix, found, float(np.abs(matrix - given).max())
+
+
+def _entry(array: np.ndarray, at: tuple[Any, ...]) -> str:
+    value = array[at]
+    return f"entry [{', '.join(map(str, at))}] is {value if value.imag else value.real:.7g}"

@@ -1,0 +1,125 @@
+import io
+
+import numpy as np
+import pytest
+
+from qre_qiskit import InputError
+from qre_qiskit.states import as_source
+from tests.helpers import random_state
+
+RHO = np.array([[0.75, 0.125 - 0.25j], [0.125 + 0.25j, 0.25]])
+REAL = RHO.real
+KET = np.array([0.6, -0.8j])
+CLEAN = "0.75,0.125-0.25j\n0.125+0.25j,0.25\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        path = tmp_path / "state.csv"
+        path.write_bytes(text.encode(encoding))
+        return as_source(path).matrix
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (CLEAN, RHO),
+        *((CLEAN.replace(",", mark), RHO) for mark in (" ", "\t", ";", ", ", " , ", "   ", "|")),
+        *((CLEAN.replace(",", mark).replace(".", ","), RHO) for mark in (";", "\t", " ", "; ")),
+        *((CLEAN.replace("j", unit), RHO) for unit in ("i", "J", "im", "*I", " i")),
+        *(
+            (CLEAN.replace("\n", end), RHO)
+            for end in ("\r\n", "\r", "\n\n", ",\n", ";\n", "\n,,\n")
+        ),
+        *((top + CLEAN, RHO) for top in ("a,b\n", "ρ at T = 0.5, run 2\n\n", "# 1,2\n", "0,1\n")),
+        ("sep=;\nMy state;\n;\n0,75;0,125−0,25i\n0,125+0,25i;0,25", RHO),
+        ('"0,75","0,125-0,25j"\n"0,125+0,25j","0,25"', RHO),
+        (",0,1\n0,(0.75+0j),(0.125-0.25j)\n1,(0.125+0.25j),(0.25+0j)\n", RHO),
+        ("index,0,1\n0,0.75,0.125\n1,0.125,0.25\n", REAL),
+        (",a,b\na,0.75,0.125\nb,0.125,0.25\n", REAL),
+        ("state,0,1\n|0>,0.75,0.125\n|1>,0.125,0.25\n", REAL),
+        ('"","V1","V2"\n"1",0.75,0.125\n"2",0.125,0.25\n', REAL),
+        ("       0      1\n0  0.750  0.125\n1  0.125  0.250", REAL),
+        (",,\n,0.75,0.125\n,0.125,0.25\n", REAL),
+        (
+            "rho =\n\n 0.7500 + 0.0000i  0.1250 - 0.2500i\n 0.1250 + 0.2500i  0.2500 + 0.0000i\n",
+            RHO,
+        ),
+        ("rho = [0.75, 0.125-0.25i; 0.125+0.25i, 0.25];", RHO),
+        ("[0.75 0.125\n 0.125 0.25]", REAL),
+        ("{{3/4, 0.125 - 0.25 I}, {0.125 + 0.25 I, 1/4}}", RHO),
+        ("# type: complex matrix\n (0.75,0) (0.125,-0.25)\n (0.125,0.25) (0.25,0)\n", RHO),
+        ("7.5D-01 1.25d-1 # first row\n.125 +.25", REAL),
+        ("0.75 & 0.125 \\\\\n0.125 & 0.25 \\\\", REAL),
+        ("0.5 -0.25j\n0.25j 0.5", [[0.5, -0.25j], [0.25j, 0.5]]),
+        ("1,0\n0,0", np.diag([1, 0])),
+        ("0,0\n0,1", np.diag([0, 1])),
+        ("0.6\n-0.8j", KET),
+        ("0.6 -0.8j", KET),
+        ("amplitude\n0,6\n-0,8i", KET),
+        (",0\n0,(0.6+0j)\n1,-0.8j", KET),
+        ("real,imag\n0.6,0\n0,-0.8", KET),
+        ("0\n1\n0", [0, 1, 0]),
+        ("[0.5 -0.5i 0.5 -0.5i]", [0.5, -0.5j, 0.5, -0.5j]),
+    ],
+)
+def test_spellings(read, text, expected):
+    np.testing.assert_allclose(read(text), as_source(expected).matrix, atol=1e-15)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_encodings(read, encoding):
+    np.testing.assert_allclose(read("État mesuré\r\n" + CLEAN, encoding), RHO)
+
+
+def savetxt(array, **options):
+    text = io.StringIO()
+    np.savetxt(text, array, **options)
+    return text.getvalue()
+
+
+@pytest.mark.parametrize("num_qubits", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    "write",
+    [
+        str,
+        repr,
+        savetxt,
+        lambda a: savetxt(a, delimiter=",", header="x"),
+        lambda a: str(a.tolist()),
+    ],
+)
+def test_whatever_numpy_writes(read, write, num_qubits):
+    state = random_state(num_qubits, np.random.default_rng(1))
+    ket = np.linalg.eigh(state)[1][:, 0]
+    for array in (state, state.real, state.round(3), ket, np.abs(ket)):
+        np.testing.assert_allclose(read(write(array)), as_source(array).matrix, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("\n hello \n", "no numbers"),
+        ("0.5,0\n0,O.5", "line 2: entry 2 is 'O.5'"),
+        ("0.5x,0\n0,0.5", "line 1: entry 1 is '0.5x'"),
+        ("0.5,0,0\n0,,0\n0,0,0.5", "line 2: entry 2.*Write 0"),
+        ("0.5,0\n0,0.5,0", "line 1 has 2 entries and line 2 has 3"),
+        ("0,75,0,125\n0,125,0,25", "decimal commas"),
+        ("0,5,0\n0,0,5", "decimal commas"),
+        ("0\n0.6\n0.8", "amplitude or pandas's header"),
+        ("0.5 0 0 0\n0 0 0.5 0", r"shape \(2, 4\)"),
+        ("nan 0\n0 1", "NaN"),
+        (str(np.eye(64) / 64), "shortened"),
+        ("1.0e-03 *\n500.0 0\n0 500.0", "trace 1000|line 1"),
+        pytest.param("0 " * 5000, "limit is 1,024", id="wide"),
+        pytest.param("0\n" * 5000, "limit is 1,024", id="tall"),
+        ("\1\2\0\0\3", "not a text file"),
+    ],
+)
+def test_refusals_name_the_cause(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
