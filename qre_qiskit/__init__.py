@@ -8,11 +8,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import channels as channels
     from . import circuits as circuits
     from . import exact as exact
     from . import landscape as landscape
+    from . import polynomial as polynomial
+    from .channels.information import coherent_information as coherent_information
     from .errors import InputError as InputError
+    from .estimate import ft_divergence as ft_divergence
+    from .estimate import petz_renyi as petz_renyi
+    from .estimate import relative_entropy as relative_entropy
     from .execution.mitigation import Mitigation as Mitigation
+    from .methods.paper import Paper as Paper
+    from .methods.pilot import Pilot as Pilot
+    from .methods.variational import Variational as Variational
     from .result import ErrorBudget as ErrorBudget
     from .result import Estimate as Estimate
     from .result import Node as Node
@@ -22,15 +31,22 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Names load on first use, so that `qre --help` does not wait for Qiskit.
-_SUBMODULES = ("circuits", "exact", "landscape")
+_SUBMODULES = ("channels", "circuits", "exact", "landscape", "polynomial")
 _HOMES = {
     "ErrorBudget": "result",
     "Estimate": "result",
     "InputError": "errors",
     "Mitigation": "execution.mitigation",
     "Node": "result",
+    "Paper": "methods.paper",
+    "Pilot": "methods.pilot",
     "Snapshot": "result",
     "State": "states",
+    "Variational": "methods.variational",
+    "coherent_information": "channels.information",
+    "ft_divergence": "estimate",
+    "petz_renyi": "estimate",
+    "relative_entropy": "estimate",
 }
 
 __all__ = [*_HOMES, *_SUBMODULES]  # noqa: PLE0604

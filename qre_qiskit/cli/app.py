@@ -10,6 +10,7 @@ from ..errors import InputError
 from .estimate import estimate
 from .landscape import landscape
 from .run import run
+from .scan import scan
 
 
 class _Commands(TyperGroup):
@@ -53,3 +54,4 @@ def _qre(
 app.command()(estimate)
 app.command()(run)
 app.command()(landscape)
+app.command()(scan)

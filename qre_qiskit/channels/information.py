@@ -1,0 +1,190 @@
+"""The front door for channels: find a code, or confirm one."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.quantum_info import Statevector
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, check_choice, check_real, suggestion
+from ..execution.opening import as_seed
+from .circuits import code_circuit
+from .evolution import Evolution, evolve
+from .kraus import MAX_INPUT, ChannelLike, as_kraus, check_uses
+from .result import TOLERANCE, CoherentInformation, input_state
+from .sampled import Reading, measure
+from .search import Fast, best_codes
+
+_ROUTES = {"fast": Fast, "paper": Evolution}
+_SAMPLING = (
+    "method",
+    "backend",
+    "sigma_backend",
+    "shots",
+    "nodes",
+    "confidence",
+    "progress",
+    "pass_manager",
+    "mitigation",
+    "run_dir",
+)
+
+
+def coherent_information(
+    channel: ChannelLike,
+    uses: int = 1,
+    *,
+    route: str | Fast | Evolution = "fast",
+    tolerance: float = TOLERANCE,
+    seed: int | np.random.Generator | None = None,
+    **options: Any,
+) -> CoherentInformation:
+    """Search for the input that maximises S(B) - S(RB) over `uses` uses of a channel.
+
+    Args:
+        channel: A Qiskit `QuantumChannel`, or a list of Kraus matrices. Its input and output may
+            differ in size.
+        uses: The number of parallel uses.
+        route: "fast" climbs gradients on dense matrices. "paper" evolves a circuit, scored from
+            samples. A `channels.Fast` or a `channels.Evolution` tunes them.
+        tolerance: The margin over one use, in bits per use, for a claim of superadditivity.
+        seed: An int or a NumPy Generator.
+        **options: For the paper's route, those of `channels.confirm`. `shots` is the budget for
+            the whole search.
+
+    Returns:
+        The best code found, and its value in bits per use.
+
+    Raises:
+        InputError: If the map is no channel, or is too large, or an option cannot be used.
+    """
+    kraus = as_kraus(channel)
+    uses = check_uses(kraus, uses)
+    tolerance = _checked(tolerance, options)
+    if not isinstance(route, Fast | Evolution):
+        route = _ROUTES[check_choice("route", route, _ROUTES)]()
+    if isinstance(route, Evolution):
+        return _by_evolution(kraus, uses, route, tolerance, seed, options)
+    for name in options.keys() - {"progress"}:
+        raise InputError(
+            f"The fast route takes no samples, so it cannot use {name}={options[name]!r}. Pass its "
+            'input_state to channels.confirm, or give route="paper".'
+        )
+    with threadpool_limits(1, "blas"):
+        codes = best_codes(kraus, uses, route, as_seed(seed))
+    one_use, state = codes[0].value, input_state(codes[-1].amplitudes, uses)
+    value = max(codes[-1].value / uses, one_use)
+    return CoherentInformation(value, state, uses, "fast", one_use, tolerance)
+
+
+def confirm(
+    channel: ChannelLike,
+    code: CoherentInformation | Statevector | ArrayLike,
+    *,
+    tolerance: float = TOLERANCE,
+    seed: int | np.random.Generator | None = None,
+    **options: Any,
+) -> CoherentInformation:
+    """Measure a code's coherent information from samples, with a confidence bound.
+
+    The code and the channel run as circuits, and `relative_entropy` gives
+    D(ρ_RB ‖ I/d_R ⊗ ρ_B) = S(B) - S(RB) + log d_R.
+
+    Args:
+        channel: As for `coherent_information`.
+        code: A result, or a state laid out as its `input_state` is, which fixes the uses.
+        tolerance: The margin over one use, in bits per use, for a claim of superadditivity.
+        seed: An int or a NumPy Generator.
+        **options: `method` ("pilot" by default), `backend`, `sigma_backend`, `shots`, `nodes`,
+            `confidence`, `progress`, `pass_manager`, `mitigation` and `run_dir`, as for
+            `relative_entropy`.
+
+    Raises:
+        InputError: If the code does not fit the channel, or an option cannot be used.
+    """
+    kraus = as_kraus(channel)
+    tolerance = _checked(tolerance, options)
+    amplitudes, uses = _as_amplitudes(code, kraus.shape[2])
+    circuit = code_circuit(amplitudes, kraus.shape[2], check_uses(kraus, uses))
+    reading = measure(circuit, kraus, uses, options | {"seed": seed})
+    return CoherentInformation(
+        **_sampled_fields(kraus, amplitudes, uses, reading),
+        route="confirmation",
+        tolerance=tolerance,
+        shots=reading.estimate.shots,
+        jobs=reading.estimate.jobs,
+        evaluations=1,
+    )
+
+
+def _by_evolution(
+    kraus: np.ndarray,
+    uses: int,
+    route: Evolution,
+    tolerance: float,
+    seed: Any,
+    options: dict[str, Any],
+) -> CoherentInformation:
+    if options.get("run_dir") is not None and not isinstance(seed, Integral):
+        raise InputError(
+            f"A stored search resumes only if it makes the same choices, so run_dir needs an int "
+            f"seed, not {seed!r}. Add seed=1."
+        )
+    evolved = evolve(kraus, uses, route, as_seed(seed), options)
+    fields = _sampled_fields(kraus, evolved.amplitudes, uses, evolved.reading)
+    if fields["value"] + 3 * fields["stderr"] + tolerance < fields["one_use"]:
+        fields["warnings"] += (
+            f"The search ended below the one-use value, {fields['one_use']:.4g}. Give "
+            "channels.Evolution more reference_qubits, layers or generations, or use the fast "
+            "route.",
+        )
+    return CoherentInformation(
+        **fields,
+        route="paper",
+        tolerance=tolerance,
+        shots=evolved.shots,
+        jobs=evolved.jobs,
+        evaluations=evolved.evaluations,
+        history=evolved.history,
+    )
+
+
+def _sampled_fields(
+    kraus: np.ndarray, amplitudes: np.ndarray, uses: int, reading: Reading
+) -> dict[str, Any]:
+    return reading._asdict() | {
+        "input_state": input_state(amplitudes, uses),
+        "uses": uses,
+        "one_use": coherent_information(kraus, seed=0).value,
+        "warnings": reading.estimate.warnings,
+    }
+
+
+def _checked(tolerance: Any, options: dict[str, Any]) -> float:
+    """Check the options' names, and return the tolerance."""
+    for name in options.keys() - set(_SAMPLING):
+        known = [*_SAMPLING, "uses", "route", "tolerance", "seed"]
+        hint = suggestion(name, set(known) - {name})
+        raise InputError(f"{name!r} is not an option here.{hint}")
+    return check_real("tolerance", tolerance, 0, math.inf, "[)")
+
+
+def _as_amplitudes(code: Any, inputs: int) -> tuple[np.ndarray, int]:
+    """Return a code as a matrix over reference and input, and its number of uses."""
+    try:
+        state = np.asarray(getattr(code, "input_state", code), dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(f"code must be a result or a Statevector, not {code!r:.80}.") from None
+    shapes = {(inputs ** (2 * uses),): uses for uses in range(1, MAX_INPUT.bit_length())}
+    if state.shape not in shapes:
+        raise InputError(
+            f"The code has shape {state.shape}, but k uses of this channel need a vector of "
+            f"{inputs}^(2k) amplitudes: the inputs, and then a reference of the same size."
+        )
+    norm = np.linalg.norm(state)
+    if not abs(norm - 1) < 1e-6:
+        raise InputError(f"The code has norm {norm:.7g}, not 1. Normalise it.")
+    return state.reshape(math.isqrt(state.size), -1) / norm, shapes[state.shape]

@@ -1,0 +1,1 @@
+"""The fast route over a grid of channels, for `qre scan`."""
