@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from .errors import InputError, suggestion
@@ -43,7 +44,7 @@ def read_text(path: str | os.PathLike[str], limit: int, kind: str) -> str:
 
 
 def decoded(content: bytes, path: str | os.PathLike[str]) -> str:
-    """Decode text, without its byte-order mark and with Unix line ends."""
+    """Decode text, with Unix line ends and without what editors and web pages add to it."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content[:2].count(0) == 1:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -54,4 +55,5 @@ def decoded(content: bytes, path: str | os.PathLike[str]) -> str:
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged. Save it again as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
+    return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text

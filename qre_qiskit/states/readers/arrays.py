@@ -120,7 +120,13 @@ def read_json(text: str, path: Path, key: str | None) -> Any:
             f"{path} is too large: the limit is a matrix of dimension {MAX_DIMENSION:,}."
         )
     with parsing(path, "JSON"):
-        data = json.loads(text)
+        try:
+            data = json.loads(text)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{path} is not valid JSON on line {error.lineno}, near "
+                f"{text[max(error.pos - 20, 0) : error.pos + 20]!r}: {error.msg}."
+            ) from None
         if not isinstance(data, dict):
             return from_lists(data, str(path))
 

@@ -11,9 +11,10 @@ from .numbers import as_number
 
 # Room for titles, labels and trailing separators.
 _MAX_CELLS = MAX_DIMENSION + 100
+_MAX_LINE = 100 * _MAX_CELLS
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"\(\s*({_REAL})\s*,\s*({_REAL})\s*\)")
-_COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?])|%|//).*")
+_COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*")
 _INNERMOST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) *([-+−]) +(?=[\d.])")
 _SPACED_UNIT = re.compile(r"(?<=[\d.]) (?=I\b)")
@@ -29,7 +30,8 @@ class Row(NamedTuple):
 
 def split_cells(text: str, path: Path) -> list[Row]:
     """Return the rows that are not blank or comments."""
-    text = _COMMENT.sub("", text).replace("\xa0", " ")
+    if any(mark in text for mark in "#%/"):
+        text = _COMMENT.sub("", text)
     if "." in text and ";" not in text:
         text = _PAIR.sub(r"\1+\2j", text)  # Octave and C++ write (real,imaginary).
     bracketed = bool(re.search(r"[\]}](?:, *dtype=\w+)?[\s);]*$", text[-200:].rstrip()))
@@ -37,6 +39,8 @@ def split_cells(text: str, path: Path) -> list[Row]:
     if not lines:
         return []
     numbers, texts = zip(*lines, strict=True)
+    if max(map(len, texts)) > _MAX_LINE:
+        raise _too_large(path)
     separator = _separator(texts)
     if separator == " ":
         texts = _with_parts_joined(texts, is_numpy=bracketed and "j" in text)
@@ -133,7 +137,7 @@ def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         cells = line.split(None, _MAX_CELLS)
     elif separator and '"' in line:
-        cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator, _MAX_CELLS) if separator else [line]
     cells = [cell.strip(" \t\"'") for cell in cells]

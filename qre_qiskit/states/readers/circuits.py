@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 from qiskit import QuantumCircuit, qasm2, qpy
 
@@ -13,7 +14,7 @@ from ...files import MB, read_text
 from ..unrolling import STANDARD_GATES
 from .failures import parsing
 
-# By version. The parser of OpenQASM 3 is written in Python, and is a hundred times slower.
+# By version. The parser of OpenQASM 3 is written in Python, and is far slower.
 MAX_QASM_BYTES = {2: 5 * MB, 3: MB // 2}
 MAX_DECLARED_BITS = 10_000
 
@@ -84,18 +85,33 @@ def _parse_2(text: str, path: Path) -> QuantumCircuit:
 
 def _parse_3(text: str, path: Path) -> QuantumCircuit:
     from openqasm3.parser import QASM3ParsingError
-    from qiskit_qasm3_import import ConversionError, parse
+    from qiskit_qasm3_import import ConversionError, convert
 
     # The parser prints some complaints, and leaves the place of others in the error's cause.
     with contextlib.redirect_stderr(io.StringIO()) as printed:
         try:
-            return parse(f'include "stdgates.inc"; {text}')
+            return convert(_syntax_tree(f'include "stdgates.inc"; {text}', printed))
         except (QASM3ParsingError, ConversionError) as error:
             message = printed.getvalue() or getattr(error, "message", None) or str(error)
             cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
             if token := getattr(cause, "offendingToken", None):
                 message = f"{token.line},{token.column}: unexpected {token.text!r}"
             raise _at_line(message, text, path, 3) from error
+
+
+def _syntax_tree(text: str, printed: io.StringIO) -> Any:
+    """Try ANTLR's quick mode, seven times faster. After any complaint, parse in the usual way."""
+    from openqasm3 import parser
+
+    with contextlib.suppress(Exception):
+        from antlr4 import BailErrorStrategy, CommonTokenStream, InputStream, PredictionMode
+
+        quick = parser.qasm3Parser(CommonTokenStream(parser.qasm3Lexer(InputStream(text))))
+        quick._interp.predictionMode, quick._errHandler = PredictionMode.SLL, BailErrorStrategy()
+        tree = quick.program()
+        if not printed.getvalue():
+            return parser.QASMNodeVisitor().visitProgram(tree)
+    return parser.parse(text)
 
 
 def _at_line(message: str, text: str, path: Path, version: int) -> InputError:
@@ -115,7 +131,7 @@ def _blank(text: str) -> str:
 
 
 def _without_comments(text: str) -> str:
-    return _COMMENT.sub(lambda found: found[1] or _blank(found[0]), text).replace("\xa0", " ")
+    return _COMMENT.sub(lambda found: found[1] or _blank(found[0]), text)
 
 
 def _with_includes(text: str, path: Path, limit: int) -> str:

@@ -9,6 +9,10 @@ from ...errors import InputError
 from .cells import Row, split_cells
 from .numbers import as_number
 
+_MEANT_AS_NUMBER = re.compile(r"\d[.,]\d|^(?:n/?a|#[A-Z/0]+[!?]?)$", re.IGNORECASE)
+_PART_NAMES = re.compile(r"re(al)?\b.* im(ag\w*)?\b.*", re.IGNORECASE)
+_BRACKETED_REAL = re.compile(r"\([\d.,]+\)")
+
 
 def read_table(text: str, path: Path) -> np.ndarray:
     """Return the numbers, or refuse with the line and the cell that stand in the way."""
@@ -19,31 +23,33 @@ def read_table(text: str, path: Path) -> np.ndarray:
             f"{text.strip()[:60]!r}."
         )
     while all(row.cells[0] == "" for row in rows):
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
+        rows = _without_first_column(rows)
     # Rows may have names, such as |00>.
-    named = len(rows) > 1 and all(len(r.cells) > 1 and _is_name(r.cells[0]) for r in rows[-2:])
-    start = next((at for at, row in enumerate(rows) if _is_data(row, rows[-1], named)), 0)
-    titles, rows = rows[:start], rows[start:]
-    width = len(rows[-1].cells)
-    if len(rows) > 1 and len(rows[0].cells) == width - 1 and _counts(rows[0].cells):
-        titles.append(Row(rows[0].line, ["", *rows.pop(0).cells]))
-    header = titles[-1].cells if titles else []
-    if named:
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
-    table = _values(rows, path)
-    has_index = not named and len(header) == width and header[0] == ""
-    table = _without_labels(table, rows, has_index, path)
-    if table.shape[1] == 2 and re.fullmatch(
-        r"re(al)?\b.* im(ag\w*)?\b.*", " ".join(header[-2:]).lower()
-    ):
+    named = len(rows) > 1 and all(_has_name(row) for row in rows[-2:])
+    start = next((at for at, row in enumerate(rows) if _is_data(row, rows[-1], named)), -1)
+    header = rows[start - 1] if start > 0 else Row(0, [])
+    rows = _without_first_column(rows[start:]) if named else rows[start:]
+    if len(rows[0].cells) == len(rows[-1].cells) - 1 and _counts(rows[0].cells):
+        # A printed DataFrame has nothing above its index.
+        header = Row(rows[0].line, ["", *rows.pop(0).cells])
+    table = _without_labels(_values(rows, path), rows, [] if named else header.cells, path)
+    if table.shape[1] == 2 and _PART_NAMES.fullmatch(" ".join(header.cells[-2:])):
         return table[:, 0] + 1j * table[:, 1]
-    if table.shape[0] != table.shape[1]:
-        _explain_shape(table, titles, width, path)
+    height, width = table.shape
+    is_vector = width == 1 or (height == 1 and len(header.cells) != width)
+    is_whole = height == width or (is_vector and table.size.bit_count() == 1)
+    if not is_whole and any(map(_MEANT_AS_NUMBER.search, header.cells)):
+        _numbers(header, path)  # It is no title, but the first row with a slip in it.
     return table
 
 
-def _is_name(cell: str) -> bool:
-    return as_number(cell) is None and not re.match(r"[-+(]*\d*[.,]\d", cell)
+def _without_first_column(rows: list[Row]) -> list[Row]:
+    return [Row(row.line, row.cells[1:]) for row in rows]
+
+
+def _has_name(row: Row) -> bool:
+    first = row.cells[0]
+    return len(row.cells) > 1 and as_number(first) is None and not _MEANT_AS_NUMBER.search(first)
 
 
 def _is_data(row: Row, last: Row, named: bool) -> bool:
@@ -54,7 +60,7 @@ def _is_data(row: Row, last: Row, named: bool) -> bool:
 
 def _counts(cells: list[str]) -> bool:
     """Whether the cells count from 0 or 1, in decimal or in binary."""
-    if not all(cell.isdecimal() for cell in cells):
+    if not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
         return False
     numbers, count = [int(cell) for cell in cells], len(cells)
     binary = [int(f"{number:b}") for number in range(count)]
@@ -65,11 +71,18 @@ def _values(rows: list[Row], path: Path) -> np.ndarray:
     table = [_numbers(row, path) for row in rows]
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
+            _refuse_decimal_commas(rows, path)
             raise InputError(
                 f"{path} is ragged: line {rows[0].line} has {len(rows[0].cells)} entries and line "
-                f"{row.line} has {len(row.cells)}. Give every row the same length"
-                f"{_COMMA_HINT if _split_at_decimal_commas(rows) else ''}."
+                f"{row.line} has {len(row.cells)}. Give every row the same length."
             )
+        for cell in filter(_BRACKETED_REAL.fullmatch, row.cells):
+            if not all(other.startswith("(") for each in rows for other in each.cells):
+                raise InputError(
+                    f"{path}, line {row.line}: {cell!r} may be a negative number, as spreadsheets "
+                    "show them. Write it with a minus sign, or without brackets."
+                )
+            break
     return np.array(table, dtype=complex)
 
 
@@ -90,11 +103,14 @@ def _numbers(row: Row, path: Path) -> list[complex | None]:
     return numbers
 
 
-def _without_labels(table: np.ndarray, rows: list[Row], has_index: bool, path: Path) -> np.ndarray:
+def _without_labels(
+    table: np.ndarray, rows: list[Row], header: list[str], path: Path
+) -> np.ndarray:
     """Drop a header and an index column that are numbers, as pandas writes them."""
     height, width = table.shape
     top, side = rows[0].cells, [row.cells[0] for row in rows]
-    if has_index and width > 1:
+    has_corner = len(header) == width > 1 and header[0] == ""
+    if has_corner and (table[:, 0] == table[:, 0].round()).all():
         return table[:, 1:]
     if height == width > 2 and _counts(top[1:]) and _counts(side[1:]):
         return table[1:, 1:]
@@ -102,10 +118,10 @@ def _without_labels(table: np.ndarray, rows: list[Row], has_index: bool, path: P
         return table[1:]
     if height > 1 and (width == height + 1 or (width == 2 and height > 2)) and _counts(side):
         return table[:, 1:]
-    if _split_at_decimal_commas(rows):
-        raise InputError(f"{path} holds whole numbers above 1, which no state has{_COMMA_HINT}.")
+    if height != width:
+        _refuse_decimal_commas(rows, path)
     is_one_too_long = height > 2 and (height - 1).bit_count() == 1
-    if width == 1 and is_one_too_long and top == ["0"] and not any(map(str.isdecimal, side[1:])):
+    if is_one_too_long and top == ["0"] and not any(map(str.isdecimal, side[1:])):
         raise InputError(
             f"{path}, line {rows[0].line}: '0' may be an amplitude or pandas's header. Write it "
             "as 0.0 if it is an amplitude, and otherwise remove it."
@@ -113,21 +129,13 @@ def _without_labels(table: np.ndarray, rows: list[Row], has_index: bool, path: P
     return table
 
 
-_COMMA_HINT = ". If its commas are decimal commas, put semicolons between the entries"
-
-
-def _split_at_decimal_commas(rows: list[Row]) -> bool:
-    cells = [cell for row in rows for cell in row.cells]
-    return (
-        not any("." in cell for cell in cells)
-        and any(cell.isdecimal() and len(cell.lstrip("0")) > 0 and cell != "1" for cell in cells)
-        and len(rows) != len(rows[0].cells)
-    )
-
-
-def _explain_shape(table: np.ndarray, titles: list[Row], width: int, path: Path) -> None:
-    """Blame a first row of numbers with a slip in it, which was taken for a title."""
-    for title in titles:
-        has_decimals = any(re.match(r"[-+(]*\d*[.,]\d", cell) for cell in title.cells)
-        if len(title.cells) == width and has_decimals:
-            _numbers(title, path)
+def _refuse_decimal_commas(rows: list[Row], path: Path) -> None:
+    """Name the likely cause of whole numbers above 1, which no state has."""
+    if len(rows[0].cells) == 1 or any("." in cell for row in rows for cell in row.cells):
+        return
+    for row in rows:
+        if any(cell.isdecimal() and cell.lstrip("0") not in ("", "1") for cell in row.cells):
+            raise InputError(
+                f"{path}, line {row.line}: {','.join(row.cells)!r:.60} cannot be a row of a state. "
+                "If those are decimal commas, put semicolons between the entries."
+            )
