@@ -7,6 +7,9 @@ from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInf
 
 from ..errors import InputError
 from ..execution.mitigation import Mitigation
+from ..methods.paper import Paper
+from ..methods.pilot import Pilot
+from ..methods.variational import Variational
 from ..states.readers import read_circuit
 from .options import parse_base
 from .toml import ConfigPath, ConfigShots, Table, table_of
@@ -43,13 +46,11 @@ def _ansatz(value: Any, info: ValidationInfo) -> Any:
     return read_circuit(TypeAdapter(ConfigPath).validate_python(value, context=info.context))
 
 
-def _mitigation(value: Any, info: ValidationInfo) -> Any:
-    return value if isinstance(value, str) else TypeAdapter(_MitigationTable).validate_python(value)
-
-
 _State = Annotated[StateTable, BeforeValidator(_as_state_table)]
-_Ansatz = Annotated[Any, PlainValidator(_ansatz)]
-_MitigationTable = table_of(Mitigation)
+_Mitigation: Any = table_of(Mitigation, or_name=True)
+_Variational: Any = table_of(Variational, ansatz=Annotated[Any, PlainValidator(_ansatz)])
+_Pilot: Any = table_of(Pilot)
+_Paper: Any = table_of(Paper)
 
 
 class RunConfig(Table):
@@ -67,5 +68,8 @@ class RunConfig(Table):
     nodes: int | None = None
     base: Annotated[float | None, BeforeValidator(parse_base)] = None
     confidence: float | None = None
-    mitigation: Annotated[Any, PlainValidator(_mitigation)] = None
+    mitigation: _Mitigation = None
     run_dir: ConfigPath | None = None
+    variational: _Variational = None
+    pilot: _Pilot = None
+    paper: _Paper = None

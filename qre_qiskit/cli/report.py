@@ -4,6 +4,7 @@ import contextlib
 import math
 import sys
 
+import numpy as np
 import typer
 
 from .. import exact
@@ -48,6 +49,6 @@ def _exact(request: Request) -> float | None:
 
 
 def _is_cheap(source: Source) -> bool:
-    gates = getattr(source.given, "num_qubits", None)
-    work = 0 if gates is None else 2**gates * (len(source.given) + 1)
+    given = source.given
+    work = 0 if isinstance(given, np.ndarray) else 2**given.num_qubits * (len(given) + 8)
     return source.num_qubits <= _CHEAP_QUBITS and work <= _CHEAP_WORK

@@ -9,6 +9,8 @@ from qiskit import QuantumCircuit
 
 from ..divergences import Divergence
 from ..errors import InputError
+from ..estimate import ft_divergence, petz_renyi
+from ..methods.named import METHODS
 from ..result import Estimate
 from ..states import Source, as_sources
 from ..states.readers import read_state
@@ -30,8 +32,6 @@ class Request:
 
     def estimate(self, **more: Any) -> Estimate:
         """Run it, with further options such as `progress`."""
-        from ..estimate import ft_divergence, petz_renyi
-
         function = petz_renyi if self.divergence.t is None else ft_divergence
         return function(self.rho, self.sigma, self.parameter, **self.options, **more)
 
@@ -58,9 +58,23 @@ def make_request(inputs: Sequence[Path], flags: Flags) -> Request:
     if typed.keys() & {"alpha", "t"}:
         options |= {"alpha": None, "t": None}
     options |= typed
+    _choose_method(options)
     divergence = _divergence(options.pop("alpha", None), options.pop("t", None), options)
     rho, sigma = _sources(options.pop("rho"), options.pop("sigma"), options.pop("qubits", None))
     return Request(rho, sigma, divergence, options)
+
+
+def _choose_method(options: dict[str, Any]) -> None:
+    """Replace the method's name by its table. A config's only table needs no name."""
+    tables = {name: options.pop(name) for name in METHODS if name in options}
+    if "method" in options:
+        options["method"] = tables.get(options["method"], options["method"])
+    elif len(tables) == 1:
+        (options["method"],) = tables.values()
+    elif tables:
+        raise InputError(
+            f"The config has tables for {' and '.join(tables)}. Choose one with the key method."
+        )
 
 
 def _divergence(alpha: float | None, t: float | None, options: dict[str, Any]) -> Divergence:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_type_hints
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
 from ..errors import InputError, suggestion
 from ..files import MB, read_text
@@ -49,10 +49,11 @@ ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 ConfigShots = Annotated[int | Literal["exact"] | None, BeforeValidator(parse_shots)]
 
 
-def table_of(settings: type, **annotations: Any) -> Any:
+def table_of(settings: type, *, or_name: bool = False, **annotations: Any) -> Any:
     """Return a field type that builds the dataclass `settings` from a table of its fields.
 
-    `annotations` replaces the type of each field that TOML has to spell in another way.
+    `or_name` lets a string through in place of the table. `annotations` replaces the type of each
+    field that TOML has to spell in another way.
     """
     hints = get_type_hints(settings) | annotations
     keys: dict[str, Any] = {
@@ -60,10 +61,13 @@ def table_of(settings: type, **annotations: Any) -> Any:
     }
     model = pydantic.create_model(settings.__name__, __base__=Table, **keys)
 
-    def build(table: Table) -> Any:
+    def build(value: Any, info: ValidationInfo) -> Any:
+        if or_name and isinstance(value, str):
+            return value
+        table = model.model_validate(value, context=info.context)
         return settings(**{key: getattr(table, key) for key in table.model_fields_set})
 
-    return Annotated[model, AfterValidator(build)]
+    return Annotated[Any, PlainValidator(build)]
 
 
 Model = TypeVar("Model", bound=Table)
