@@ -12,13 +12,18 @@ if TYPE_CHECKING:
     from . import circuits as circuits
     from . import exact as exact
     from . import landscape as landscape
+    from . import plots as plots
     from . import polynomial as polynomial
     from .channels.information import coherent_information as coherent_information
     from .errors import InputError as InputError
+    from .errors import RunStopped as RunStopped
     from .estimate import ft_divergence as ft_divergence
     from .estimate import petz_renyi as petz_renyi
+    from .estimate import plan as plan
     from .estimate import relative_entropy as relative_entropy
+    from .execution.ibm.settings import IBM as IBM
     from .execution.mitigation import Mitigation as Mitigation
+    from .execution.planning import Plan as Plan
     from .methods.paper import Paper as Paper
     from .methods.pilot import Pilot as Pilot
     from .methods.variational import Variational as Variational
@@ -26,27 +31,35 @@ if TYPE_CHECKING:
     from .result import Estimate as Estimate
     from .result import Node as Node
     from .result import Snapshot as Snapshot
+    from .runs import load_run as load_run
+    from .runs import resume as resume
     from .states import State as State
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `qre --help` does not wait for Qiskit.
-_SUBMODULES = ("channels", "circuits", "exact", "landscape", "polynomial")
+_SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomial")
 _HOMES = {
     "ErrorBudget": "result",
     "Estimate": "result",
+    "IBM": "execution.ibm.settings",
     "InputError": "errors",
     "Mitigation": "execution.mitigation",
     "Node": "result",
     "Paper": "methods.paper",
     "Pilot": "methods.pilot",
+    "Plan": "execution.planning",
+    "RunStopped": "errors",
     "Snapshot": "result",
     "State": "states",
     "Variational": "methods.variational",
     "coherent_information": "channels.information",
     "ft_divergence": "estimate",
+    "load_run": "runs",
     "petz_renyi": "estimate",
+    "plan": "estimate",
     "relative_entropy": "estimate",
+    "resume": "runs",
 }
 
 __all__ = [*_HOMES, *_SUBMODULES]  # noqa: PLE0604

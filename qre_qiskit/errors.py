@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message quotes the value and names the remedy."""
 
 
+class RunStopped(RuntimeError):
+    """A backend failed in a way that retrying did not mend. The message says how to resume."""
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the known word nearest to `word`, or "" if none is near."""
     close = get_close_matches(str(word), list(known), n=1)
@@ -26,6 +30,12 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
             f"{name} must be one of {listed}, not {value!r}.{suggestion(value, choices)}"
         )
     return value
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Refuse anything but True and False, since a string such as "no" would count as true."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
 
 
 def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:

@@ -1,23 +1,26 @@
-"""The front door: three functions that check their input and run a method."""
+"""The front door: functions that check their input and run a method, or plan to."""
 
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any, Literal, TypedDict, Unpack
+from dataclasses import asdict, replace
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .divergences import Divergence
 from .errors import InputError, check_integer, check_real, suggestion
+from .execution.counts import Side
+from .execution.executor import Executor
 from .execution.mitigation import Mitigation
 from .execution.opening import open_executor
+from .execution.planning import DryRun, Plan
 from .methods.goal import UNLIMITED_SHOTS, Goal, Method
 from .methods.named import as_method
 from .quadrature import MAX_NODES
 from .result import Estimate, Snapshot
-from .states import StateLike, as_sources
+from .states import Source, StateLike, as_sources
 
 
 class Options(TypedDict, total=False):
@@ -49,8 +52,8 @@ def relative_entropy(rho: StateLike, sigma: StateLike, **options: Unpack[Options
     Keyword Args:
         method: "variational" (default), "pilot" for tight budgets, "paper", or a `Variational`,
             `Pilot` or `Paper` object.
-        backend: "aer" (default), "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", a
-            `BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.
+        backend: "aer" (default), "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", an `IBM`
+            object, a `BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.
         sigma_backend: A second backend, for everything measured on σ.
         shots: The budget for the whole estimate, or "exact" on a simulator. The default suits the
             method, the size and the backend. IBM hardware has no default.
@@ -60,12 +63,15 @@ def relative_entropy(rho: StateLike, sigma: StateLike, **options: Unpack[Options
         seed: An int or a NumPy Generator.
         callback: Called with a `Snapshot` after each iteration.
         progress: Show a progress bar on standard error.
-        pass_manager: Transpiles every circuit, in place of our own choice.
+        pass_manager: Transpiles every circuit, in place of our own choice. On a device it
+            transpiles each state's preparation, and the measurements follow it to its qubits.
         mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
-        run_dir: Where the run is stored. The same call with the same folder resumes it.
+        run_dir: Where the run is stored. The same call with the same folder resumes it. A run on
+            IBM hardware is always stored, under qre-runs/ by default.
 
     Raises:
         InputError: If a state or an option cannot be used. Nothing has been spent by then.
+        RunStopped: If IBM's service fails for good. The message says how to resume.
     """
     return petz_renyi(rho, sigma, 1, **options)
 
@@ -91,9 +97,61 @@ def ft_divergence(
     return _estimate(rho, sigma, Divergence.ft(t), options)
 
 
+def plan(
+    rho: StateLike,
+    sigma: StateLike,
+    alpha: float | None = None,
+    *,
+    t: float | None = None,
+    **options: Unpack[Options],
+) -> Plan:
+    """Work out what an estimate would cost, without submitting or writing anything.
+
+    The options are those of `relative_entropy`. Give `alpha` for `petz_renyi`, or `t` for
+    `ft_divergence`.
+    """
+    if alpha is not None and t is not None:
+        raise InputError(f"alpha={alpha!r} and t={t!r} ask for two divergences. Give only one.")
+    if t is None:
+        divergence = Divergence.renyi(1 if alpha is None else alpha, options.get("base", 2))
+    else:
+        divergence = Divergence.ft(t)
+    with _prepared(rho, sigma, divergence, options, dry_run=True) as (executor, run):
+        assert isinstance(executor, DryRun)
+        return executor.plan(run(lambda snapshot: None).method)
+
+
 def _estimate(
     rho: StateLike, sigma: StateLike, divergence: Divergence, options: Options
 ) -> Estimate:
+    with (
+        _reporter(options) as report,
+        _prepared(rho, sigma, divergence, options) as (executor, run),
+    ):
+        folder = executor.folder
+        if folder is None:
+            return run(report)
+        if (estimate := folder.result()) is None:
+            estimate = run(report)
+            if not folder.chosen:
+                estimate = replace(estimate, notes=(*estimate.notes, f"Stored in {folder.path}"))
+            folder.finish(estimate)
+        return estimate
+
+
+_Report: TypeAlias = Callable[[Snapshot], None]
+
+
+@contextmanager
+def _prepared(
+    rho: StateLike,
+    sigma: StateLike,
+    divergence: Divergence,
+    options: Options,
+    *,
+    dry_run: bool = False,
+) -> Iterator[tuple[Executor, Callable[[_Report], Estimate]]]:
+    """Check everything, and yield the executor with a function that runs the method on it."""
     for name in options.keys() - Options.__optional_keys__:
         raise InputError(f"{name!r} is not an option.{suggestion(name, Options.__optional_keys__)}")
     first, second = as_sources(rho, sigma)
@@ -101,30 +159,32 @@ def _estimate(
     nodes = options.get("nodes")
     nodes = None if nodes is None else check_integer("nodes", nodes, 2, MAX_NODES)
     confidence = check_real("confidence", options.get("confidence", 0.95), 0, 1, "()")
+    settings = {**asdict(divergence), "method": method, "nodes": nodes, "confidence": confidence}
 
     def default_shots(free: bool) -> int:
         return method.default_shots(first.num_qubits, shots_are_free=free)
 
-    with (
-        _reporter(options) as report,
-        open_executor({"rho": first, "sigma": second}, options, default_shots) as executor,
-        # The matrices are small, so BLAS threads only wait for each other.
-        threadpool_limits(1, "blas"),
-    ):
+    def run(report: _Report) -> Estimate:
         shots, rng = executor.budget or UNLIMITED_SHOTS, np.random.default_rng(executor.seed)
         goal = Goal(divergence, first.num_qubits, shots, nodes, confidence, rng, report)
-        estimate = method.estimate(goal, executor)
-    return replace(
-        estimate,
-        shots=executor.shots,
-        jobs=executor.jobs,
-        backend=executor.name,
-        warnings=(*first.warnings, *second.warnings, *executor.warnings, *estimate.warnings),
-    )
+        # The matrices are small, so BLAS threads only wait for each other.
+        with threadpool_limits(1, "blas"):
+            estimate = method.estimate(goal, executor)
+        return replace(
+            estimate,
+            shots=executor.shots,
+            jobs=executor.jobs,
+            backend=executor.name,
+            warnings=(*first.warnings, *second.warnings, *executor.warnings, *estimate.warnings),
+        )
+
+    sources: dict[Side, Source] = {"rho": first, "sigma": second}
+    with open_executor(sources, options, default_shots, settings, dry_run=dry_run) as executor:
+        yield executor, run
 
 
 @contextmanager
-def _reporter(options: Options) -> Iterator[Callable[[Snapshot], None]]:
+def _reporter(options: Options) -> Iterator[_Report]:
     """Yield a function that passes each snapshot to the callback and to the progress bar."""
     callback, bar = options.get("callback"), None
     if callback is not None and not callable(callback):

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from ..circuits.probe import Probe
+from ..errors import InputError
 from ..states import Source
+from .compiler import Compiled, Compiler
+from .store import Journal
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +23,8 @@ class Task:
         source: The state.
         probe: The circuit after the state's preparation.
         rows: Parameter values.
-        shots: For each row.
+        shares: How many units of shots each row gets.
+        unit: The shots in a unit, which are the same throughout a batch.
         fold: The noise factor of gate folding.
         fold_preparation: Whether folding takes in the state's preparation.
         calibrate: If 0 or 1, run no probe: set the qubits that it would read to that value, and
@@ -29,10 +34,21 @@ class Task:
     source: Source
     probe: Probe
     rows: np.ndarray
-    shots: np.ndarray
+    shares: np.ndarray
+    unit: int = 1
     fold: int = 1
     fold_preparation: bool = True
     calibrate: int | None = None
+
+    @property
+    def shots(self) -> np.ndarray:
+        """The shots for each row."""
+        return self.shares.astype(np.int64) * self.unit
+
+    def values(self, circuit: QuantumCircuit, rows: np.ndarray) -> np.ndarray:
+        """Return the columns of `rows` for the parameters of a compiled circuit, in its order."""
+        columns = {parameter: column for column, parameter in enumerate(self.probe.parameters)}
+        return rows[:, [columns[parameter] for parameter in circuit.parameters]]
 
 
 @dataclass(frozen=True)
@@ -49,18 +65,57 @@ class Backend(ABC):
     Attributes:
         name: How results call it.
         noisy: Whether it calls for mitigation by default.
+        paid: Whether it is IBM hardware, which needs a budget and a run folder.
+        compiler: Its way to its own gates. None if it builds no circuits.
+        spec: A `backend` option, as plain data, that opens it again. None if there is none.
     """
 
     name: str
     noisy: bool = False
+    paid: bool = False
+    compiler: Compiler | None = None
+    spec: Any = None
 
     @abstractmethod
-    def submit(self, tasks: Sequence[Task], seed: np.random.SeedSequence) -> Callable[[], Answer]:
+    def submit(
+        self, tasks: Sequence[Task], seed: np.random.SeedSequence, journal: Journal
+    ) -> Callable[[], Answer]:
         """Start the tasks, and return a function that waits for their answer."""
 
+    @property
+    def warnings(self) -> list[str]:
+        """What has turned out to be wrong, without stopping the run."""
+        return [] if self.compiler is None else self.compiler.warnings
+
+    def identity(self) -> Any:
+        """Return plain data that must stay the same for a run to resume."""
+        return self.name
+
+    def cost(self, tasks: Sequence[Task]) -> tuple[int, int]:
+        """Return the jobs that the tasks would take, and the shots that a unit would really get."""
+        return 1, tasks[0].unit
+
+    def objections(self, seconds: float, longest_job: float) -> list[str]:
+        """Return the reasons not to start a run that would take this much QPU time."""
+        return self.warnings
+
     def readout_qubits(self, source: Source, probe: Probe) -> tuple[int, ...]:
-        """Return the physical qubit behind each bit of an outcome."""
-        return probe.measured
+        """Return the physical qubit behind each bit of an outcome.
+
+        Raises:
+            InputError: If the circuit cannot run here.
+        """
+        if self.compiler is None:
+            return probe.measured
+        return self.compiler.compile(source, probe).measured
+
+    def compiled(self, task: Task) -> Compiled:
+        """Return the circuit that a task runs."""
+        assert self.compiler is not None
+        compiled = self.compiler.compile(task.source, task.probe)
+        if task.calibrate is not None:
+            return self.compiler.calibration(compiled, task.calibrate)
+        return self.compiler.folded(compiled, task.fold, preparation=task.fold_preparation)
 
     def __enter__(self) -> Self:
         return self
@@ -76,17 +131,31 @@ class Simulator(Backend):
     def probabilities(self, task: Task) -> np.ndarray:
         """Return the distribution of each row, as it would be read."""
 
-    def submit(self, tasks: Sequence[Task], seed: np.random.SeedSequence) -> Callable[[], Answer]:
+    def submit(
+        self, tasks: Sequence[Task], seed: np.random.SeedSequence, journal: Journal
+    ) -> Callable[[], Answer]:
         """Draw each row's counts from a multinomial distribution."""
-        rng = np.random.default_rng(seed)
-        pairs = zip(tasks, self.exact(tasks).counts, strict=True)
-        answer = Answer([rng.multinomial(task.shots, rows) for task, rows in pairs], 1)
-        return lambda: answer
+
+        def draw() -> Answer:
+            rng = np.random.default_rng(seed)
+            pairs = zip(tasks, self.exact(tasks).counts, strict=True)
+            return Answer([rng.multinomial(task.shots, rows) for task, rows in pairs], 1)
+
+        return draw
 
     def exact(self, tasks: Sequence[Task]) -> Answer:
         """Answer with probabilities in place of counts."""
         clipped = [np.maximum(self.probabilities(task), 0) for task in tasks]
         return Answer([rows / rows.sum(axis=1, keepdims=True) for rows in clipped], 1)
+
+
+def check_width(probe: Probe, width: int, limit: int) -> None:
+    """Refuse a circuit that is too wide to simulate."""
+    if width > limit:
+        raise InputError(
+            f"The {probe.name} circuit has {width} qubits, which would exhaust memory: this "
+            f"simulator is limited to {limit}. Use smaller states."
+        )
 
 
 def perfect_calibration(task: Task) -> np.ndarray:

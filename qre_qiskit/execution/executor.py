@@ -1,14 +1,16 @@
 """The batching layer: it shares out shots, adds calibration, and keeps the accounts."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 
 from ..states import Source
-from .backend import Backend, Simulator, Task
+from .backend import Answer, Backend, Simulator, Task
 from .counts import Counts, Request, Side
+from .folder import RunFolder
 from .mitigation import Mitigation
 from .readout import Calibrations
+from .store import Journal
 
 _CALIBRATION_SHARE = 0.15
 
@@ -24,6 +26,7 @@ class Executor:
         noisy: Whether any backend has device noise.
         shots: Spent so far.
         jobs: Submitted so far.
+        folder: Where the run is stored, if anywhere. Batches found there are not run again.
     """
 
     def __init__(
@@ -34,6 +37,7 @@ class Executor:
         budget: int | None,
         mitigation: Mitigation,
         seed: int,
+        folder: RunFolder | None = None,
     ) -> None:
         self._sources, self._backends = sources, backends
         self._distinct = list(dict.fromkeys(backends.values()))
@@ -45,6 +49,7 @@ class Executor:
         self.noisy = any(backend.noisy for backend in self._distinct)
         self.shots = 0
         self.jobs = 0
+        self.folder = folder
 
     @property
     def name(self) -> str:
@@ -53,13 +58,14 @@ class Executor:
 
     @property
     def warnings(self) -> list[str]:
-        """What the calibrations have shown to be wrong with the devices."""
-        if not self._calibrations.unreadable():
-            return []
-        return [
-            "A qubit was misread about half the time, which no correction can undo. Use other "
-            "qubits or another device, or give more shots to calibrate with."
-        ]
+        """What has turned out to be wrong with the backends."""
+        found = [warning for backend in self._distinct for warning in backend.warnings]
+        if self._calibrations.unreadable():
+            found.append(
+                "A qubit was misread about half the time, which no correction can undo. Use other "
+                "qubits or another device, or give more shots to calibrate with."
+            )
+        return found
 
     def measure(
         self, requests: Sequence[Request], shots: int, *, calibrate: bool = True
@@ -81,64 +87,82 @@ class Executor:
         if self.budget is not None and (unit < 1 or self.shots + shots > self.budget):
             raise RuntimeError(f"A batch of {shots:,} shots does not fit the budget.")
 
+        # This compiles every circuit, so whatever cannot run is refused before anything is spent.
+        qubits = {(r.side, r.probe): self._qubits(r) for r in requests}
+        # Exact probabilities need no shots, but a method may still ask for none.
+        unit = max(unit, 1)
         tasks = [(r.side, self._task(r, unit)) for r in requests]
-        no_values, calibration_shots = np.empty((1, 0)), np.array([each * unit])
+        no_values, share = np.empty((1, 0)), np.array([each])
         tasks += [
-            (
-                r.side,
-                Task(self._sources[r.side], r.probe, no_values, calibration_shots, calibrate=b),
-            )
+            (r.side, Task(self._sources[r.side], r.probe, no_values, share, unit, calibrate=value))
             for r in calibrated
-            for b in (0, 1)
+            for value in (0, 1)
         ]
-        tables = self._run(tasks)
-        for index, table in enumerate(tables[len(requests) :]):
-            self._calibrations.record(self._qubits(calibrated[index // 2]), index % 2, table[0])
-        return [self._counts(r, table) for r, table in zip(requests, tables, strict=False)]
+        answer = self._answer(tasks)
+        self._batches += 1
+        self.jobs += answer.jobs
+        self.shots += 0 if self.exact else sum(int(table.sum()) for table in answer.counts)
+        for index, table in enumerate(answer.counts[len(requests) :]):
+            request = calibrated[index // 2]
+            self._calibrations.record(qubits[request.side, request.probe], index % 2, table[0])
+        pairs = zip(requests, answer.counts, strict=False)
+        return [self._counts(table, qubits[r.side, r.probe]) for r, table in pairs]
 
     def _task(self, request: Request, unit: int) -> Task:
         return Task(
             self._sources[request.side],
             request.probe,
             request.rows,
-            request.shares.astype(np.int64) * unit,
+            request.shares,
+            unit,
             request.fold,
             self.mitigation.fold_preparation,
         )
 
-    def _run(self, tasks: Sequence[tuple[Side, Task]]) -> list[np.ndarray]:
+    def _answer(self, tasks: Sequence[tuple[Side, Task]]) -> Answer:
+        """Take a batch's counts from the run folder, or else run it and store them."""
+        if self.folder is None:
+            return self._run(tasks)
+        asked = [
+            (task, self._backends[side].readout_qubits(task.source, task.probe))
+            for side, task in tasks
+        ]
+        return self.folder.batch(self._batches, asked, lambda: self._run(tasks))
+
+    def _run(self, tasks: Sequence[tuple[Side, Task]]) -> Answer:
         """Submit to every backend before waiting for any, and return counts in the tasks' order."""
         waiting = []
         for number, backend in enumerate(self._distinct):
             places = [i for i, (side, _) in enumerate(tasks) if self._backends[side] is backend]
-            if not places:
-                continue
-            mine = [tasks[place][1] for place in places]
-            if self.exact:
-                assert isinstance(backend, Simulator)
-                waiting.append((places, lambda b=backend, t=mine: b.exact(t)))
-            else:
-                # Seeded by position, so that a resumed run draws what an unbroken one would.
-                seed = np.random.SeedSequence(self.seed, spawn_key=(self._batches, number))
-                waiting.append((places, backend.submit(mine, seed)))
-        self._batches += 1
+            if places:
+                waiting.append((places, self._submit(number, [tasks[i][1] for i in places])))
         tables: dict[int, np.ndarray] = {}
+        jobs = 0
         for places, wait in waiting:
             answer = wait()
-            self.jobs += answer.jobs
-            self.shots += 0 if self.exact else sum(int(table.sum()) for table in answer.counts)
+            jobs += answer.jobs
             tables.update(zip(places, answer.counts, strict=True))
-        return [tables[place] for place in range(len(tasks))]
+        return Answer([tables[place] for place in range(len(tasks))], jobs)
+
+    def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:
+        backend = self._distinct[number]
+        if self.exact:
+            assert isinstance(backend, Simulator)
+            return lambda: backend.exact(tasks)
+        # Seeded by position, so that a resumed run draws what an unbroken one would.
+        seed = np.random.SeedSequence(self.seed, spawn_key=(self._batches, number))
+        journal = self.folder.journal(self._batches, number) if self.folder else Journal()
+        return backend.submit(tasks, seed, journal)
 
     def _qubits(self, request: Request) -> list[Hashable]:
         backend = self._backends[request.side]
         physical = backend.readout_qubits(self._sources[request.side], request.probe)
         return [(self._distinct.index(backend), qubit) for qubit in physical]
 
-    def _counts(self, request: Request, table: np.ndarray) -> Counts:
+    def _counts(self, table: np.ndarray, qubits: Sequence[Hashable]) -> Counts:
         totals = table.sum(axis=1)
         readout = None
         if self.mitigation.readout:
-            readout = self._calibrations.readout(self._qubits(request), exact=self.exact)
+            readout = self._calibrations.readout(qubits, exact=self.exact)
         shots = np.full(len(table), np.inf) if self.exact else totals.astype(float)
         return Counts(table / totals[:, None], shots, readout)

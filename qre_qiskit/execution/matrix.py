@@ -11,7 +11,7 @@ _CHUNK_ENTRIES = 2**15
 class MatrixBackend(Simulator):
     """For exploring, and as a check on the circuits. It builds none."""
 
-    name = "matrix"
+    name = spec = "matrix"
 
     def probabilities(self, task: Task) -> np.ndarray:
         """Evaluate the probe's algebra on the state's matrix."""

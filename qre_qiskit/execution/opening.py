@@ -1,19 +1,24 @@
 """From the options that every front door shares to an executor."""
 
+import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_integer
+from ..errors import InputError, RunStopped, check_integer
 from ..states import Source
-from .backend import Simulator
+from .backend import Backend, Simulator
 from .counts import Side
 from .executor import Executor
+from .folder import RunFolder
+from .ibm.settings import IBM, LEAST_BUSY
 from .mitigation import as_mitigation
-from .resolve import as_backend
+from .planning import DryRun
+from .resolve import Opener, is_paid, normalised
 
 MAX_SHOTS = 10**16
 
@@ -23,38 +28,55 @@ def open_executor(
     sources: Mapping[Side, Source],
     options: Mapping[str, Any],
     default_shots: Callable[[bool], int],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    dry_run: bool = False,
 ) -> Iterator[Executor]:
     """Check the options, yield an executor, and close whatever was opened for it.
 
     Args:
         sources: The states. "sigma" may be left out.
-        options: Of these, `backend`, `sigma_backend`, `shots`, `seed`, `mitigation` and
-            `pass_manager` are read. The executor's `budget` and `seed` hold what they came to.
+        options: Of these, `backend`, `sigma_backend`, `shots`, `seed`, `mitigation`,
+            `pass_manager` and `run_dir` are read. The executor's `budget` and `seed` hold what
+            they came to.
         default_shots: Gives the budget, from whether shots are free, if `shots` is absent or None.
+        settings: Whatever else defines the run, for its folder.
+        dry_run: Yield a `DryRun`, which submits nothing and writes nothing.
     """
-    shots, seed = options.get("shots"), as_seed(options.get("seed"))
-    exact = isinstance(shots, str) and shots == "exact"
-    if shots is not None and not exact:
-        shots = check_integer('shots (or "exact")', shots, 1, MAX_SHOTS)
+    given = _given_backends(sources, options)
+    paid = any(map(is_paid, given.values()))
+    shots, seed = _shots(options.get("shots"), paid), as_seed(options.get("seed"))
+    mitigation = options.get("mitigation", "auto")
+    as_mitigation(mitigation, noisy=False)
+    qubits = max(source.num_qubits for source in sources.values())
+    opener = Opener(options.get("pass_manager"), 2 * qubits + 1)
     with ExitStack() as stack:
-        first = stack.enter_context(as_backend(options.get("backend", "aer")))
-        other = options.get("sigma_backend")
-        second = first if other is None else stack.enter_context(as_backend(other))
-        backends = {side: second if side == "sigma" else first for side in sources}
+        folder = None
+        if options.get("run_dir") is not None or paid:
+            folder = stack.enter_context(RunFolder(options.get("run_dir")))
+        stored = folder.manifest if folder else {}
+        if stored and options.get("seed") is None:
+            seed = stored["inputs"]["seed"]
+        backends = _open_backends(given, opener, stored.get("specs", {}), stack)
         sampled = [b.name for b in backends.values() if not isinstance(b, Simulator)]
-        if exact and sampled:
-            raise InputError(
-                f'shots="exact" needs a simulator that gives probabilities, and {sampled[0]} only '
-                "samples. Give a number of shots."
+        if shots == "exact" and sampled:
+            raise _cannot_be_exact(sampled[0])
+        shots = shots or default_shots(not sampled)
+        mitigation = as_mitigation(mitigation, noisy=any(b.noisy for b in backends.values()))
+        if folder:
+            own = {"shots": shots, "seed": seed, "mitigation": mitigation}
+            own["pass_manager"] = any(b.compiler and b.compiler.defers for b in backends.values())
+            own["two_backends"] = len(set(backends.values())) > 1
+            folder.bind({**(settings or {}), **own}, sources, backends)
+        with _advice_on_stopping(None if dry_run else folder, resumable=settings is not None):
+            yield (DryRun if dry_run else Executor)(
+                sources,
+                backends,
+                budget=None if isinstance(shots, str) else shots,
+                mitigation=mitigation,
+                seed=seed,
+                folder=None if dry_run else folder,
             )
-        noisy = any(backend.noisy for backend in backends.values())
-        yield Executor(
-            sources,
-            backends,
-            budget=None if exact else shots or default_shots(not sampled),
-            mitigation=as_mitigation(options.get("mitigation", "auto"), noisy=noisy),
-            seed=seed,
-        )
 
 
 def as_seed(seed: Any) -> int:
@@ -64,3 +86,67 @@ def as_seed(seed: Any) -> int:
     if not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0:
         raise InputError(f"seed must be an int of at least 0 or a NumPy Generator, not {seed!r}.")
     return int(seed)
+
+
+def _shots(shots: Any, paid: bool) -> int | str | None:
+    if isinstance(shots, str):
+        if shots != "exact":
+            raise InputError(f'shots must be a number, such as 1e6, or "exact", not {shots!r}.')
+        if paid:
+            raise _cannot_be_exact("IBM hardware")
+        return shots
+    if shots is None and paid:
+        raise InputError(
+            "IBM hardware has no default for shots, since they cost QPU time. Give a budget: "
+            'shots=1e6 with method="pilot" takes about six minutes. `qre plan` shows the cost.'
+        )
+    return None if shots is None else check_integer("shots", shots, 1, MAX_SHOTS)
+
+
+def _cannot_be_exact(name: str) -> InputError:
+    return InputError(
+        f'shots="exact" needs a simulator that gives probabilities, and {name} only samples. Give '
+        "a number of shots."
+    )
+
+
+def _given_backends(sources: Mapping[Side, Source], options: Mapping[str, Any]) -> dict[Side, Any]:
+    """Return each state's backend option. Equal options become one object."""
+    first, second = options.get("backend"), options.get("sigma_backend")
+    first = normalised("aer" if first is None else first, "backend")
+    second = first if second is None else normalised(second, "sigma_backend")
+    if isinstance(first, str | IBM) and first == second:
+        second = first
+    return {side: second if side == "sigma" else first for side in sources}
+
+
+def _open_backends(
+    given: Mapping[Side, Any], opener: Opener, specs: Mapping[str, Any], stack: ExitStack
+) -> dict[Side, Backend]:
+    opened: dict[int, Backend] = {}
+    for side, option in given.items():
+        if id(option) not in opened:
+            pinned, spec = option, specs.get(side)
+            # A resumed run stays on the device that was least busy when it began.
+            if isinstance(option, IBM) and option.device == LEAST_BUSY and isinstance(spec, dict):
+                pinned = replace(option, device=spec["device"])
+            opened[id(option)] = stack.enter_context(opener.open(pinned))
+    return {side: opened[id(option)] for side, option in given.items()}
+
+
+@contextmanager
+def _advice_on_stopping(folder: RunFolder | None, *, resumable: bool) -> Iterator[None]:
+    """Add to whatever ends a stored run how to carry on with it."""
+    try:
+        yield
+    except BaseException as error:
+        if folder is None or not folder.manifest or isinstance(error, InputError):
+            raise
+        advice = f"repeat the call with run_dir={str(folder.path)!r}"
+        if resumable and all(folder.manifest["specs"].values()):
+            advice = f"run `qre resume {shlex.quote(str(folder.path))}`"
+        advice = f"Nothing that was measured or submitted is lost. To resume, {advice}."
+        if isinstance(error, RunStopped):
+            raise RunStopped(f"{error} {advice}") from None
+        error.add_note(advice)
+        raise

@@ -1,0 +1,1 @@
+"""IBM's service. Only `settings` can be imported without loading its client."""
