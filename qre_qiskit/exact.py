@@ -1,7 +1,7 @@
 """Exact values by dense algebra, to compare estimates with."""
 
 from .divergences import Divergence, Spectrum
-from .states import StateLike, as_sources
+from .states import Source, StateLike, as_sources
 
 __all__ = ["ft_divergence", "petz_renyi", "relative_entropy"]
 
@@ -28,7 +28,11 @@ def ft_divergence(rho: StateLike, sigma: StateLike, t: float) -> float:
     return min(_value(Divergence.ft(t), rho, sigma), 0.0)
 
 
-def _value(divergence: Divergence, rho: StateLike, sigma: StateLike) -> float:
+def spectrum_of(rho: StateLike | Source, sigma: StateLike | Source) -> Spectrum:
+    """Return the spectrum of two states, with rounding error taken as zero."""
     first, second = (source.matrix for source in as_sources(rho, sigma))
-    spectrum = Spectrum.of(first, second, cutoff=_ZERO * len(first))
-    return divergence.value(float(divergence.score(spectrum)))
+    return Spectrum.of(first, second, cutoff=_ZERO * len(first))
+
+
+def _value(divergence: Divergence, rho: StateLike, sigma: StateLike) -> float:
+    return divergence.value(float(divergence.score(spectrum_of(rho, sigma))))

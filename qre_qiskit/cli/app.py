@@ -9,6 +9,7 @@ from .. import __version__
 from ..errors import InputError
 from .estimate import estimate
 from .landscape import landscape
+from .plot import plot
 from .run import run
 from .scan import scan
 
@@ -53,5 +54,6 @@ def _qre(
 
 app.command()(estimate)
 app.command()(run)
+app.command()(plot)
 app.command()(landscape)
 app.command()(scan)

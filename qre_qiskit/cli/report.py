@@ -4,17 +4,11 @@ import contextlib
 import math
 import sys
 
-import numpy as np
 import typer
 
 from .. import exact
 from ..result import Estimate, text_table, to_json
-from ..states import Source
 from .request import Request
-
-# Up to these sizes the exact value takes about a second at most.
-_CHEAP_QUBITS = 9
-_CHEAP_WORK = 2**27
 
 
 def run_and_report(request: Request, *, as_json: bool, progress: bool) -> None:
@@ -40,15 +34,9 @@ def print_estimate(estimate: Estimate, *, as_json: bool, exact_value: float | No
 
 
 def _exact(request: Request) -> float | None:
-    if not (_is_cheap(request.rho) and _is_cheap(request.sigma)):
+    if not (request.rho.has_cheap_matrix and request.sigma.has_cheap_matrix):
         return None
     states, base = (request.rho, request.sigma), request.divergence.base
     if base is None:
         return exact.ft_divergence(*states, request.parameter)
     return exact.petz_renyi(*states, request.parameter, base=base)
-
-
-def _is_cheap(source: Source) -> bool:
-    given = source.given
-    work = 0 if isinstance(given, np.ndarray) else 2**given.num_qubits * (len(given) + 8)
-    return source.num_qubits <= _CHEAP_QUBITS and work <= _CHEAP_WORK

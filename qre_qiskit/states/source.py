@@ -61,6 +61,13 @@ class Source:
         """The number of qubits in the state."""
         return len(self.qubits)
 
+    @property
+    def has_cheap_matrix(self) -> bool:
+        """Whether `matrix` and its eigenvalues take no more than about a second."""
+        given = self.given
+        work = 0 if isinstance(given, np.ndarray) else 2**given.num_qubits * (len(given) + 8)
+        return self.num_qubits <= 9 and work <= 2**27
+
     @cached_property
     def circuit(self) -> QuantumCircuit:
         """A circuit of gates alone that leaves the state on `qubits`."""

@@ -12,6 +12,7 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PermutationGate, QFTGate, UnitaryGate, XGate
 from qiskit.circuit.random import random_circuit
+from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import (
     DensityMatrix,
     Kraus,
@@ -24,8 +25,9 @@ from qiskit.quantum_info import (
     random_unitary,
 )
 from qiskit_aer.noise import depolarizing_error
+from scipy.stats import entropy
 
-from qre_qiskit import InputError, State
+from qre_qiskit import InputError, State, relative_entropy
 from qre_qiskit.states import as_source
 
 
@@ -113,6 +115,22 @@ def test_a_measurement_that_is_read_is_not_final():
     with circuit.if_test((0, 1)):
         circuit.x(1)
     np.testing.assert_allclose(as_source(circuit).matrix, np.diag([0.5, 0, 0, 0.5]), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "backend", ["aer", "matrix", StatevectorSampler(seed=np.random.default_rng(1))]
+)
+def test_a_dynamic_circuit_is_the_same_state_on_every_backend(backend):
+    circuit = QuantumCircuit(QuantumRegister(1), ClassicalRegister(1, "meas"))
+    circuit.ry(2 * np.arcsin(0.2**0.5), 0)
+    circuit.measure(0, 0)
+    circuit.reset(0)
+    with circuit.if_test((0, 1)):
+        circuit.x(0)
+    estimate = relative_entropy(
+        circuit, np.diag([0.3, 0.7]), method="pilot", backend=backend, shots=4e4, seed=1
+    )
+    assert estimate.value == pytest.approx(entropy([0.8, 0.2], [0.3, 0.7], base=2), abs=0.06)
 
 
 def test_teleportation_needs_no_further_qubit():

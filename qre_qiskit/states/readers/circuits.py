@@ -62,7 +62,7 @@ def read_qasm(text: str, path: Path) -> QuantumCircuit:
         )
     _check_sizes(text, path)
     # The file's own gates and registers must not be taken for the standard gates of their names.
-    for name in _BUILT_IN.keys() & set(_DECLARED.findall(text)):
+    for name in {*_BUILT_IN, "phase", "cphase"} & set(_DECLARED.findall(text)):
         own = name + "_"
         while re.search(rf"\b{own}\b", text):
             own += "_"
@@ -152,7 +152,9 @@ def _with_includes(text: str, path: Path, limit: int) -> str:
 def _check_sizes(text: str, path: Path) -> None:
     """Refuse registers whose bits alone would exhaust memory."""
     total = 0
-    for size in map(str.strip, _SIZE.findall(text)):
+    # OpenQASM 3 can use physical qubits, such as $3, without declaring them.
+    physical = max(re.findall(r"\$(\d+)", text), key=lambda n: (len(n), n), default="0")
+    for size in map(str.strip, [physical, *_SIZE.findall(text)]):
         total += int(size) if size.isdecimal() and len(size) < 10 else MAX_DECLARED_BITS + 1
         if total > MAX_DECLARED_BITS:
             raise InputError(

@@ -116,7 +116,11 @@ def _without_labels(
         return table[1:, 1:]
     if height == width + 1 > 2 and _counts(top):
         return table[1:]
-    if height > 1 and (width == height + 1 or (width == 2 and height > 2)) and _counts(side):
+    # Beside an index 0, 1, only whole numbers could be meant as a 2×2 matrix.
+    is_vector = width == 2 and (
+        height > 2 or (side == ["0", "1"] and (table != table.round()).any())
+    )
+    if height > 1 and (width == height + 1 or is_vector) and _counts(side):
         return table[:, 1:]
     if height != width:
         _refuse_decimal_commas(rows, path)

@@ -74,6 +74,12 @@ def test_feed_forward(read, text):
     np.testing.assert_allclose(read(text, qubits=[1]), np.eye(2) / 2, atol=1e-12)
 
 
+def test_transpiled_circuits(read):
+    assert read("OPENQASM 3; x $90; delay[8dt] $90;", qubits=[90])[1, 1] == pytest.approx(1)
+    text = TWO + "opaque delay(t) a; sx q[0]; delay(8.0) q[0]; sx q[0];"
+    assert read(text, qubits=[0])[1, 1] == pytest.approx(1)
+
+
 def test_includes_are_found_beside_the_file(read, tmp_path):
     (tmp_path / "mine.inc").write_text('include "mine.inc";\n// A flip\ngate flip a { x a; }')
     assert read(TWO + 'include "mine.inc";\nflip q[0];')[1, 1] == pytest.approx(1)
@@ -93,6 +99,7 @@ def test_includes_are_found_beside_the_file(read, tmp_path):
         (THREE + "while (c[0]) { x q[0]; }", "'while_loop'"),
         (TWO + "opaque magic a; magic q[0];", "'magic'"),
         (TWO + 'include "absent.inc";', "no file.*absent.inc"),
+        ("x $4000000000;", "4000000000"),
         (TWO + "qreg r[4000000000];", "4000000000"),
         (THREE + "qubit[100000 * 100000] r;", "limit"),
         pytest.param(THREE + "x q[0];\n" * 10**5, "limit for OpenQASM 3", id="long"),

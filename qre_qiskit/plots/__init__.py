@@ -1,0 +1,10 @@
+"""Matplotlib figures of an estimate.
+
+Each function takes an `Estimate`, a run folder, or a file written by `qre --json`. Exact values
+are drawn dashed where the states are known: given as `rho` and `sigma`, or stored with the run.
+"""
+
+from .nodes import quadrature, shares
+from .training import convergence, losses
+
+__all__ = ["convergence", "losses", "quadrature", "shares"]

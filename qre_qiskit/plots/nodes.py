@@ -1,0 +1,98 @@
+"""Plots over the quadrature nodes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..states import StateLike
+from .style import COLUMN, EXACT, MEASURED, new_figure, tidy
+from .subject import Result, Subject, subject_of
+
+_FEW_NODES = 12
+
+
+def shares(result: Result, rho: StateLike | None = None, sigma: StateLike | None = None) -> Figure:
+    """Plot each node's share of the sum Σ w_j D_ftj, which the divergence is a function of."""
+    subject = subject_of(result, rho, sigma)
+    t, weights = subject.rule
+    figure = new_figure()
+    axes = tidy(figure.add_subplot())
+    places = np.arange(1, len(t) + 1)
+    width = 0.8 if len(t) <= 4 * _FEW_NODES else 1
+    axes.bar(places, _fractions(weights * subject.values), width, color=MEASURED, label="measured")
+    exact = subject.exact_ft(t)
+    if exact is not None and np.isfinite(exact).all():
+        edges = np.arange(len(t) + 1) + 0.5
+        axes.stairs(_fractions(weights * exact), edges, baseline=None, label="exact", **EXACT)
+        figure.legend(loc="outside upper right", ncols=2, frameon=False, fontsize="small")
+    if len(t) <= _FEW_NODES:
+        axes.set_xticks(places, [f"{one:.3f}".rstrip("0").rstrip(".") for one in t])
+        axes.tick_params(axis="x", labelrotation=45 if len(t) > 8 else 0)
+        axes.set_xlabel("node $t_j$")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set_xlabel("node $j$, in order of $t_j$")
+    axes.set(xlim=(0, len(t) + 1), ylabel=r"share of $\Sigma_j\, w_j D_{f_{t_j}}$")
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    return figure
+
+
+def _fractions(terms: np.ndarray) -> np.ndarray:
+    """Divide by the total, which for equal states is rounding error or 0."""
+    total = terms.sum()
+    return terms / total if 1e-12 < abs(total) < np.inf else np.zeros_like(terms)
+
+
+def quadrature(
+    result: Result, rho: StateLike | None = None, sigma: StateLike | None = None
+) -> Figure:
+    """Plot the integrand -D_ft at the nodes, and the rule's approximation of log x or of x^(1-α).
+
+    D_2 and D_ft need no quadrature, so their figure has the first panel alone.
+    """
+    subject = subject_of(result, rho, sigma)
+    panels = 2 if subject.divergence.single_node is None else 1
+    figure = new_figure(2 * COLUMN) if panels == 2 else new_figure()
+    _plot_integrand(tidy(figure.add_subplot(1, panels, 1)), subject)
+    if panels == 2:
+        _plot_approximation(tidy(figure.add_subplot(1, panels, 2)), subject)
+    return figure
+
+
+def _plot_integrand(axes: Axes, subject: Subject) -> None:
+    t = subject.rule.t
+    size = 4 if len(t) <= 4 * _FEW_NODES else 2
+    axes.plot(t, -subject.values, "o", color=MEASURED, markersize=size, label="measured nodes")
+    # The integrand can diverge at 1, so the curve stops soon after the last node.
+    grid = np.linspace(0, (3 * t.max() + 1) / 4 if len(t) > 1 else 1, 101)
+    if (exact := subject.exact_ft(grid)) is not None:
+        axes.plot(grid, -exact, label="exact", **EXACT)
+    axes.set(xlim=(-0.03, 1.03), xlabel="$t$", ylabel=r"$-D_{f_t}(\rho\,\|\,\sigma)$")
+    axes.legend(frameon=False, fontsize="small")
+
+
+def _plot_approximation(axes: Axes, subject: Subject) -> None:
+    """The rule is applied to x = μ/η, for eigenvalues η of ρ and μ of σ."""
+    t, alpha = subject.rule.t, subject.divergence.alpha
+    assert alpha is not None
+    decades = np.log10(len(t) ** 2) + 1
+    x = np.logspace(-decades, decades, 400)[:, None]
+    approximation = (x - 1) / (t * (x - 1) + 1) @ subject.divergence.coefficients(subject.rule)
+    if alpha == 1:
+        function, label = np.log(x), r"$\ln x$"
+    else:
+        function, label = x ** (1 - alpha), f"$x^{{{1 - alpha:g}}}$"
+        approximation = 1 + np.sign(1 - alpha) * approximation
+    axes.semilogx(x, approximation, color=MEASURED, label=f"{len(t)} nodes")
+    axes.semilogx(x, function, label=label, **EXACT)
+    if alpha == 1:
+        axes.set_ylim(1.1 * function.min(), 1.1 * function.max())
+    else:
+        axes.set(yscale="log", ylim=(function.min() / 2, function.max() * 2))
+    spectrum = subject.spectrum
+    if spectrum is not None and (both := (spectrum.p > 0) & (spectrum.q > 0)).any():
+        ratios = (spectrum.q[both] / spectrum.p[both]).clip(x.min(), x.max())
+        axes.axvspan(ratios.min(), ratios.max(), color="0.9", zorder=0, label="these states")
+    axes.set(xlabel=r"eigenvalue of $\sigma$ over eigenvalue of $\rho$, $x$", ylabel=label)
+    axes.legend(frameon=False, fontsize="small")

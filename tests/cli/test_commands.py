@@ -1,0 +1,111 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import qre_qiskit as qre
+from qre_qiskit.cli import main
+from qre_qiskit.cli.request import Request
+from tests.helpers import table_pair
+
+RHO, SIGMA = table_pair(1)
+QUICK = "--backend matrix --method pilot --shots 1e6 --seed 1"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("rho.npy", RHO)
+    np.savetxt("sigma.txt", SIGMA)
+
+    def command(line):
+        with pytest.raises(SystemExit) as exit:
+            main(line.split())
+        return exit.value.code, *capsys.readouterr()
+
+    return command
+
+
+@pytest.mark.parametrize(
+    ("flag", "function", "parameter"),
+    [
+        ("", qre.petz_renyi, 1),
+        ("--alpha 1.5", qre.petz_renyi, 1.5),
+        ("--t 0.5", qre.ft_divergence, 0.5),
+    ],
+)
+def test_json_is_alone_on_standard_output(command, flag, function, parameter):
+    code, out, err = command(f"estimate rho.npy sigma.txt {QUICK} {flag} --json")
+    expected = function(RHO, SIGMA, parameter, backend="matrix", method="pilot", shots=1e6, seed=1)
+    assert code == 0
+    assert qre.Estimate.from_dict(json.loads(out)).value == pytest.approx(expected.value, abs=1e-3)
+    assert "100%" in err
+
+
+def test_a_summary_has_the_exact_value_and_warnings(command, tmp_path):
+    (tmp_path / "rho.qasm").write_text("qreg q[2]; h q[0]; cx q[0], q[1];")
+    (tmp_path / "sigma.txt").write_text("0.250 0\n0 0.749")
+    (tmp_path / "run.toml").write_text('rho = "rho.qasm"\nsigma = "sigma.txt"\nbase = "e"')
+    code, out, err = command(f"run run.toml {QUICK} --qubits 1 --no-progress")
+    exact = np.log(0.5) - np.log(0.25 * 0.749 / 0.999**2) / 2
+    assert (code, err) == (0, "")
+    assert out.split("\n")[1].split()[:3] == ["exact", f"{exact:.6f}", "nats"]
+    assert "trace was 0.999" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("estimate rho.np sigma.txt", "Did you mean 'rho.npy'"),
+        ("estimate . sigma.txt", "Cannot read"),
+        ("estimate rho.npy sigma.txt --shots many", "'many'"),
+        ("estimate rho.npy sigma.txt --shots 10", "too small"),
+        ("estimate rho.npy sigma.txt --method pilto", "Did you mean 'pilot'"),
+        ("estimate rho.npy sigma.txt --alpha nan", "alpha"),
+        ("estimate rho.npy sigma.txt --base two", "'two'"),
+        ("estimate rho.npy sigma.txt --qubits a", "'a'"),
+        ("estimate rho.npy sigma.txt --qubits 0", "neither state is a circuit"),
+        ("estimate rho.npy sigma.txt --run-dir rho.npy/inside", "rho.npy"),
+        ("run rho.npy", "rho.npy"),
+        ("plot sigma.txt", "not a result"),
+        ("plot .", "run"),
+        ("plot . --kind loss", "Did you mean 'losses'"),
+    ],
+)
+def test_bad_input_exits_with_one_message(command, line, message):
+    code, out, err = command(line)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_ctrl_c_is_quiet(command, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Request, "estimate", interrupt)
+    code, out, err = command("estimate rho.npy sigma.txt")
+    assert (code, out, err.strip()) == (130, "", "")
+
+
+def test_plot_a_run_folder_and_a_json_result(command, tmp_path):
+    _, out, _ = command(f"estimate rho.npy sigma.txt {QUICK} --nodes 3 --run-dir run --json")
+    (tmp_path / "result.json").write_text(out, encoding="utf-16")
+    code, out, _ = command("plot run --format svg")
+    assert code == 0
+    assert ["<!-- exact -->" in (tmp_path / p).read_text() for p in out.split()].count(True) >= 3
+    assert command("plot result.json --kind shares -o figures")[0] == 0
+    assert (tmp_path / "figures" / "result-shares.png").read_bytes().startswith(b"\x89PNG")
+    assert command("plot result.json -o rho.npy")[0] == 2
+    assert command("estimate rho.npy sigma.txt --run-dir run --alpha 2")[0] == 2
+    assert qre.load_run("run").quantity == "relative_entropy"
+
+
+def test_help_loads_no_heavy_library():
+    line = [sys.executable, "-X", "importtime", "-m", "qre_qiskit", "--help"]
+    result = subprocess.run(line, capture_output=True, text=True, check=True)
+    loaded = {row.split("|")[-1].strip() for row in result.stderr.split("\n")}
+    assert "estimate" in result.stdout
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "qiskit", "pydantic", "matplotlib", "scipy"}

@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import qre_qiskit as qre
+from qre_qiskit.result import to_json
+from tests.helpers import table_pair
+
+RHO, SIGMA = table_pair(1)
+OPTIONS = {"backend": "matrix", "shots": "exact", "seed": 1}
+PLOTS = [qre.plots.losses, qre.plots.shares, qre.plots.quadrature, qre.plots.convergence]
+
+
+@pytest.fixture(scope="module")
+def run():
+    snapshots = []
+    return qre.petz_renyi(RHO, SIGMA, 1.5, nodes=4, callback=snapshots.append, **OPTIONS), snapshots
+
+
+def dashed(axes):
+    return [line for line in axes.lines if line.get_linestyle() == "--"]
+
+
+def test_losses(run):
+    estimate, _ = run
+    figure = qre.plots.losses(estimate, RHO, SIGMA)
+    for axes, node in zip(figure.axes, estimate.nodes[1:], strict=True):
+        assert tuple(axes.lines[0].get_ydata()) == node.history
+        exact = node.t * qre.exact.ft_divergence(RHO, SIGMA, node.t) - 1
+        assert dashed(axes)[0].get_ydata()[0] == pytest.approx(exact)
+    assert not any(dashed(axes) for axes in qre.plots.losses(estimate).axes)
+
+
+def test_shares(run):
+    estimate, _ = run
+    heights = [bar.get_height() for bar in qre.plots.shares(estimate).axes[0].patches]
+    terms = np.array([node.weight * node.value for node in estimate.nodes])
+    np.testing.assert_allclose(heights, terms / terms.sum())
+
+
+def test_convergence_is_what_the_callback_saw(run):
+    estimate, snapshots = run
+    (axes,) = qre.plots.convergence(estimate, RHO, SIGMA).axes
+    drawn = axes.lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, [snapshot.value for snapshot in snapshots[: len(drawn)]])
+    assert dashed(axes)[0].get_ydata()[0] == pytest.approx(qre.exact.petz_renyi(RHO, SIGMA, 1.5))
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1, 1.5])
+def test_the_quadrature_follows_its_function_near_1(alpha):
+    estimate = qre.petz_renyi(RHO, SIGMA, alpha, method="pilot", nodes=8, **OPTIONS)
+    x, y = qre.plots.quadrature(estimate).axes[1].lines[0].get_data()
+    near = (x > 0.3) & (x < 3)
+    expected = np.log(x) if alpha == 1 else x ** (1 - alpha)
+    np.testing.assert_allclose(y[near], expected[near], atol=1e-6)
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+@pytest.mark.parametrize(
+    ("function", "parameter", "sigma", "nodes"),
+    [
+        (qre.petz_renyi, 1, RHO, 64),
+        (qre.petz_renyi, 2, np.diag([1, 0]), None),
+        (qre.ft_divergence, 0.5, SIGMA, None),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_unusual_results_render(plot, function, parameter, sigma, nodes):
+    estimate = function(RHO, sigma, parameter, method="pilot", nodes=nodes, **OPTIONS)
+    figure = plot(estimate, RHO, sigma)
+    assert isinstance(figure, Figure)
+    assert 1 <= len(figure.axes) <= 16
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_what_cannot_be_plotted(run, tmp_path):
+    estimate, _ = run
+    damaged = tmp_path / "result.json"
+    damaged.write_text(to_json(estimate.to_dict() | {"value": "x"}))
+    cases = {
+        "not 0.5": [0.5],
+        "not a result": [damaged],
+        "both rho and sigma": [estimate, RHO],
+        "no quadrature nodes": [replace(estimate, nodes=())],
+        "loss history": [replace(estimate, nodes=estimate.nodes[:1])],
+    }
+    for message, arguments in cases.items():
+        with pytest.raises(qre.InputError, match=message):
+            qre.plots.losses(*arguments)
