@@ -9,13 +9,15 @@ from qiskit.circuit import Parameter
 
 from ..errors import check_integer
 
-# Spare angles keep the map from angles to unitaries far from singular.
-_SURPLUS = 1.4
+# Spare angles keep the map from angles to unitaries far from singular, which cuts the effect of
+# shot noise. Larger circuits need proportionally fewer.
+_DEEP_LAYERS = {1: 1, 2: 8, 3: 13}
+_SURPLUS = 1.5
 
 
 def general_gate() -> QuantumCircuit:
     """Any one-qubit gate, as RZ RY RZ."""
-    return deep_ansatz(1)
+    return deep_ansatz(1, layers=0)
 
 
 def paper_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
@@ -37,18 +39,43 @@ def paper_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
 def deep_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
     """A general gate on every qubit, then chains of CZ, each CZ followed by RY and RZ.
 
-    By default it has 40% more angles than the 4^n - 1 that a general unitary needs.
+    By default it has at least half as many angles again as the 4^n - 1 of a general unitary. On
+    one qubit a layer is RX RY RX, which covers the directions that RZ RY RZ loses near its poles.
     """
     check_integer("num_qubits", num_qubits, 1)
     if layers is None:
-        missing = _SURPLUS * (4**num_qubits - 1) - 3 * num_qubits
-        layers = math.ceil(missing / (4 * max(num_qubits - 1, 1)))
+        layers = _DEEP_LAYERS.get(num_qubits) or layers_for(num_qubits, _SURPLUS)
     circuit, fresh = QuantumCircuit(num_qubits), _fresh_parameters()
     for qubit in range(num_qubits):
         _rotate(circuit, "zyz", qubit, fresh)
     for _ in range(check_integer("layers", layers, 0)):
+        if num_qubits == 1:
+            _rotate(circuit, "xyx", 0, fresh)
         for first in [*range(0, num_qubits - 1, 2), *range(1, num_qubits - 1, 2)]:
             circuit.cz(first, first + 1)
+            _rotate(circuit, "yz", first, fresh)
+            _rotate(circuit, "yz", first + 1, fresh)
+    return circuit
+
+
+def layers_for(num_qubits: int, surplus: float) -> int:
+    """Return the layers at which `deep_ansatz` has `surplus` times the angles that it needs."""
+    missing = surplus * (4**num_qubits - 1) - 3 * num_qubits
+    return math.ceil(missing / (4 * (num_qubits - 1) or 3))
+
+
+def shallow_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
+    """RY and RZ on every qubit, then a staircase of RZZ, each followed by RY and RZ.
+
+    One layer, the default, holds every product basis, and those that a chain of CZ or of CNOT
+    gates makes of one.
+    """
+    circuit, fresh = QuantumCircuit(check_integer("num_qubits", num_qubits, 1)), _fresh_parameters()
+    for qubit in range(num_qubits):
+        _rotate(circuit, "yz", qubit, fresh)
+    for _ in range(1 if layers is None else check_integer("layers", layers, 0)):
+        for first in range(num_qubits - 1):
+            circuit.rzz(next(fresh), first, first + 1)
             _rotate(circuit, "yz", first, fresh)
             _rotate(circuit, "yz", first + 1, fresh)
     return circuit

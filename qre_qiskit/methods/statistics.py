@@ -46,22 +46,32 @@ def mean(terms: Sequence[Term]) -> float:
 
 def stderr(terms: Sequence[Term]) -> float:
     """Return the sum's standard error, from its own shots and from readout calibration."""
+    return math.sqrt(shot_variance(terms) + calibration_variance(terms))
+
+
+def shot_variance(terms: Sequence[Term]) -> float:
+    """Return the variance that the terms' own shots give the sum."""
     variance = 0.0
-    slopes: dict[Hashable, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    flip_variances = {}
     for term in terms:
         shots = term.counts.shots
         # Allow for half a sighting of the most extreme outcome, which may not have been seen.
         unseen = np.ptp(term.as_read, axis=1) ** 2 / (2 * shots)
         variance += ((term.moments()[1] + unseen) / shots).sum()
+    return float(variance)
+
+
+def calibration_variance(terms: Sequence[Term]) -> float:
+    """Return the variance that the flip rates give the sum. Terms may share qubits."""
+    slopes: dict[Hashable, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    flip_variances = {}
+    for term in terms:
         if (readout := term.counts.readout) is not None:
             probabilities = term.counts.probabilities
             for bit, qubit in enumerate(readout.qubits):
                 weighted = probabilities * _flip_effects(term.coefficients, readout, bit)
                 slopes[qubit] += weighted.reshape(-1, 2, 1 << bit).sum(axis=(0, 2))
                 flip_variances[qubit] = readout.variances[bit]
-    variance += sum((slopes[qubit] ** 2) @ flip_variances[qubit] for qubit in slopes)
-    return math.sqrt(variance)
+    return float(sum((slopes[qubit] ** 2) @ flip_variances[qubit] for qubit in slopes))
 
 
 def margin(terms: Sequence[Term], confidence: float) -> float:

@@ -1,0 +1,231 @@
+"""From what a method found to an `Estimate`: the error budget, the interval and the warnings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..divergences import Divergence, Spectrum
+from ..execution.executor import Executor
+from ..quadrature import Rule
+from ..result import ErrorBudget, Estimate, Node, Snapshot
+from .final import FinalStage
+from .goal import Goal
+from .statistics import margin
+
+# Errors are judged against the value, but against no less than this score, so that ρ = σ can pass.
+_SMALL_SCORE = 0.07
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """A rule, and its nodes above 0, which are the ones that need an operator."""
+
+    divergence: Divergence
+    rule: Rule
+
+    @property
+    def t(self) -> np.ndarray:
+        """The nodes above 0."""
+        return self.rule.t[self.rule.t > 0]
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """Their k_j."""
+        return self.divergence.coefficients(self.rule)[self.rule.t > 0]
+
+    @property
+    def overestimates(self) -> bool:
+        """Whether its error is upwards, as with the fixed node at 1."""
+        return len(self.rule.t) > 1 and self.rule.t[0] > 0
+
+    def score(self, losses: np.ndarray) -> np.ndarray:
+        """Return the score of each node's loss L = t D_ft - 1, along the last axis."""
+        return -((1 + losses) / self.t) @ self.coefficients
+
+    def error(self, spectrum: Spectrum) -> float:
+        """Return its largest error on a batch of spectra."""
+        errors = self.divergence.score(spectrum) - self.divergence.score(spectrum, self.rule)
+        return float(np.abs(errors).max()) if len(self.rule.t) > 1 else 0.0
+
+    def snapshot(self, history: Sequence[np.ndarray], iterations: int, shots: int) -> Snapshot:
+        """Describe the latest of the iterations whose losses are in `history`."""
+        score = _possible(self.divergence, float(self.score(history[-1])), 1e-9)
+        value, losses = self.divergence.value(score), tuple(history[-1].tolist())
+        return Snapshot(len(history), iterations, value, losses, shots)
+
+    def nodes(
+        self, losses: np.ndarray, singular_values: np.ndarray, history: Sequence[np.ndarray]
+    ) -> tuple[Node, ...]:
+        """Describe each node, with D_f0 taken as 0."""
+        weights, histories = self.rule.weights.tolist(), np.array(history).T.tolist()
+        fixed = [Node(0.0, weights.pop(0), 0.0)] if self.rule.t[0] == 0 else []
+        values = ((1 + losses) / self.t).tolist()
+        rows = zip(
+            self.t.tolist(), weights, values, singular_values.tolist(), histories, strict=True
+        )
+        return (*fixed, *(Node(t, w, value, tuple(s), tuple(h)) for t, w, value, s, h in rows))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """What a method found. Every size is in units of the score.
+
+    Attributes:
+        method: Its name.
+        score: The point estimate.
+        stderr: Its standard error.
+        final: The final stage, if there was one.
+        gap: How far the true score may be above the estimate, apart from shot noise and
+            quadrature. Infinite if there is no telling.
+        gap_is_two_sided: Whether it may be as far below.
+        quadrature_error: The quadrature's error, judged from the measured spectrum.
+        q2: An estimate of Q_2, for the paper's bound on that error.
+        may_be_infinite: Whether ρ has weight where σ was never or hardly ever seen.
+        nodes: For the result.
+        more_shots: What to do about shot noise, as the end of a sentence.
+        gap_warning: What to say if the gap is large.
+    """
+
+    method: str
+    score: float
+    stderr: float
+    final: FinalStage | None
+    gap: float
+    gap_is_two_sided: bool = False
+    quadrature_error: float
+    q2: float
+    may_be_infinite: bool
+    nodes: tuple[Node, ...]
+    more_shots: str
+    gap_warning: str
+
+
+def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findings) -> Estimate:
+    """Put the error budget together."""
+    divergence = goal.divergence
+    score = _possible(divergence, found.score, found.stderr)
+    noise = float(ndtri((1 + goal.confidence) / 2)) * found.stderr + _ROUNDING
+    bound = divergence.quadrature_bound(len(quadrature.rule.t), found.q2)
+    allowance = min(bound, 2 * found.quadrature_error)
+    infinite = found.may_be_infinite and divergence.needs_support
+
+    below = noise + (found.gap if found.gap_is_two_sided else 0)
+    above = math.inf if infinite else noise + found.gap
+    if quadrature.overestimates:
+        below += allowance
+    else:
+        above += allowance
+    # No true score is negative, but a measured one can be, and the interval keeps hold of it.
+    floor = min(score, 0.0)
+    ends = max(score - below, floor), min(max(score + above, 0.0), divergence.max_score)
+    low, high = sorted(divergence.value(end) for end in ends)
+
+    lower_bound = witness_value = None
+    if found.final is not None:
+        witness_value = divergence.value(_possible(divergence, found.final.score, found.stderr))
+        if (
+            divergence.alpha
+            and not quadrature.overestimates
+            and len(executor.mitigation.folds) == 1
+        ):
+            safe = found.final.score - margin(found.final.terms, goal.confidence) - _ROUNDING
+            lower_bound = divergence.value(min(max(safe, floor), score))
+
+    slope = divergence.slope(score)
+    budget = ErrorBudget(*(slope * size for size in (noise, bound, allowance, found.gap)))
+    return Estimate(
+        value=divergence.value(score),
+        stderr=slope * found.stderr,
+        lower_bound=lower_bound,
+        interval=(low, high),
+        shots=executor.shots,
+        jobs=executor.jobs,
+        nodes=found.nodes,
+        warnings=tuple(_warnings(found, divergence, score, budget, len(quadrature.rule.t))),
+        quantity=divergence.name,
+        parameter=divergence.parameter,
+        base=divergence.base,
+        confidence=goal.confidence,
+        method=found.method,
+        error_budget=budget,
+        witness_value=witness_value,
+        notes=tuple(_notes(executor)),
+    )
+
+
+def at_node_zero(goal: Goal, method: str) -> Estimate:
+    """Answer D_f0 = Tr ρ⁰σ - 1, which jumps with ρ's rank, so that no shots can measure it."""
+    warning = (
+        "D_f0 cannot be measured. It is 0 if ρ has full rank, and can be as low as -1 otherwise. "
+        "Use a small t above 0 to approach it."
+    )
+    return Estimate(
+        0.0, 0.0, None, (-1.0, 0.0), 0, 0, (Node(0.0, 1.0, 0.0),), (warning,),
+        quantity=goal.divergence.name, parameter=0.0, confidence=goal.confidence, method=method,
+    )  # fmt: skip
+
+
+def _possible(divergence: Divergence, score: float, stderr: float) -> float:
+    """Keep Q_α, which noise can push to 0 or below, at a size that can be told from 0."""
+    if divergence.alpha in (None, 1):
+        return score
+    limit = 1 - min(max(stderr, 1e-12), 0.5)
+    return max(score, -limit) if divergence.needs_support else min(score, limit)
+
+
+def _warnings(
+    found: Findings, divergence: Divergence, score: float, budget: ErrorBudget, nodes: int
+) -> list[str]:
+    scale = abs(divergence.value(max(score, _SMALL_SCORE)))
+    warnings = []
+    if found.may_be_infinite and divergence.needs_support:
+        warnings.append(
+            "The divergence may be infinite: ρ has weight on outcomes that σ never or hardly ever "
+            "gives. Read the value as a lower limit. More shots and nodes would tell a small "
+            "eigenvalue of σ from 0, and α < 1 stays finite."
+        )
+    if (
+        1 - score < 3 * found.stderr + found.gap + 1e-6
+        and divergence.max_score == 1
+        and score > 0.9
+    ):
+        warnings.append(
+            "The divergence may be infinite: the states cannot be told from orthogonal ones. "
+            "Read the value as a lower limit, or give more shots and nodes."
+        )
+    stderr = divergence.slope(score) * found.stderr
+    if stderr > 0.05 * scale:
+        warnings.append(f"Too few shots: the standard error is {stderr:.2g}. {found.more_shots}")
+    if budget.gap > max(0.05 * scale, stderr) or score < -4 * found.stderr - 0.05 * _SMALL_SCORE:
+        warnings.append(found.gap_warning)
+    if budget.quadrature > max(0.02 * scale, stderr):
+        warnings.append(
+            f"Too few nodes: with {nodes}, the quadrature may be off by {budget.quadrature:.2g}. "
+            + ("Raise `nodes`." if nodes < 256 else "A state is nearly singular: use α nearer 1.")
+        )
+    if found.final is not None and found.final.damping < 0.99:
+        warnings.append(
+            f"Noise damped Θ to {found.final.damping:.0%} of its size. That was divided out, but "
+            "1/t magnifies whatever is left. The witness is far less sensitive: prefer it."
+        )
+    return warnings
+
+
+def _notes(executor: Executor) -> list[str]:
+    if not executor.noisy:
+        return []
+    if len(executor.mitigation.folds) > 1:
+        return [
+            "Extrapolated to zero gate noise. The error of extrapolating is not in the interval, "
+            "and there is no guaranteed bound."
+        ]
+    readout = "corrected" if executor.mitigation.readout else "not corrected"
+    return [
+        "The value and bounds are about the states as the device prepares them, which are usually "
+        f"closer than the ideal ones. Readout error is {readout}. Noise in the measuring gates is "
+        "not in the interval or the bound."
+    ]

@@ -1,0 +1,109 @@
+"""Measuring Θ at many settings of the angles, by either p_χ circuit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..circuits.chi import HadamardTest, SwapTest
+from ..execution.counts import Counts, Request
+from .statistics import Term
+
+_MAX_DRAWS = 32
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Angles at which Θ is wanted, one row for each setting.
+
+    Attributes:
+        theta: The angles of U's rotations.
+        beta: Those of V's.
+        phase: φ.
+        shares: Each setting's share of the shots.
+    """
+
+    theta: np.ndarray
+    beta: np.ndarray
+    phase: np.ndarray
+    shares: np.ndarray
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """A request for Θ, and how to read its counts.
+
+    Attributes:
+        request: What to measure.
+        setting: The setting that each row belongs to.
+        index: The i of each row and outcome.
+        factor: What one sighting of each row's outcome says about Θ_i.
+    """
+
+    request: Request
+    setting: np.ndarray
+    index: np.ndarray
+    factor: np.ndarray
+
+    def term(self, counts: Counts, weights: np.ndarray) -> Term:
+        """Return Σ_i weights_i Θ_i, given one row of weights for each setting."""
+        return Term(counts, weights[self.setting[:, None], self.index] * self.factor)
+
+    def sums(self, counts: Counts, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return that sum at each setting, and its variance."""
+        means, variances = self.term(counts, weights).moments()
+        return np.bincount(self.setting, means), np.bincount(self.setting, variances / counts.shots)
+
+    def values(self, counts: Counts, d: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return Θ_i at each setting, and about its variance."""
+        places = (self.setting[:, None] * d + self.index).ravel()
+        seen = counts.frequencies + 1 / counts.shots[:, None]
+        parts = counts.probabilities * self.factor, seen * self.factor**2 / counts.shots[:, None]
+        size = (self.setting[-1] + 1) * d
+        values, variances = (np.bincount(places, x.ravel(), size).reshape(-1, d) for x in parts)
+        return values, variances
+
+
+def by_hadamard_test(test: HadamardTest, settings: Settings) -> Overlaps:
+    """One row for each setting."""
+    d, count = 2**test.ansatz.num_qubits, len(settings.phase)
+    rows = test.rows(settings.theta, settings.beta, settings.phase)
+    request = Request("rho", test.probe, rows, settings.shares)
+    return Overlaps(request, np.arange(count), np.tile(np.arange(d), 2), np.repeat([1.0, -1.0], d))
+
+
+def by_swap_test(test: SwapTest, settings: Settings) -> Overlaps:
+    """One row for each setting and each i."""
+    draws = np.ones((len(settings.phase), 2**test.ansatz.num_qubits), dtype=int)
+    return _swap_rows(test, settings, draws, draws)
+
+
+def by_drawn_swap_test(
+    test: SwapTest,
+    settings: Settings,
+    singular_values: np.ndarray,
+    every_index: np.ndarray,
+    rng: np.random.Generator,
+) -> Overlaps:
+    """The swap test on the mixed state |Λ|/Tr|Λ|, by drawing i in proportion to |λ_i|.
+
+    The number of rows does not grow with d. Draws are systematic, so a likely i is never missed,
+    and an unlikely one is weighted by its inverse chance. Settings marked in `every_index` get
+    each i once more, since λ is chosen from them.
+    """
+    sizes = np.abs(singular_values) + 1e-9
+    total = min(2 * sizes.shape[1], _MAX_DRAWS)
+    expected = total * sizes / sizes.sum(axis=1, keepdims=True)
+    edges = np.minimum(np.floor(expected.cumsum(axis=1) + rng.random((len(sizes), 1))), total)
+    edges[:, -1] = total
+    draws = np.diff(edges.astype(int), axis=1, prepend=0) + every_index[:, None]
+    return _swap_rows(test, settings, draws, np.minimum(expected + every_index[:, None], 1))
+
+
+def _swap_rows(
+    test: SwapTest, settings: Settings, draws: np.ndarray, chances: np.ndarray
+) -> Overlaps:
+    at, index = np.nonzero(draws)
+    rows = test.rows(settings.theta[at], settings.beta[at], settings.phase[at], index)
+    request = Request("rho", test.probe, rows, settings.shares[at] * draws[at, index])
+    factor = np.array([1.0, -1.0]) / chances[at, index, None]
+    return Overlaps(request, at, np.column_stack([index, index]), factor)

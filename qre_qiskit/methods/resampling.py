@@ -1,0 +1,126 @@
+"""The pilot's bias and spread, from playing both of its rounds again on the fitted states.
+
+The second round's bases come from the first round's noise, so the whole procedure is repeated,
+and not just the last fit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..circuits.dense import dagger
+from ..divergences import Spectrum
+from ..execution.counts import Counts
+from .assessment import Quadrature
+from .survey import HEDGES, Survey, redraw
+from .witness import Observable, optimal_operators, witness
+
+# An eigenvalue counts as resolved when it is this many times its own error.
+_RESOLVED = 5
+
+
+def witness_for(
+    quadrature: Quadrature, fits: tuple[np.ndarray, ...]
+) -> tuple[Observable, Observable]:
+    """Return the best witness for fitted states."""
+    operators = optimal_operators(fits[0], fits[1], quadrature.t)
+    return witness(operators, quadrature.t, quadrature.coefficients)
+
+
+def refitted(
+    survey: Survey,
+    observables: tuple[Observable, ...],
+    like: list[Counts],
+    tables: list[np.ndarray],
+) -> tuple[np.ndarray, ...]:
+    """Fit each state to both rounds together."""
+    sides = zip(survey.likelihoods, observables, like, tables, HEDGES, strict=True)
+    return tuple(
+        likelihood.with_basis(observable.basis, table, counts.readout).fit(hedge)
+        for likelihood, observable, counts, table, hedge in sides
+    )
+
+
+def fitted_score(quadrature: Quadrature, fits: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Return the quadrature's score for fitted states."""
+    return quadrature.divergence.score(Spectrum.of(fits[0], fits[1]), quadrature.rule)
+
+
+def shortfall(
+    quadrature: Quadrature, observables: tuple[Observable, ...], states: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """Return how far a witness's mean is under the score, if these are the true states."""
+    means = (observable.mean(state) for observable, state in zip(observables, states, strict=True))
+    return fitted_score(quadrature, states) - sum(means)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What the repeats showed.
+
+    Attributes:
+        bias: The mean error of the score.
+        follows_witness: How much of the witness's own shot noise ends up in the score.
+        other_variance: The score's variance apart from that.
+        eigenvalue_errors: The root mean square error of each state's sorted eigenvalues.
+    """
+
+    bias: float
+    follows_witness: float
+    other_variance: float
+    eigenvalue_errors: tuple[np.ndarray, ...]
+
+
+def replay(
+    survey: Survey,
+    quadrature: Quadrature,
+    states: tuple[np.ndarray, ...],
+    second_round: list[Counts] | None,
+    copies: int,
+    rng: np.random.Generator,
+) -> Replay:
+    """Repeat the estimate. Without `second_round` the estimate is the witness, and no refit."""
+    again = survey.resampled(states, copies, rng)
+    observables = witness_for(quadrature, again.fits)
+    fits, follows = again.fits, 1.0
+    errors = -shortfall(quadrature, observables, states)
+    if second_round is not None:
+        tables, noise = [], np.zeros(copies)
+        for counts, observable, state in zip(second_round, observables, states, strict=True):
+            tables.append(redraw(counts, observable.probabilities(state), rng))
+            drawn = Counts(
+                tables[-1] / tables[-1].sum(axis=1, keepdims=True), counts.shots, counts.readout
+            )
+            noise += (drawn.probabilities * observable.values).sum(axis=1) - observable.mean(state)
+        fits = refitted(again, observables, second_round, tables)
+        errors = fitted_score(quadrature, fits) - fitted_score(quadrature, states)
+        # The witness's noise has mean 0, so taking it out sharpens the bias. Few copies cannot
+        # fix the slope, which is why it leans on a typical value.
+        slope = np.cov(errors, noise)[0, 1] / (np.var(noise, ddof=1) + 1e-300)
+        follows = float(np.clip((copies * slope + 8 * 0.8) / (copies + 8), 0, 1))
+        errors = errors - follows * noise
+    spectra = (
+        np.linalg.eigvalsh(f) - np.linalg.eigvalsh(s) for f, s in zip(fits, states, strict=True)
+    )
+    return Replay(
+        float(errors.mean()),
+        follows,
+        float(np.var(errors, ddof=1) * (1 + 1 / copies)),
+        tuple(np.sqrt(np.mean(each**2, axis=0)) for each in spectra),
+    )
+
+
+def nearer_singular(state: np.ndarray, errors: np.ndarray, keep: float) -> np.ndarray:
+    """Lower a fit's unresolved eigenvalues as far as the counts allow, down to `keep` of each."""
+    values, vectors = np.linalg.eigh(state)
+    lowered = np.maximum(values - 3 * errors, keep * values)
+    values = np.where(values < _RESOLVED * errors, lowered, values)
+    values[:, -1] = np.maximum(values[:, -1], 1 / values.shape[1])
+    return (vectors * (values / values.sum())[:, None]) @ dagger(vectors)
+
+
+def lacks_support(states: tuple[np.ndarray, ...], sigma_errors: np.ndarray) -> bool:
+    """Return whether ρ has real weight where σ's eigenvalue cannot be told from 0."""
+    values, vectors = np.linalg.eigh(states[1][0])
+    weights = np.einsum("ak,ab,bk->k", vectors.conj(), states[0][0], vectors).real
+    return bool(((values < _RESOLVED * sigma_errors) & (weights > 20 * values)).any())

@@ -1,0 +1,79 @@
+"""The pilot's first round: every Pauli setting on both states, and a rough fit of each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
+from ..errors import InputError
+from ..execution.counts import Counts, Request
+from ..execution.executor import Executor
+from .goal import UNLIMITED_SHOTS
+from .tomography import Likelihood
+
+MAX_QUBITS = 5
+# An eigenvalue of σ that is fitted too small costs far more than one fitted too large.
+HEDGES = (0.5, 1.0)
+_SHARES = (2, 3)
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The counts of ρ and of σ. Fits have a leading batch axis, of length 1 for the real counts."""
+
+    counts: tuple[Counts, ...]
+    likelihoods: tuple[Likelihood, ...]
+    fits: tuple[np.ndarray, ...]
+
+    @classmethod
+    def measure(cls, executor: Executor, num_qubits: int, shots: int) -> "Survey":
+        """Submit the round."""
+        probe, rows = pauli_probe(num_qubits), pauli_rows(num_qubits)
+        requests = [
+            Request("rho", probe, rows, np.full(len(rows), _SHARES[0])),
+            Request("sigma", probe, rows, np.full(len(rows), _SHARES[1])),
+        ]
+        counts = executor.measure(requests, shots)
+        return cls._fitted(tuple(counts), [tallies(each)[None] for each in counts])
+
+    def resampled(
+        self, states: tuple[np.ndarray, ...], copies: int, rng: np.random.Generator
+    ) -> "Survey":
+        """Play the round again, `copies` times, on fitted states."""
+        bases = local_bases(pauli_rows(len(self.likelihoods[0].local)))
+        tables = [
+            redraw(counts, np.tile(diagonals(state, bases), (copies, 1, 1)), rng)
+            for counts, state in zip(self.counts, states, strict=True)
+        ]
+        return self._fitted(self.counts, tables)
+
+    @classmethod
+    def _fitted(cls, counts: tuple[Counts, ...], tables: list[np.ndarray]) -> "Survey":
+        pairs = zip(tables, counts, strict=True)
+        likelihoods = tuple(Likelihood.of_paulis(table, each.readout) for table, each in pairs)
+        return cls(counts, likelihoods, tuple(map(Likelihood.fit, likelihoods, HEDGES)))
+
+
+def minimum_shots(num_qubits: int) -> int:
+    """Return the fewest shots that a survey can run on, calibration included."""
+    if num_qubits > MAX_QUBITS:
+        raise InputError(
+            f"A pilot measures all 3^n Pauli settings and is limited to {MAX_QUBITS} qubits, but "
+            f'these states have {num_qubits}. Use method="variational" without a warm start.'
+        )
+    return 2 * sum(_SHARES) * 3**num_qubits
+
+
+def tallies(counts: Counts) -> np.ndarray:
+    """Return how often each outcome was read. Exact probabilities count as very many shots."""
+    return counts.frequencies * np.minimum(counts.shots, UNLIMITED_SHOTS)[:, None]
+
+
+def redraw(like: Counts, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw tallies from true probabilities, with the shots and the readout error of `like`."""
+    read = probabilities if like.readout is None else like.readout.distort(probabilities)
+    read = np.maximum(read, 0)
+    shots = np.minimum(like.shots, UNLIMITED_SHOTS).astype(np.int64)
+    return rng.multinomial(shots, read / read.sum(axis=-1, keepdims=True)).astype(float)
