@@ -6,16 +6,18 @@ import typer
 from typer.core import TyperGroup
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, RunStopped
 from .estimate import estimate
 from .landscape import landscape
+from .plan import plan
 from .plot import plot
+from .resume import resume
 from .run import run
 from .scan import scan
 
 
 class _Commands(TyperGroup):
-    """Turns bad input into one message and exit code 2."""
+    """Turns bad input into one message and exit code 2, and a stopped run into one and 1."""
 
     def invoke(self, ctx: Any) -> Any:
         try:
@@ -25,6 +27,13 @@ class _Commands(TyperGroup):
         except (InputError, OSError) as error:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(2) from error
+        except RunStopped as error:
+            typer.echo(f"Stopped: {error}", err=True)
+            raise typer.Exit(1) from error
+        except KeyboardInterrupt as error:
+            for advice in getattr(error, "__notes__", ()):
+                typer.echo(f"\n{advice}", err=True)
+            raise
 
 
 app = typer.Typer(
@@ -54,6 +63,8 @@ def _qre(
 
 app.command()(estimate)
 app.command()(run)
+app.command()(plan)
+app.command()(resume)
 app.command()(plot)
 app.command()(landscape)
 app.command()(scan)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from ..errors import InputError
+from ..execution.ibm.settings import IBM
 from ..execution.mitigation import Mitigation
 from ..methods.paper import Paper
 from ..methods.pilot import Pilot
@@ -46,9 +47,14 @@ def _ansatz(value: Any, info: ValidationInfo) -> Any:
     return read_circuit(TypeAdapter(ConfigPath).validate_python(value, context=info.context))
 
 
+def _no_device(value: Any) -> None:
+    raise InputError(f'name the device in the key backend instead: backend = "ibm:{value}".')
+
+
 _State = Annotated[StateTable, BeforeValidator(_as_state_table)]
 _Mitigation: Any = table_of(Mitigation, or_name=True)
 _Variational: Any = table_of(Variational, ansatz=Annotated[Any, PlainValidator(_ansatz)])
+_IBM: Any = table_of(IBM, device=Annotated[Any, PlainValidator(_no_device)], options=dict[str, Any])
 _Pilot: Any = table_of(Pilot)
 _Paper: Any = table_of(Paper)
 
@@ -70,6 +76,7 @@ class RunConfig(Table):
     confidence: float | None = None
     mitigation: _Mitigation = None
     run_dir: ConfigPath | None = None
+    ibm: _IBM = None
     variational: _Variational = None
     pilot: _Pilot = None
     paper: _Paper = None

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from .options import Flags, Json, Progress, with_flags
+from .options import Flags, Json, Progress, Yes, with_flags
 
 
 @with_flags
@@ -15,9 +15,10 @@ def estimate(
     flags: Flags,
     as_json: Json = False,
     progress: Progress = True,
+    yes: Yes = False,
 ) -> None:
     """Estimate the divergence of two states in files."""
     from .report import run_and_report
     from .request import make_request
 
-    run_and_report(make_request([rho, sigma], flags), as_json=as_json, progress=progress)
+    run_and_report(make_request([rho, sigma], flags), as_json=as_json, progress=progress, yes=yes)

@@ -22,6 +22,7 @@ Shots = Annotated[
 ]
 Seed = Annotated[int | None, Option(help="On a simulator, the same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print the result's fields, alone, as JSON.")]
+Yes = Annotated[bool, Option("--yes", "-y", help="Spend QPU time without asking first.")]
 Progress = Annotated[
     bool, Option("--progress/--no-progress", help="Show a progress bar on standard error.")
 ]

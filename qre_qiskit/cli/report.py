@@ -9,13 +9,14 @@ import typer
 from .. import exact
 from ..result import Estimate, text_table, to_json
 from .request import Request
+from .spending import approved
 
 
-def run_and_report(request: Request, *, as_json: bool, progress: bool) -> None:
-    """Run the estimate and print it."""
+def run_and_report(request: Request, *, as_json: bool, progress: bool, yes: bool) -> None:
+    """Run the estimate, once any spending has been agreed to, and print it."""
     # Standard output holds the result alone, whatever a library prints.
     with contextlib.redirect_stdout(sys.stderr):
-        estimate = request.estimate(progress=progress)
+        estimate = approved(request, yes=yes).estimate(progress=progress)
     print_estimate(estimate, as_json=as_json, exact_value=None if as_json else _exact(request))
 
 

@@ -1,7 +1,7 @@
 """From arguments or a config to one estimate that is ready to run."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,9 @@ from qiskit import QuantumCircuit
 
 from ..divergences import Divergence
 from ..errors import InputError
-from ..estimate import ft_divergence, petz_renyi
+from ..estimate import ft_divergence, petz_renyi, plan
+from ..execution.ibm.settings import IBM
+from ..execution.planning import Plan
 from ..methods.named import METHODS
 from ..result import Estimate
 from ..states import Source, as_sources
@@ -35,6 +37,12 @@ class Request:
         function = petz_renyi if self.divergence.t is None else ft_divergence
         return function(self.rho, self.sigma, self.parameter, **self.options, **more)
 
+    def plan(self) -> Plan:
+        """Work out what it would cost."""
+        return plan(
+            self.rho, self.sigma, self.divergence.alpha, t=self.divergence.t, **self.options
+        )
+
     @property
     def parameter(self) -> float:
         """α, which is 1 for the relative entropy, or t."""
@@ -59,6 +67,7 @@ def make_request(inputs: Sequence[Path], flags: Flags) -> Request:
         options |= {"alpha": None, "t": None}
     options |= typed
     _choose_method(options)
+    _apply_ibm_table(options)
     divergence = _divergence(options.pop("alpha", None), options.pop("t", None), options)
     rho, sigma = _sources(options.pop("rho"), options.pop("sigma"), options.pop("qubits", None))
     return Request(rho, sigma, divergence, options)
@@ -75,6 +84,14 @@ def _choose_method(options: dict[str, Any]) -> None:
         raise InputError(
             f"The config has tables for {' and '.join(tables)}. Choose one with the key method."
         )
+
+
+def _apply_ibm_table(options: dict[str, Any]) -> None:
+    """Give the table's settings to each backend that is IBM's."""
+    settings = options.pop("ibm", IBM())
+    for key in options.keys() & {"backend", "sigma_backend"}:
+        if options[key].startswith("ibm:"):
+            options[key] = replace(settings, device=options[key])
 
 
 def _divergence(alpha: float | None, t: float | None, options: dict[str, Any]) -> Divergence:

@@ -7,7 +7,12 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
+from qiskit.transpiler import (
+    InstructionProperties,
+    Target,
+    TranspilerError,
+    generate_preset_pass_manager,
+)
 from scipy.sparse.csgraph import dijkstra
 
 from ..circuits.probe import Probe
@@ -18,6 +23,8 @@ from .gates import MISBOUND_GATES, active_qubits, before_measurement
 
 # A broken coupler is listed with an error of 1.
 _BROKEN = 0.5
+# Readout error is corrected, at some cost in variance, so it counts less in the choice of qubits.
+_READOUT_WEIGHT = 0.1
 
 
 class DeviceCompiler(Compiler):
@@ -121,8 +128,7 @@ class DeviceCompiler(Compiler):
                     reading[qubits] = error
         if not costs.any():
             costs += 1
-        # An ancilla takes part in many gates, and is read once.
-        total = 20 * dijkstra(costs, directed=False, indices=physical, min_only=True) + reading
+        total = 2 * dijkstra(costs, directed=False, indices=physical, min_only=True) + reading
         ranked = np.argsort(total, kind="stable").tolist()
         return [qubit for qubit in ranked if qubit not in used and np.isfinite(total[qubit])]
 
@@ -180,6 +186,16 @@ def _working_part(target: Target) -> Target:
             for qubits, properties in target[name].items()
             if len(qubits or ()) < 2 or (getattr(properties, "error", None) or 0) < _BROKEN
         }
+        if name == "measure":
+            working = {qubits: _discounted(properties) for qubits, properties in working.items()}
         if working:
             part.add_instruction(operation, working, name=name)
     return part
+
+
+def _discounted(readout: InstructionProperties | None) -> InstructionProperties | None:
+    if readout is None or readout.error is None:
+        return readout
+    # The second term keeps a qubit that can hardly be read from looking usable.
+    error = _READOUT_WEIGHT * readout.error + readout.error**2
+    return InstructionProperties(readout.duration, min(error, readout.error))

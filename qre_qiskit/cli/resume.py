@@ -1,0 +1,26 @@
+"""`qre resume`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .options import Json, Progress
+
+
+def resume(
+    run_dir: Annotated[Path, Argument(metavar="FOLDER", help="The folder of a stored run.")],
+    as_json: Json = False,
+    progress: Progress = True,
+    # The budget was agreed to when the run began. Scripts may pass this to every command.
+    yes: Annotated[bool, Option("--yes", "-y", hidden=True)] = False,
+) -> None:
+    """Carry a stored run on to its end, picking up the jobs that it had submitted."""
+    from .. import runs
+    from .report import print_estimate
+
+    with contextlib.redirect_stdout(sys.stderr):
+        estimate = runs.resume(run_dir, progress=progress)
+    print_estimate(estimate, as_json=as_json)

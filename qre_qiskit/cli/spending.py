@@ -1,0 +1,34 @@
+"""Asking before QPU time is spent."""
+
+from dataclasses import replace
+
+import typer
+
+from ..execution.folder import RESULT, as_path
+from ..execution.ibm.settings import IBM
+from .request import Request
+
+
+def approved(request: Request, *, yes: bool) -> Request:
+    """Show the plan of a run on IBM hardware and ask. Return it tied to the devices shown."""
+    options = dict(request.options)
+    hardware = [key for key in ("backend", "sigma_backend") if isinstance(options.get(key), IBM)]
+    if not hardware or ("run_dir" in options and (as_path(options["run_dir"]) / RESULT).exists()):
+        return request
+    plan = request.plan()
+    typer.echo(repr(plan), err=True)
+    if not (yes or _agrees()):
+        typer.echo("Nothing was submitted. --yes runs without asking.", err=True)
+        raise typer.Exit(1)
+    # Another device may be the least busy by now.
+    for key in hardware:
+        options[key] = replace(options[key], device=plan.backends[0 if key == "backend" else -1])
+    return replace(request, options=options)
+
+
+def _agrees() -> bool:
+    try:
+        return typer.confirm("Spend this?", err=True)
+    except typer.Abort:
+        typer.echo(err=True)
+        return False
