@@ -18,7 +18,7 @@ MAX_QUBITS = 8
 MAX_LAYERS = 50
 MAX_SAMPLES = 10**6
 # Samples go in chunks of about this many matrix entries, which stay in the processor's cache.
-_CHUNK_ENTRIES = 2**14
+_CHUNK_ENTRIES = 2**13
 
 
 def survey(
