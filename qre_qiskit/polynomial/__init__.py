@@ -1,0 +1,6 @@
+"""Hermitian polynomials of operators: measuring a term, and minimising Tr ρP + Tr σQ."""
+
+from .minimiser import Minimum, minimise
+from .product import expectation, product_pub
+
+__all__ = ["Minimum", "expectation", "minimise", "product_pub"]

@@ -1,0 +1,237 @@
+"""The minimum of Tr ρP + Tr σQ over operators: its input, its budget and its result."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
+from ..circuits.ansatz import Ansatz
+from ..circuits.dense import dagger, unitaries
+from ..circuits.library import deep_ansatz
+from ..errors import InputError, check_choice, check_integer, check_real
+from ..execution.counts import Side
+from ..execution.executor import Executor
+from ..execution.opening import MAX_SHOTS, open_executor
+from ..result import html_table, text_table
+from ..states import StateLike, as_sources
+from .monomial import Circuits, Monomial
+from .sums import Options, affordable_rows, checked_options, fewest_shots, measure_sum
+from .training import RUNAWAY, Training
+from .words import parse
+
+MAX_QUBITS = 8
+_MAX_DEEP_QUBITS = 4
+_TRAINING_TUPLES = 64
+_TRAINING_SHARE = 0.8
+_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Minimum:
+    """The operators that training found, and the objective there.
+
+    Attributes:
+        value: Tr ρP + Tr σQ at `operators`, measured on fresh shots.
+        stderr: Its standard error, from shots, calibration and sampled tuples.
+        upper_bound: At or above the true minimum with probability `confidence`, however training
+            went. None under device noise, or where tuples were sampled.
+        confidence: The level of `upper_bound`.
+        operators: A matrix for each name.
+        converged: Whether training came to rest. Unless the problem is convex, that may be local.
+        history: The objective as measured at each iteration.
+        shots: Shots really spent. 0 with `shots="exact"`.
+        jobs: Jobs really submitted.
+        backend: The name of the backend, or of both.
+        warnings: Reasons to doubt the value, each with what to do.
+    """
+
+    value: float
+    stderr: float
+    upper_bound: float | None
+    confidence: float
+    operators: dict[str, np.ndarray]
+    converged: bool
+    history: tuple[float, ...]
+    shots: int
+    jobs: int
+    backend: str
+    warnings: tuple[str, ...]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("minimum", f"{self.value:.6g} ± {self.stderr:.2g}")]
+        if self.upper_bound is not None:
+            rows.append((f"{100 * self.confidence:g}% upper bound", f"{self.upper_bound:.6g}"))
+        rows += [(f"‖{k}‖", f"{np.linalg.norm(z, 2):.4g}") for k, z in self.operators.items()]
+        rows.append(("cost", f"{self.shots:,} shots in {self.jobs:,} jobs on {self.backend}"))
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def __repr__(self) -> str:
+        return text_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+
+def minimise(
+    rho: StateLike,
+    sigma: StateLike,
+    p: Mapping[str, complex],
+    q: Mapping[str, complex],
+    *,
+    bounds: float | Mapping[str, float] | None = None,
+    ansatz: QuantumCircuit | None = None,
+    iterations: int = 200,
+    sigma_backend: Any = None,
+    progress: bool = False,
+    **options: Unpack[Options],
+) -> Minimum:
+    """Minimise Tr ρP(Z_1, …, Z_N) + Tr σQ(Z_1, …, Z_N) over operators Z = UΛV, from counts.
+
+    Args:
+        rho: A density matrix, state vector, circuit, `State` or path.
+        sigma: Likewise, of the same size.
+        p: A Hermitian polynomial, as a coefficient for each word: {"X Y†": 1, "Y X†": 1, "": 2}.
+            Spaces part the operators' names, † or ' marks an adjoint, and "" is the identity.
+        q: Likewise. It may be empty.
+        bounds: The most that the spectral norm may be: one number for all, or one for each name.
+        ansatz: The circuit of each U and V†. By default it can reach any unitary.
+        iterations: How many gradients are measured. With exact ones, training may end sooner.
+        sigma_backend: A second backend, for everything measured on σ.
+        progress: Show a progress bar on standard error.
+        **options: As for `expectation`. `shots` covers training and the final value, and its
+            default grows with the problem. In training, `max_tuples` is 64 by default.
+
+    Raises:
+        InputError: If the input cannot be used. Nothing has been spent by then.
+    """
+    confidence, max_tuples = checked_options(options)
+    iterations = check_integer("iterations", iterations, 1, 10**5)
+    first, second = as_sources(rho, sigma)
+    sides: dict[Side, dict] = {"rho": parse(p, "p"), "sigma": parse(q, "q")}
+    constant = sum(words.pop((), 0).real for words in sides.values())
+    words = [(side, *term) for side in sides for term in sides[side].items()]
+    names = sorted({name for _, word, _ in words for name, _ in word})
+    norms = _norms(bounds, names)
+    lowered = _ansatz(ansatz, first.num_qubits)
+    circuits = Circuits(lowered, max(len(word) for _, word, _ in words))
+    monomials = [Monomial(*term, names, circuits) for term in words]
+    limit = max_tuples if "max_tuples" in options else _TRAINING_TUPLES
+    shares = sum(monomial.shares(limit) for monomial in monomials)
+
+    with (
+        open_executor(
+            {"rho": first, "sigma": second},
+            {**options, "sigma_backend": sigma_backend},
+            lambda free: min(shares * iterations * (10**7 if free else 200), MAX_SHOTS),
+        ) as executor,
+        threadpool_limits(1, "blas"),
+        tqdm(total=iterations, desc="minimising", disable=not progress) as bar,
+    ):
+        budgets = _budgets(executor, iterations, shares, len(monomials))
+        training = Training(executor, monomials, lowered, norms, limit, bar.update)
+        training.run(budgets)
+        point, rng = training.point, np.random.default_rng([executor.seed, 1])
+        limit = affordable_rows(executor, len(monomials), max_tuples)
+        parts = [m.part(*point, m.tuples(*point, limit, rng)) for m in monomials]
+        final = measure_sum(executor, parts, confidence, constant)
+
+    doubts = _doubts(training, names, final.value)
+    return Minimum(
+        final.value,
+        final.stderr,
+        None if final.lower_bound is None else 2 * final.value - final.lower_bound,
+        confidence,
+        dict(zip(names, _matrices(lowered, *point), strict=True)),
+        not doubts,
+        tuple(constant + value for value in training.history),
+        final.shots,
+        final.jobs,
+        final.backend,
+        (*first.warnings, *second.warnings, *final.warnings, *doubts),
+    )
+
+
+def _norms(bounds: Any, names: Sequence[str]) -> np.ndarray:
+    """Return each operator's bound, which is infinite where there is none."""
+    if not names:
+        raise InputError("p and q name no operator, so there is nothing to minimise. Add a word.")
+    norms = dict.fromkeys(names, math.inf)
+    for name, bound in (
+        bounds if isinstance(bounds, Mapping) else dict.fromkeys(names, bounds)
+    ).items():
+        check_choice("Each key of bounds", name, names)
+        if bound is not None and not (isinstance(bound, float) and bound == math.inf):
+            norms[name] = check_real(f"The bound on {name}", bound, 0, 1e6, "(]")
+    return np.array(list(norms.values()))
+
+
+def _ansatz(circuit: QuantumCircuit | None, num_qubits: int) -> Ansatz:
+    if num_qubits > MAX_QUBITS:
+        raise InputError(
+            f"The states have {num_qubits} qubits, and the minimiser keeps operators as matrices, "
+            f"on {MAX_QUBITS} at most. Keep fewer with State(circuit, qubits=...)."
+        )
+    if circuit is None and num_qubits > _MAX_DEEP_QUBITS:
+        raise InputError(
+            f"On {num_qubits} qubits, an ansatz that reaches any unitary has over "
+            f"{4**num_qubits:,} angles. Give a shallow one, as in "
+            f"ansatz=qre.circuits.deep_ansatz({num_qubits}, layers=2)."
+        )
+    if circuit is None:
+        circuit = deep_ansatz(num_qubits) if num_qubits > 1 else _four_rotations()
+    ansatz = Ansatz.from_circuit(circuit)
+    ansatz.check_fits(num_qubits)
+    return ansatz
+
+
+def _four_rotations() -> QuantumCircuit:
+    """Any one-qubit gate. With three angles, training gets stuck where two of the axes line up."""
+    circuit = QuantumCircuit(1)
+    for axis, angle in zip("zyxz", ParameterVector("θ", 4), strict=True):
+        getattr(circuit, f"r{axis}")(angle, 0)
+    return circuit
+
+
+def _budgets(executor: Executor, iterations: int, shares: int, parts: int) -> list[int]:
+    """Return each iteration's shots. They grow, as noise matters most near the minimum."""
+    if executor.budget is None:
+        return [0] * iterations
+    ramp = np.linspace(1, 5, iterations)
+    fractions = _TRAINING_SHARE * ramp / ramp.sum()
+    # Twice the shares leaves room for calibration.
+    needed = max(2 * shares / fractions[0], fewest_shots(executor, parts) / (1 - _TRAINING_SHARE))
+    if executor.budget < needed:
+        raise InputError(
+            f"shots={executor.budget:,} is too small for {iterations} iterations on this problem. "
+            f"Give at least {math.ceil(needed):,}, or fewer iterations."
+        )
+    return [int(executor.budget * fraction) for fraction in fractions]
+
+
+def _matrices(ansatz: Ansatz, angles: np.ndarray, values: np.ndarray) -> np.ndarray:
+    left, right = unitaries(ansatz, ansatz.angles(np.array(np.split(angles[:, :-1], 2, axis=1))))
+    return np.exp(1j * angles[:, -1, None, None]) * (left * values[:, None]) @ dagger(right)
+
+
+def _doubts(training: Training, names: Sequence[str], value: float) -> list[str]:
+    # A minimum of 0 could meet no relative tolerance, so the whole descent sets a floor.
+    unfinished = training.gap > max(_TOLERANCE * abs(value), 1e-9 * np.ptp(training.history))
+    norms = training.free_norms
+    if norms.max() > RUNAWAY * (0.1 if unfinished else 0.99):
+        name = names[int(norms.argmax())]
+        return [
+            f"The norm of {name} grew to {norms.max():.0f}, so the problem looks unbounded below. "
+            f"Check the signs of its highest terms, or give bounds={{{name!r}: ...}}."
+        ]
+    if unfinished:
+        return [
+            "Training has not converged, or shot noise hides that it has: by the last gradients, "
+            f"the minimum may be about {training.gap:.1g} lower. Raise iterations or shots."
+        ]
+    return []

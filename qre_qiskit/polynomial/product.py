@@ -1,0 +1,156 @@
+"""One term of a polynomial, for operators that are given."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+from qiskit.quantum_info import Operator
+
+from ..circuits.cyclic import cyclic_probe, index_rows
+from ..circuits.dense import dagger
+from ..circuits.factories import _pub
+from ..errors import InputError
+from ..execution.opening import open_executor
+from ..result import Estimate
+from ..states import Source, StateLike, as_source
+from ..states.matrices import MAX_MATRIX_QUBITS
+from .sums import Options, Part, affordable_rows, checked_options, fewest_shots, measure_sum
+from .tuples import MAX_TUPLES, choose_tuples
+
+OperatorLike: TypeAlias = Operator | QuantumCircuit | ArrayLike
+
+# Singular values under this fraction of the largest are rounding errors.
+_ZERO = 1e-14
+_LARGEST_TERM = 1e100
+# Aer simulates every tuple afresh, and this many amplitudes in all take it about 20 seconds.
+_AER_AMPLITUDES = 2**26
+_FEWEST_ON_AER = 64
+
+
+def expectation(
+    rho: StateLike, operators: Sequence[OperatorLike], **options: Unpack[Options]
+) -> Estimate:
+    """Estimate Tr ρ(Z_1 ⋯ Z_p + its adjoint) with the general extended swap test.
+
+    With Z_k = U_k Λ_k V_k, it is 2 Σ_j λ_1(j_1) ⋯ λ_p(j_p) Θ_j, and one circuit on (p + 1) n + 1
+    qubits measures Θ_j for each index tuple j.
+
+    Args:
+        rho: A density matrix, state vector, circuit, `State` or path.
+        operators: Z_1 to Z_p, as matrices, circuits or anything else that `Operator` takes.
+        **options: Those below.
+
+    Keyword Args:
+        backend: As for `relative_entropy`.
+        shots: The whole budget, or "exact" on a simulator. By default 1e9 where shots cost
+            nothing and otherwise 1e5. IBM hardware has no default.
+        seed: An int or a NumPy Generator.
+        confidence: The level of `lower_bound` and `interval`, 0.95 by default.
+        max_tuples: Where there are more tuples than this, or than the shots can cover, they are
+            sampled. `stderr` then includes that, and `lower_bound` is None. By default 4,096, and
+            fewer on Aer once the circuit has over 14 qubits.
+        pass_manager: Transpiles the circuit, in place of our own choice.
+        mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
+
+    Raises:
+        InputError: If the input cannot be used. Nothing has been spent by then.
+    """
+    confidence, max_tuples = checked_options(options)
+    source = as_source(rho, "rho")
+    left, values, right = _decomposed(operators, source)
+    with open_executor({"rho": source}, options, lambda free: 10**9 if free else 10**5) as executor:
+        if executor.budget is not None and executor.budget < fewest_shots(executor, 1):
+            raise InputError(
+                f"shots={executor.budget} is too small for an error bar. Give at least "
+                f"{fewest_shots(executor, 1)}."
+            )
+        if executor.name == "aer" and "max_tuples" not in options:
+            width = source.circuit.num_qubits + len(values) * source.num_qubits + 1
+            max_tuples = min(max_tuples, max(_AER_AMPLITUDES >> width, _FEWEST_ON_AER))
+        limit = affordable_rows(executor, 1, max_tuples)
+        tuples = choose_tuples(values, left, right, limit, np.random.default_rng(executor.seed))
+        rows = index_rows(tuples.indices, source.num_qubits)
+        coefficients = np.outer(tuples.coefficients(values), [2, -2])
+        part = Part("rho", cyclic_probe(left, right), rows, coefficients, tuples.sampled)
+        estimate = measure_sum(executor, [part], confidence)
+    return replace(estimate, warnings=(*source.warnings, *estimate.warnings))
+
+
+def product_pub(
+    rho: StateLike,
+    operators: Sequence[OperatorLike],
+    indices: ArrayLike | None = None,
+    *,
+    shots: int | None = None,
+) -> SamplerPub:
+    """Return the PUB for Θ_j = Re Tr ρ Π_k U_k|j_k⟩⟨j_k|V_k, which is P(0) - P(1) in "meas".
+
+    Args:
+        rho: The state.
+        operators: The Z_k = U_k Λ_k V_k. Index j_k counts singular values from the largest.
+        indices: Tuples j along the last axis, whose other axes become the shape of the PUB. By
+            default it has shape (d,) * p, and holds every tuple.
+        shots: For each tuple.
+    """
+    source = as_source(rho, "rho")
+    left, values, right = _decomposed(operators, source)
+    order, d = values.shape
+    if indices is None:
+        if d**order > MAX_TUPLES:
+            raise InputError(f"There are {d}^{order} index tuples. Choose some with indices=.")
+        indices = np.moveaxis(np.indices((d,) * order), 0, -1)
+    chosen = np.asarray(indices)
+    if chosen.shape[-1:] != (order,) or not np.isin(chosen, range(d)).all():
+        raise InputError(
+            f"indices must hold {order} whole numbers from 0 to {d - 1} along its last axis, one "
+            f"for each operator, not {indices!r:.80}."
+        )
+    rows = index_rows(chosen.astype(int), source.num_qubits)
+    return _pub(source, cyclic_probe(left, right), rows, shots)
+
+
+def _decomposed(operators: Any, source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each operator's U, λ and V†."""
+    stacked = isinstance(operators, np.ndarray) and operators.ndim == 3
+    if not (stacked or isinstance(operators, list | tuple)) or len(operators) == 0:
+        raise InputError(
+            f"operators must be a list of at least one, as in [Z1, Z2], not {operators!r:.80}."
+        )
+    if source.num_qubits > MAX_MATRIX_QUBITS:
+        raise InputError(
+            f"rho has {source.num_qubits} qubits, and operators are decomposed as matrices, on "
+            f"{MAX_MATRIX_QUBITS} at most. Keep fewer with State(circuit, qubits=...)."
+        )
+    matrices = [_matrix(z, f"operators[{k}]", source) for k, z in enumerate(operators)]
+    left, values, v = np.linalg.svd(matrices)
+    with np.errstate(over="ignore", invalid="ignore"):
+        size = values.sum(axis=1).prod()
+    if not size < _LARGEST_TERM:
+        raise InputError(f"The operators' trace norms multiply to {size:.3g}. Scale them down.")
+    return left, np.where(values > _ZERO * values[:, :1], values, 0), dagger(v)
+
+
+def _matrix(operator: Any, name: str, source: Source) -> np.ndarray:
+    d = 2**source.num_qubits
+    wanted = f"rho has dimension {source.size}, so it must be {source.size} × {source.size}."
+    width = getattr(operator, "num_qubits", None)
+    if width not in (None, source.num_qubits):
+        raise InputError(f"{name} acts on {width} qubits. {wanted}")
+    try:
+        matrix = np.asarray(operator if width is None else Operator(operator).data, dtype=complex)
+    except (QiskitError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a matrix, an Operator, or a circuit with no measurements and no "
+            f"unbound parameters, not {operator!r:.80}: {error}"
+        ) from error
+    if matrix.shape not in ((source.size,) * 2, (d, d)):
+        hint = " Put even one operator in a list." if matrix.ndim == 1 else ""
+        raise InputError(f"{name} has shape {matrix.shape}. {wanted}{hint}")
+    if not np.isfinite(matrix).all():
+        raise InputError(f"{name} contains NaN or infinity. Give finite entries.")
+    return np.pad(matrix, (0, d - len(matrix)))
