@@ -61,10 +61,6 @@ def _qre(
     """Estimate quantum relative entropy and Petz Rényi divergence from measurements."""
 
 
-app.command()(estimate)
-app.command()(run)
-app.command()(plan)
-app.command()(resume)
-app.command()(plot)
-app.command()(landscape)
-app.command()(scan)
+for _command in (estimate, run, plan, resume, plot, landscape, scan):
+    # Without a short help, the list of commands cuts each summary off at the end of its line.
+    app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)

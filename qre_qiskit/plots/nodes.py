@@ -93,6 +93,8 @@ def _plot_approximation(axes: Axes, subject: Subject) -> None:
     spectrum = subject.spectrum
     if spectrum is not None and (both := (spectrum.p > 0) & (spectrum.q > 0)).any():
         ratios = (spectrum.q[both] / spectrum.p[both]).clip(x.min(), x.max())
-        axes.axvspan(ratios.min(), ratios.max(), color="0.9", zorder=0, label="these states")
+        axes.axvspan(
+            ratios.min(), ratios.max(), fc="0.92", ec="0.7", zorder=0, label="these states"
+        )
     axes.set(xlabel=r"eigenvalue of $\sigma$ over eigenvalue of $\rho$, $x$", ylabel=label)
     axes.legend(frameon=False, fontsize="small")

@@ -107,5 +107,6 @@ def test_help_loads_no_heavy_library():
     result = subprocess.run(line, capture_output=True, text=True, check=True)
     loaded = {row.split("|")[-1].strip() for row in result.stderr.split("\n")}
     assert "estimate" in result.stdout
+    assert "..." not in result.stdout.partition("Commands:")[2]
     assert "typer" in loaded
     assert not loaded & {"numpy", "qiskit", "pydantic", "matplotlib", "scipy"}

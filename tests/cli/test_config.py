@@ -121,6 +121,7 @@ def test_every_key_and_option_is_documented():
         assert f"`{key}`" in page or f"`[{key}]`" in page, key
     for field in dataclasses.fields(Flags):
         assert f"`--{field.name.replace('_', '-')}" in page, field.name
-    for settings in (qre.Variational, qre.Pilot, qre.Paper, qre.Mitigation):
+    for settings in (qre.Variational, qre.Pilot, qre.Paper, qre.Mitigation, qre.IBM):
         documented = re.findall(r"(?m)^\| `(\w+)`", sections[f"`[{settings.__name__.lower()}]`"])
-        assert set(documented) == {field.name for field in dataclasses.fields(settings)}
+        keys = {field.name for field in dataclasses.fields(settings)} - {"device"}
+        assert set(documented) == keys

@@ -199,7 +199,8 @@ def _chosen(
         return load(names[0])
     if not names:
         raise InputError(f"{path} holds no array.")
+    example = next((name for name in ("rho", "data") if name in names), names[0])
     raise InputError(
         f"{path} holds several entries, {reprlib.repr(names)}. Name the state, as in "
-        f"'{path}:{names[0]}'."
+        f"'{path}:{example}'."
     )

@@ -15,6 +15,8 @@ _MAX_LINE = 100 * _MAX_CELLS
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"\(\s*({_REAL})\s*,\s*({_REAL})\s*\)")
 _COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*")
+# What Qiskit and QuTiP print around a state's numbers.
+_DIMS = re.compile(r",\s*dims=\([\d, ]*\)|Quantum object: dims.*")
 _INNERMOST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) *([-+−]) +(?=[\d.])")
 _SPACED_UNIT = re.compile(r"(?<=[\d.]) (?=I\b)")
@@ -32,6 +34,8 @@ def split_cells(text: str, path: Path) -> list[Row]:
     """Return the rows that are not blank or comments."""
     if any(mark in text for mark in "#%/"):
         text = _COMMENT.sub("", text)
+    if "dims" in text:
+        text = _DIMS.sub("", text)
     if "." in text and ";" not in text:
         text = _PAIR.sub(r"\1+\2j", text)  # Octave and C++ write (real,imaginary).
     bracketed = bool(re.search(r"[\]}](?:, *dtype=\w+)?[\s);]*$", text[-200:].rstrip()))

@@ -1,11 +1,9 @@
 """OpenQASM 2, OpenQASM 3 and QPY."""
 
-import contextlib
 import io
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 from qiskit import QuantumCircuit, qasm2, qpy
 
@@ -84,34 +82,12 @@ def _parse_2(text: str, path: Path) -> QuantumCircuit:
 
 
 def _parse_3(text: str, path: Path) -> QuantumCircuit:
-    from openqasm3.parser import QASM3ParsingError
-    from qiskit_qasm3_import import ConversionError, convert
+    from . import qasm3  # Its parser is slow to import.
 
-    # The parser prints some complaints, and leaves the place of others in the error's cause.
-    with contextlib.redirect_stderr(io.StringIO()) as printed:
-        try:
-            return convert(_syntax_tree(f'include "stdgates.inc"; {text}', printed))
-        except (QASM3ParsingError, ConversionError) as error:
-            message = printed.getvalue() or getattr(error, "message", None) or str(error)
-            cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
-            if token := getattr(cause, "offendingToken", None):
-                message = f"{token.line},{token.column}: unexpected {token.text!r}"
-            raise _at_line(message, text, path, 3) from error
-
-
-def _syntax_tree(text: str, printed: io.StringIO) -> Any:
-    """Try ANTLR's quick mode, seven times faster. After any complaint, parse in the usual way."""
-    from openqasm3 import parser
-
-    with contextlib.suppress(Exception):
-        from antlr4 import BailErrorStrategy, CommonTokenStream, InputStream, PredictionMode
-
-        quick = parser.qasm3Parser(CommonTokenStream(parser.qasm3Lexer(InputStream(text))))
-        quick._interp.predictionMode, quick._errHandler = PredictionMode.SLL, BailErrorStrategy()
-        tree = quick.program()
-        if not printed.getvalue():
-            return parser.QASMNodeVisitor().visitProgram(tree)
-    return parser.parse(text)
+    try:
+        return qasm3.parse(text)
+    except qasm3.ParseError as error:
+        raise _at_line(str(error), text, path, 3) from error
 
 
 def _at_line(message: str, text: str, path: Path, version: int) -> InputError:

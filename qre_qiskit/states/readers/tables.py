@@ -10,7 +10,7 @@ from .cells import Row, split_cells
 from .numbers import as_number
 
 _MEANT_AS_NUMBER = re.compile(r"\d[.,]\d|^(?:n/?a|#[A-Z/0]+[!?]?)$", re.IGNORECASE)
-_PART_NAMES = re.compile(r"re(al)?\b.* im(ag\w*)?\b.*", re.IGNORECASE)
+_PART_NAME = re.compile(r"re(al)?\b|im(ag\w*)?\b", re.IGNORECASE)
 _BRACKETED_REAL = re.compile(r"\([\d.,]+\)")
 
 
@@ -33,8 +33,9 @@ def read_table(text: str, path: Path) -> np.ndarray:
         # A printed DataFrame has nothing above its index.
         header = Row(rows[0].line, ["", *rows.pop(0).cells])
     table = _without_labels(_values(rows, path), rows, [] if named else header.cells, path)
-    if table.shape[1] == 2 and _PART_NAMES.fullmatch(" ".join(header.cells[-2:])):
-        return table[:, 0] + 1j * table[:, 1]
+    parts = [cell[:2].lower() for cell in header.cells[-2:] if _PART_NAME.match(cell)]
+    if table.shape[1] == 2 and set(parts) == {"re", "im"}:
+        return table[:, parts.index("re")] + 1j * table[:, parts.index("im")]
     height, width = table.shape
     is_vector = width == 1 or (height == 1 and len(header.cells) != width)
     is_whole = height == width or (is_vector and table.size.bit_count() == 1)
@@ -53,7 +54,7 @@ def _has_name(row: Row) -> bool:
 
 
 def _is_data(row: Row, last: Row, named: bool) -> bool:
-    if named and len(row.cells) != len(last.cells):
+    if named and (len(row.cells) != len(last.cells) or not row.cells[0]):
         return False
     return all(as_number(cell) is not None for cell in row.cells[named:])
 

@@ -68,9 +68,13 @@ def test_the_files_own_definition_wins(read, head, name):
     [
         TWO + "h q[0]; measure q[0] -> c[0]; if (c == 1) x q[1];",
         THREE + "h q[0]; c[0] = measure q[0]; if (!c[0]) { z q[1]; } else { x q[1]; }",
+        THREE + "h q[0]; c[0] = measure q[0]; if (c[0] == 1) x q[1];",
+        THREE + "bit b; h q[0]; b = measure q[0]; if (b != 0) x q[1];",
+        THREE + "h q[0]; c[0] = measure q[0]; if (c == 1) x q[1];",
     ],
 )
 def test_feed_forward(read, text):
+    assert read(text)[3, 3] == pytest.approx(0.5)
     np.testing.assert_allclose(read(text, qubits=[1]), np.eye(2) / 2, atol=1e-12)
 
 
@@ -78,6 +82,19 @@ def test_transpiled_circuits(read):
     assert read("OPENQASM 3; x $90; delay[8dt] $90;", qubits=[90])[1, 1] == pytest.approx(1)
     text = TWO + "opaque delay(t) a; sx q[0]; delay(8.0) q[0]; sx q[0];"
     assert read(text, qubits=[0])[1, 1] == pytest.approx(1)
+
+
+def test_gates_that_an_export_leaves_undefined(read):
+    circuit = QuantumCircuit(2)
+    circuit.r(0.4, 0.2, 0)
+    circuit.ecr(0, 1)
+    circuit.rzz(0.3, 0, 1)
+    text = qasm3.dumps(circuit, basis_gates=["r", "ecr", "rzz"])
+    assert "gate " not in text
+    np.testing.assert_allclose(read(text), DensityMatrix(circuit).data, atol=1e-12)
+    # Such names stay free for a file's own use.
+    text = THREE + "gate g(cs) r { rx(cs) r; } g(pi) q[0]; for int r in [0:0] { x q[1]; }"
+    assert read(text)[3, 3] == pytest.approx(1)
 
 
 def test_includes_are_found_beside_the_file(read, tmp_path):

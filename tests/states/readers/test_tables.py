@@ -2,6 +2,8 @@ import io
 
 import numpy as np
 import pytest
+import qutip
+from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qre_qiskit import InputError
 from qre_qiskit.states import as_source
@@ -65,6 +67,7 @@ def read(tmp_path):
         ("0,0.6\n1,-0.8j", KET),
         ("\t0\n|0>\t0,6\n|1>\t0,8", [0.6, 0.8]),
         ("real,imag\n0.6,0\n0,-0.8", KET),
+        ("Im(a),Re(a)\n0,0.6\n-0.8,0", KET),
         ("0\n1\n0", [0, 1, 0]),
         ("[0.5 -0.5i 0.5 -0.5i]", [0.5, -0.5j, 0.5, -0.5j]),
     ],
@@ -100,6 +103,14 @@ def test_whatever_numpy_writes(read, write, num_qubits):
     ket = np.linalg.eigh(state)[1][:, 0]
     for array in (state, state.real, state.round(3), ket, np.abs(ket)):
         np.testing.assert_allclose(read(write(array)), as_source(array).matrix, atol=1e-7)
+
+
+@pytest.mark.parametrize("num_qubits", [1, 2])
+def test_what_qiskit_and_qutip_print(read, num_qubits):
+    state = random_state(num_qubits, np.random.default_rng(1))
+    ket = np.linalg.eigh(state)[1][:, 0]
+    for printed in (DensityMatrix(state), Statevector(ket), qutip.Qobj(state), qutip.Qobj(ket)):
+        np.testing.assert_allclose(read(str(printed)), as_source(printed).matrix, atol=1e-7)
 
 
 @pytest.mark.parametrize(
