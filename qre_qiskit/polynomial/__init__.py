@@ -1,6 +1,7 @@
 """Hermitian polynomials of operators: measuring a term, and minimising Tr ρP + Tr σQ."""
 
-from .minimiser import Minimum, minimise
+from .minimiser import minimise
+from .minimum import Minimum
 from .product import expectation, product_pub
 
 __all__ = ["Minimum", "expectation", "minimise", "product_pub"]

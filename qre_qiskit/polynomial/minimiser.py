@@ -1,8 +1,7 @@
-"""The minimum of Tr ρP + Tr σQ over operators: its input, its budget and its result."""
+"""The minimum of Tr ρP + Tr σQ over operators: its input and its budget."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -18,11 +17,12 @@ from ..errors import InputError, check_choice, check_integer, check_real
 from ..execution.counts import Side
 from ..execution.executor import Executor
 from ..execution.opening import MAX_SHOTS, open_executor
-from ..result import html_table, text_table
 from ..states import StateLike, as_sources
+from .minimum import Minimum
 from .monomial import Circuits, Monomial
 from .sums import Options, affordable_rows, checked_options, fewest_shots, measure_sum
 from .training import RUNAWAY, Training
+from .tuples import MAX_TUPLES
 from .words import parse
 
 MAX_QUBITS = 8
@@ -30,52 +30,6 @@ _MAX_DEEP_QUBITS = 4
 _TRAINING_TUPLES = 64
 _TRAINING_SHARE = 0.8
 _TOLERANCE = 0.01
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Minimum:
-    """The operators that training found, and the objective there.
-
-    Attributes:
-        value: Tr ρP + Tr σQ at `operators`, measured on fresh shots.
-        stderr: Its standard error, from shots, calibration and sampled tuples.
-        upper_bound: At or above the true minimum with probability `confidence`, however training
-            went. None under device noise, or where tuples were sampled.
-        confidence: The level of `upper_bound`.
-        operators: A matrix for each name.
-        converged: Whether training came to rest. Unless the problem is convex, that may be local.
-        history: The objective as measured at each iteration.
-        shots: Shots really spent. 0 with `shots="exact"`.
-        jobs: Jobs really submitted.
-        backend: The name of the backend, or of both.
-        warnings: Reasons to doubt the value, each with what to do.
-    """
-
-    value: float
-    stderr: float
-    upper_bound: float | None
-    confidence: float
-    operators: dict[str, np.ndarray]
-    converged: bool
-    history: tuple[float, ...]
-    shots: int
-    jobs: int
-    backend: str
-    warnings: tuple[str, ...]
-
-    def _rows(self) -> list[tuple[str, str]]:
-        rows = [("minimum", f"{self.value:.6g} ± {self.stderr:.2g}")]
-        if self.upper_bound is not None:
-            rows.append((f"{100 * self.confidence:g}% upper bound", f"{self.upper_bound:.6g}"))
-        rows += [(f"‖{k}‖", f"{np.linalg.norm(z, 2):.4g}") for k, z in self.operators.items()]
-        rows.append(("cost", f"{self.shots:,} shots in {self.jobs:,} jobs on {self.backend}"))
-        return rows + [("warning", warning) for warning in self.warnings]
-
-    def __repr__(self) -> str:
-        return text_table(self._rows())
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows())
 
 
 def minimise(
@@ -119,16 +73,24 @@ def minimise(
     names = sorted({name for _, word, _ in words for name, _ in word})
     norms = _norms(bounds, names)
     lowered = _ansatz(ansatz, first.num_qubits)
-    circuits = Circuits(lowered, max(len(word) for _, word, _ in words))
+    circuits = Circuits(lowered)
     monomials = [Monomial(*term, names, circuits) for term in words]
-    limit = max_tuples if "max_tuples" in options else _TRAINING_TUPLES
+    limit = max_tuples or _TRAINING_TUPLES
     shares = sum(monomial.shares(limit) for monomial in monomials)
+    settings = {
+        "polynomials": repr(words),
+        "bounds": norms,
+        "ansatz": ansatz,
+        "iterations": iterations,
+        "max_tuples": max_tuples,
+    }
 
     with (
         open_executor(
             {"rho": first, "sigma": second},
             {**options, "sigma_backend": sigma_backend},
             lambda free: min(shares * iterations * (10**7 if free else 200), MAX_SHOTS),
+            settings,
         ) as executor,
         threadpool_limits(1, "blas"),
         tqdm(total=iterations, desc="minimising", disable=not progress) as bar,
@@ -137,7 +99,7 @@ def minimise(
         training = Training(executor, monomials, lowered, norms, limit, bar.update)
         training.run(budgets)
         point, rng = training.point, np.random.default_rng([executor.seed, 1])
-        limit = affordable_rows(executor, len(monomials), max_tuples)
+        limit = affordable_rows(executor, len(monomials), max_tuples or MAX_TUPLES)
         parts = [m.part(*point, m.tuples(*point, limit, rng)) for m in monomials]
         final = measure_sum(executor, parts, confidence, constant)
 
@@ -231,7 +193,7 @@ def _doubts(training: Training, names: Sequence[str], value: float) -> list[str]
         ]
     if unfinished:
         return [
-            "Training has not converged, or shot noise hides that it has: by the last gradients, "
-            f"the minimum may be about {training.gap:.1g} lower. Raise iterations or shots."
+            "Training has not converged, or shot noise hides that it has: the last gradients "
+            f"suggest a minimum roughly {training.gap:.1g} lower. Raise iterations or shots."
         ]
     return []

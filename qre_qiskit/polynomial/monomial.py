@@ -4,6 +4,7 @@ A point is two arrays with a row for each operator: `angles` holds θ, β and φ
 """
 
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,11 +26,11 @@ _UNSHIFTED_SHARES = 4
 class Circuits:
     """One ansatz's probes. Words share them, so that each is compiled and calibrated once."""
 
-    def __init__(self, ansatz: Ansatz, longest_word: int) -> None:
+    def __init__(self, ansatz: Ansatz) -> None:
         self.ansatz = ansatz
         self.basis = ansatz_probe(ansatz, "basis")
         self.hadamard = HadamardTest(ansatz)
-        self.cyclic = {order: CyclicTest(ansatz, order) for order in range(2, longest_word + 1)}
+        self.cyclic = cache(partial(CyclicTest, ansatz))
 
 
 class Monomial:
@@ -137,7 +138,7 @@ class Monomial:
         (left, right), phase = np.split(settings[:, :-1], 2, axis=1), settings[:, -1]
         if self._order == 1:
             return self._circuits.hadamard.probe, self._circuits.hadamard.rows(left, right, phase)
-        test = self._circuits.cyclic[self._order]
+        test = self._circuits.cyclic(self._order)
         return test.probe, test.rows(left, right, phase, tuples.indices)
 
 

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.quantum_info import Operator
+from scipy.sparse import issparse
 
 from ..circuits.cyclic import cyclic_probe, index_rows
 from ..circuits.dense import dagger
@@ -27,9 +28,9 @@ OperatorLike: TypeAlias = Operator | QuantumCircuit | ArrayLike
 # Singular values under this fraction of the largest are rounding errors.
 _ZERO = 1e-14
 _LARGEST_TERM = 1e100
-# Aer simulates every tuple afresh, and this many amplitudes in all take it about 20 seconds.
-_AER_AMPLITUDES = 2**26
-_FEWEST_ON_AER = 64
+# Every tuple is simulated afresh, and this many amplitudes in all take Aer about 20 seconds.
+_AMPLITUDES = 2**26
+_TUPLES_IF_WIDE = 64
 
 
 def expectation(
@@ -53,9 +54,10 @@ def expectation(
         confidence: The level of `lower_bound` and `interval`, 0.95 by default.
         max_tuples: Where there are more tuples than this, or than the shots can cover, they are
             sampled. `stderr` then includes that, and `lower_bound` is None. By default 4,096, and
-            fewer on Aer once the circuit has over 14 qubits.
+            fewer once the circuit has over 14 qubits, except on "matrix".
         pass_manager: Transpiles the circuit, in place of our own choice.
         mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
+        run_dir: Where the run is stored. The same call with the same folder resumes it.
 
     Raises:
         InputError: If the input cannot be used. Nothing has been spent by then.
@@ -63,22 +65,25 @@ def expectation(
     confidence, max_tuples = checked_options(options)
     source = as_source(rho, "rho")
     left, values, right = _decomposed(operators, source)
-    with open_executor({"rho": source}, options, lambda free: 10**9 if free else 10**5) as executor:
+    factors = np.concatenate([left, values[:, None], right], axis=1)
+    settings = {"list of operators": factors, "max_tuples": max_tuples}
+    with open_executor({"rho": source}, options, _default_shots, settings) as executor:
         if executor.budget is not None and executor.budget < fewest_shots(executor, 1):
             raise InputError(
                 f"shots={executor.budget} is too small for an error bar. Give at least "
                 f"{fewest_shots(executor, 1)}."
             )
-        if executor.name == "aer" and "max_tuples" not in options:
-            width = source.circuit.num_qubits + len(values) * source.num_qubits + 1
-            max_tuples = min(max_tuples, max(_AER_AMPLITUDES >> width, _FEWEST_ON_AER))
+        max_tuples = max_tuples or _default_tuples(executor.name, source, len(values))
         limit = affordable_rows(executor, 1, max_tuples)
         tuples = choose_tuples(values, left, right, limit, np.random.default_rng(executor.seed))
         rows = index_rows(tuples.indices, source.num_qubits)
         coefficients = np.outer(tuples.coefficients(values), [2, -2])
         part = Part("rho", cyclic_probe(left, right), rows, coefficients, tuples.sampled)
         estimate = measure_sum(executor, [part], confidence)
-    return replace(estimate, warnings=(*source.warnings, *estimate.warnings))
+        estimate = replace(estimate, warnings=(*source.warnings, *estimate.warnings))
+        if executor.folder is not None:
+            executor.folder.finish(estimate)
+    return estimate
 
 
 def product_pub(
@@ -114,6 +119,17 @@ def product_pub(
     return _pub(source, cyclic_probe(left, right), rows, shots)
 
 
+def _default_shots(free: bool) -> int:
+    return 10**9 if free else 10**5
+
+
+def _default_tuples(backend: str, source: Source, order: int) -> int:
+    if backend == "matrix":
+        return MAX_TUPLES
+    width = source.circuit.num_qubits + order * source.num_qubits + 1
+    return min(MAX_TUPLES, max(_AMPLITUDES >> width, _TUPLES_IF_WIDE))
+
+
 def _decomposed(operators: Any, source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each operator's U, λ and V†."""
     stacked = isinstance(operators, np.ndarray) and operators.ndim == 3
@@ -141,6 +157,8 @@ def _matrix(operator: Any, name: str, source: Source) -> np.ndarray:
     width = getattr(operator, "num_qubits", None)
     if width not in (None, source.num_qubits):
         raise InputError(f"{name} acts on {width} qubits. {wanted}")
+    if issparse(operator) and operator.shape[0] <= d:
+        operator = operator.toarray()
     try:
         matrix = np.asarray(operator if width is None else Operator(operator).data, dtype=complex)
     except (QiskitError, TypeError, ValueError) as error:

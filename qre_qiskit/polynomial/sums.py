@@ -1,6 +1,7 @@
 """Measuring a sum of averages on fresh shots, with an error bar that covers sampled tuples."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
@@ -16,12 +17,13 @@ from ..execution.mitigation import Mitigation
 from ..methods import statistics
 from ..methods.statistics import Term
 from ..result import Estimate
-from .tuples import MAX_TUPLES
 
 _MEAN_SHARE = 4
 # Enough for a row's shares, their rounding and its part of the calibration.
 _SHOTS_PER_ROW = 12
 _FEWEST_ROWS = 8
+# The rounding error of a sum, as a share of its coefficients' total size.
+_ROUNDING = 1e-13
 
 
 class Options(TypedDict, total=False):
@@ -31,9 +33,10 @@ class Options(TypedDict, total=False):
     shots: int | float | Literal["exact"] | None
     seed: int | np.random.Generator | None
     confidence: float
-    max_tuples: int
+    max_tuples: int | None
     pass_manager: Any
     mitigation: str | Mitigation | None
+    run_dir: str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +53,15 @@ class Part:
     sampled: bool
 
 
-def checked_options(options: Mapping[str, Any]) -> tuple[float, int]:
+def checked_options(options: Mapping[str, Any]) -> tuple[float, int | None]:
     """Refuse unknown options, and return `confidence` and `max_tuples`."""
     known = sorted(Options.__optional_keys__)
     for name in options.keys() - known:
         hint = suggestion(name, known) or f" The shared options are {', '.join(known)}."
         raise InputError(f"{name!r} is not an option here.{hint}")
-    return (
-        check_real("confidence", options.get("confidence", 0.95), 0, 1, "()"),
-        check_integer("max_tuples", options.get("max_tuples", MAX_TUPLES), _FEWEST_ROWS, 10**6),
-    )
+    if (max_tuples := options.get("max_tuples")) is not None:
+        max_tuples = check_integer("max_tuples", max_tuples, _FEWEST_ROWS, 10**6)
+    return check_real("confidence", options.get("confidence", 0.95), 0, 1, "()"), max_tuples
 
 
 def fewest_shots(executor: Executor, parts: int) -> int:
@@ -85,6 +87,7 @@ def measure_sum(
     sampled = [folded for folded, part in zip(by_part, parts, strict=True) if part.sampled]
     value, shot_noise = constant + statistics.mean(terms), statistics.stderr(terms)
     stderr = math.sqrt(shot_noise**2 + sum(map(_tuple_variance, sampled)))
+    rounding = _ROUNDING * float(sum(np.abs(part.coefficients).sum() for part in parts))
     level, warnings = (1 + confidence) / 2, executor.warnings
     quantile, lower_bound = ndtri(level), None
     if sampled:
@@ -96,13 +99,18 @@ def measure_sum(
                 "many to list. Raise max_tuples: more shots alone will not help."
             )
     elif not executor.noisy:
-        lower_bound = value - (statistics.margin(terms, confidence) if terms else 0)
-    if executor.noisy:
+        lower_bound = value - rounding - (statistics.margin(terms, confidence) if terms else 0)
+    if executor.noisy and parts:
         warnings.append(
-            "Gate noise pulls a swap test's result towards 0, and the error bar does not include "
-            'that. Compare mitigation="zne" with "readout" to see how far.'
+            "Gate noise pulls each swap test towards 0, and the error bar does not include that. "
+            'Compare mitigation="zne" with "readout" to see how much it matters.'
         )
-    half_width = float(quantile) * stderr
+    if rounding > max(abs(value) / 100, stderr, 1e-6):
+        warnings.append(
+            f"Terms as large as {rounding / _ROUNDING:.0e} cancel, so rounding may have spoilt the "
+            "value. Rescale the operators, or multiply badly conditioned ones out first."
+        )
+    half_width = float(quantile) * stderr + rounding
     return Estimate(
         value,
         stderr,

@@ -39,6 +39,8 @@ def parse(polynomial: Any, name: str) -> dict[Word, complex]:
         partner = written.get(adjoint, 0j)
         if not cmath.isclose(partner, coefficient.conjugate()):
             remedy = f"give {_text(adjoint)!r} the conjugate one, not {_number(partner)}"
+            if any(len(letter) > 1 for letter, _ in word):
+                remedy += ". A product needs spaces between its operators' names"
             raise InputError(
                 f"{name} is not Hermitian: {_text(word)!r} has the coefficient "
                 f"{_number(coefficient)}, so {'make it real' if word == adjoint else remedy}."

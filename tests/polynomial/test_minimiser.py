@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
+from qre_qiskit.execution.matrix import MatrixBackend
 from qre_qiskit.polynomial import minimise
 from tests.helpers import random_pair
 from tests.polynomial.problems import coupled, dense_polynomial, ft, trace_distance
@@ -52,6 +53,28 @@ def test_two_backends_keep_the_budget_and_the_seed():
     assert found.value == pytest.approx(answer, rel=0.03)
     assert 0.99e8 < found.shots <= 1e8
     assert "on matrix and aer" in repr(found)
+
+
+def test_an_interrupted_run_resumes_from_its_folder(tmp_path, monkeypatch):
+    problem, _ = ft(RHO, SIGMA)
+    options = {"backend": "matrix", "shots": 1e6, "iterations": 10, "seed": 1}
+    unbroken = minimise(RHO, SIGMA, **problem, **options)
+    submit, batches = MatrixBackend.submit, []
+
+    def fail_on_the_sixth(*arguments):
+        batches.append(arguments)
+        if len(batches) == 6:
+            raise KeyboardInterrupt
+        return submit(*arguments)
+
+    monkeypatch.setattr(MatrixBackend, "submit", fail_on_the_sixth)
+    with pytest.raises(KeyboardInterrupt):
+        minimise(RHO, SIGMA, **problem, **options, run_dir=tmp_path)
+    resumed = minimise(RHO, SIGMA, **problem, **options, run_dir=tmp_path)
+    assert (resumed.value, resumed.shots) == (unbroken.value, unbroken.shots)
+    assert len(batches) == unbroken.jobs + 1
+    with pytest.raises(qre.InputError, match="polynomials"):
+        minimise(RHO, SIGMA, **ft(RHO, SIGMA, 0.5)[0], **options, run_dir=tmp_path)
 
 
 def test_the_smallest_budget_that_it_names_is_enough():
@@ -106,6 +129,7 @@ def test_warns_when_unbounded_or_unfinished(shots):
         ("Z + Z†", {}, "must be a dict"),
         ({"X Y": 1}, {}, "give 'Y† X†' the conjugate"),
         ({"Z† Z": 1j}, {}, "make it real"),
+        ({"ZZ†": 1}, {}, "needs spaces"),
         ({"Z^2": 1}, {}, "not a word"),
         ({"Z† Z": np.nan}, {}, "finite number"),
         ({"": 1}, {}, "no operator"),

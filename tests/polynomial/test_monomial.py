@@ -43,7 +43,7 @@ def differences(function, point):
 
 def measured(text, coefficient, backend, limit=100, draws=1):
     word = tuple((letter[0], letter.endswith("†")) for letter in text.split())
-    monomial = Monomial("rho", word, coefficient, "XY", Circuits(Ansatz.from_circuit(ansatz()), 3))
+    monomial = Monomial("rho", word, coefficient, "XY", Circuits(Ansatz.from_circuit(ansatz())))
     rng, options = np.random.default_rng(1), {"backend": backend, "shots": "exact"}
     with open_executor({"rho": as_source(RHO)}, options, int) as executor:
         for _ in range(draws):

@@ -6,6 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, partial_trace
+from scipy.sparse import csr_array
 
 import qre_qiskit as qre
 from qre_qiskit.polynomial import expectation, product_pub
@@ -24,6 +25,7 @@ def test_exact_probabilities_match_dense_algebra(qubits, order, backend):
     found = expectation(rho, list(operators), backend=backend, shots="exact")
     assert found.value == pytest.approx(dense_term(rho, operators), abs=1e-9)
     assert (found.stderr, found.shots, found.warnings) == (0, 0, ())
+    assert found.lower_bound <= dense_term(rho, operators) <= found.interval[1]
     assert found.quantity == "expectation"
 
 
@@ -84,9 +86,45 @@ def test_qiskit_objects_on_some_qubits_of_a_circuit():
 
 def test_a_qutrit_and_singular_operators():
     rho, z = np.diag([0.5, 0.3, 0.2]), np.outer([1, 2j, 3], [1, 0, -1])
-    assert expectation(rho, [z, z], shots="exact").value == pytest.approx(dense_term(rho, [z, z]))
+    found = expectation(rho, [z, csr_array(z)], shots="exact")
+    assert found.value == pytest.approx(dense_term(rho, [z, z]))
     nothing = expectation(rho, [z, 0 * z], shots=1000)
     assert (nothing.value, nothing.stderr, nothing.shots) == (0, 0, 0)
+
+
+def test_warns_where_rounding_swamps_the_value():
+    operators = [np.diag([1e8, 1e-8]), np.diag([1e-8, 1e8])]
+    found = expectation(np.eye(2) / 2, operators, backend="matrix", shots="exact")
+    assert found.interval[0] <= 2 <= found.interval[1]
+    assert "rounding" in found.warnings[0]
+
+
+@pytest.mark.parametrize("mitigation", [None, "readout", "zne"])
+def test_no_budget_is_exceeded(mitigation):
+    rng = np.random.default_rng(0)
+    for seed, shots in enumerate(rng.integers(192, 3000, 40)):
+        rho, operators = random_term(2, 1 + seed % 3, seed)
+        lopsided = operators * 10 ** rng.uniform(-3, 0, 4)
+        options = {"backend": "matrix", "mitigation": mitigation, "seed": seed}
+        assert shots / 2 < expectation(rho, lopsided, shots=shots, **options).shots <= shots
+
+
+class CountingSampler(StatevectorSampler):
+    jobs = 0
+
+    def run(self, pubs, **options):
+        self.jobs += 1
+        return super().run(pubs, **options)
+
+
+def test_a_run_folder_pays_once_and_knows_its_operators(tmp_path):
+    (rho, operators), sampler = random_term(1, 2), CountingSampler()
+    options = {"backend": sampler, "shots": 1000, "run_dir": tmp_path}
+    first = expectation(rho, operators, **options)
+    assert first == expectation(rho, operators, **options) == qre.load_run(tmp_path)
+    with pytest.raises(qre.InputError, match="another list of operators"):
+        expectation(rho, X @ operators, **options)
+    assert sampler.jobs == 1
 
 
 def test_the_pub_gives_each_theta_on_a_plain_sampler():

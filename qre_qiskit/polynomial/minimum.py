@@ -1,0 +1,53 @@
+"""What the minimiser returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..result import html_table, text_table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Minimum:
+    """The operators that training found, and the objective there.
+
+    Attributes:
+        value: Tr ρP + Tr σQ at `operators`, measured on fresh shots.
+        stderr: Its standard error, from shots, calibration and sampled tuples.
+        upper_bound: At or above the true minimum with probability `confidence`, however training
+            went. None under device noise, or where tuples were sampled.
+        confidence: The level of `upper_bound`.
+        operators: A matrix for each name.
+        converged: Whether training came to rest. Unless the problem is convex, that may be local.
+        history: The objective as measured at each iteration.
+        shots: Shots really spent. 0 with `shots="exact"`.
+        jobs: Jobs really submitted.
+        backend: The name of the backend, or of both.
+        warnings: Reasons to doubt the value, each with what to do.
+    """
+
+    value: float
+    stderr: float
+    upper_bound: float | None
+    confidence: float
+    operators: dict[str, np.ndarray]
+    converged: bool
+    history: tuple[float, ...]
+    shots: int
+    jobs: int
+    backend: str
+    warnings: tuple[str, ...]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("minimum", f"{self.value:.6g} ± {self.stderr:.2g}")]
+        if self.upper_bound is not None:
+            rows.append((f"{100 * self.confidence:g}% upper bound", f"{self.upper_bound:.6g}"))
+        rows += [(f"‖{k}‖", f"{np.linalg.norm(z, 2):.4g}") for k, z in self.operators.items()]
+        rows.append(("cost", f"{self.shots:,} shots in {self.jobs:,} jobs on {self.backend}"))
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def __repr__(self) -> str:
+        return text_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
