@@ -21,6 +21,12 @@ def qubits_for(dimension: int) -> int:
     return (dimension - 1).bit_length()
 
 
+def sampled_qubits(code: QuantumCircuit, kraus: np.ndarray, uses: int) -> int:
+    """Return the size of ρ_L: the code's reference, and the output of every use."""
+    _, output, each = map(qubits_for, kraus.shape)
+    return code.num_qubits + uses * (output - each)
+
+
 def dilation_gate(kraus: np.ndarray) -> UnitaryGate:
     """Return the channel as a unitary whose first qubits hold the input, and then the output."""
     count, outputs, inputs = kraus.shape

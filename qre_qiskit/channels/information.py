@@ -11,9 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, check_choice, check_real, suggestion
 from ..execution.opening import as_seed
-from .circuits import code_circuit
+from ..execution.resolve import is_paid, normalised
+from ..methods.survey import MAX_QUBITS as MAX_PILOT_QUBITS
+from .circuits import code_circuit, sampled_qubits
 from .evolution import Evolution, evolve
 from .kraus import MAX_INPUT, ChannelLike, as_kraus, check_uses
+from .predicted import Predicted
 from .result import TOLERANCE, CoherentInformation, input_state
 from .sampled import Reading, measure
 from .search import Fast, best_codes
@@ -100,7 +103,8 @@ def confirm(
         seed: An int or a NumPy Generator.
         **options: `method` ("pilot" by default), `backend`, `sigma_backend`, `shots`, `nodes`,
             `confidence`, `progress`, `pass_manager`, `mitigation` and `run_dir`, as for
-            `relative_entropy`.
+            `relative_entropy`. Past a pilot's 5 qubits, the default is to measure in the bases
+            that the code predicts.
 
     Raises:
         InputError: If the code does not fit the channel, or an option cannot be used.
@@ -109,6 +113,8 @@ def confirm(
     tolerance = _checked(tolerance, options)
     amplitudes, uses = _as_amplitudes(code, kraus.shape[2])
     circuit = code_circuit(amplitudes, kraus.shape[2], check_uses(kraus, uses))
+    if "method" not in options and sampled_qubits(circuit, kraus, uses) > MAX_PILOT_QUBITS:
+        options["method"] = Predicted.of(circuit, kraus, uses)
     reading = measure(circuit, kraus, uses, options | {"seed": seed})
     return CoherentInformation(
         **_sampled_fields(kraus, amplitudes, uses, reading),
@@ -128,6 +134,13 @@ def _by_evolution(
     seed: Any,
     options: dict[str, Any],
 ) -> CoherentInformation:
+    given = [name for name in ("backend", "sigma_backend") if options.get(name) is not None]
+    paid = any(is_paid(normalised(options[name], name)) for name in given)
+    if paid and options.get("run_dir") is None:
+        raise InputError(
+            "A search on IBM hardware needs run_dir, so that a restart does not pay again. Add "
+            'run_dir="qre-runs/search" and an int seed.'
+        )
     if options.get("run_dir") is not None and not isinstance(seed, Integral):
         raise InputError(
             f"A stored search resumes only if it makes the same choices, so run_dir needs an int "

@@ -138,6 +138,7 @@ def _stacked(matrices: Any) -> np.ndarray:
 
 
 def _finite(array: np.ndarray) -> np.ndarray:
-    if not np.isfinite(array).all():
-        raise InputError("The channel contains NaN or infinity. Check its parameters.")
+    # Anything larger would overflow on the way to a better message.
+    if not (largest := np.abs(array).max()) < 1e100:
+        raise InputError(f"The channel has an entry of size {largest}. Check its parameters.")
     return array

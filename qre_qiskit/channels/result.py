@@ -79,6 +79,7 @@ class CoherentInformation:
             return [*rows, ("route", self.route)]
         rows.append(("route", f"{self.route}, {self.estimate.method} on {self.estimate.backend}"))
         rows.append(("cost", f"{self.shots:,} shots in {self.jobs:,} jobs"))
+        rows += [("note", note) for note in self.estimate.notes]
         return rows + [("warning", warning) for warning in self.warnings]
 
     def __repr__(self) -> str:

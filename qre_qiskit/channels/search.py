@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, check_integer
+from ..errors import check_flag, check_integer
 from .ascent import climb
 from .kraus import is_antidegradable_qubit_channel
 from .objective import isometry, values_and_gradients
@@ -36,10 +36,7 @@ class Fast:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "starts", check_integer("starts", self.starts, 1, 10_000))
-        if not isinstance(self.repetition_codes, bool):
-            raise InputError(
-                f"repetition_codes must be True or False, not {self.repetition_codes!r}."
-            )
+        check_flag("repetition_codes", self.repetition_codes)
 
 
 class Code(NamedTuple):

@@ -8,6 +8,8 @@ import numpy as np
 _DECADES = 5
 _MINOR_WEIGHTS = (1e-1, 1e-3, 1e-6)
 _AXES = 3
+# Finding the axes costs the sixth power of the input's dimension.
+_MAX_PRINCIPAL = 16
 
 
 def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -44,6 +46,8 @@ def _principal_bases(kraus: np.ndarray) -> np.ndarray:
     does not depend on the basis that it is written in.
     """
     inputs = kraus.shape[2]
+    if inputs > _MAX_PRINCIPAL:
+        return np.eye(inputs)[None]
     # M ↦ ((1+i) M + (1-i) Mᵀ)/2 maps real matrices isometrically onto Hermitian ones.
     units = np.eye(inputs**2).reshape(-1, inputs, inputs)
     observables = ((1 + 1j) * units + (1 - 1j) * units.swapaxes(1, 2)) / 2

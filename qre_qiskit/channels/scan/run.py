@@ -30,6 +30,8 @@ def run_scan(
         check_integer("--workers", workers, 1)
         if scheduler is not None:
             raise InputError("--workers counts local processes. Leave it out with --scheduler.")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
     files = _files(out)
     representatives = {point: scan.representative(point) for point in scan.points()}
     known = {point: scan.known_outcome(point) for point in dict.fromkeys(representatives.values())}

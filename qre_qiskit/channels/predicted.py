@@ -1,0 +1,82 @@
+"""Confirming a code that is too large for a pilot: the code itself says which bases to measure.
+
+The prediction only chooses the witness. The value and its bound come from counts, and the bound
+holds for any witness, so a wrong prediction can weaken a confirmation but cannot fake one.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
+
+from ..divergences import Spectrum
+from ..errors import InputError
+from ..execution.executor import Executor
+from ..methods.assessment import Findings, Quadrature, assess
+from ..methods.final import WITNESS_SHARES, by_witness, overhead
+from ..methods.goal import Goal
+from ..methods.pilot import Pilot
+from ..methods.statistics import stderr
+from ..methods.witness import optimal_operators, witness
+from ..result import Estimate
+from .circuits import qubits_for, sampled_qubits
+from .objective import isometry
+
+_MAX_QUBITS = 8
+_MAX_NODES = 512
+# The entries of every node's operator together.
+_MAX_ENTRIES = 2**22
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Predicted(Pilot):
+    """A pilot whose first round is replaced by the ρ_L and ρ_R that dense algebra predicts."""
+
+    states: tuple[np.ndarray, np.ndarray]
+
+    @classmethod
+    def of(cls, code: QuantumCircuit, kraus: np.ndarray, uses: int) -> "Predicted":
+        """Predict the states of `state_pair`."""
+        if (size := sampled_qubits(code, kraus, uses)) > _MAX_QUBITS:
+            raise InputError(
+                f"This code's reference and outputs take {size} qubits, and the limit for a "
+                f"confirmation is {_MAX_QUBITS}. Use fewer uses, or a code of lower rank."
+            )
+        spare = [(0, 2 ** qubits_for(levels) - levels) for levels in kraus.shape[1:]]
+        dilation = isometry(np.pad(kraus, [(0, 0), *spare]), uses)
+        sent = np.tensordot(Statevector(code).data.reshape(-1, len(dilation)), dilation, 1)
+        joint, output = sent.reshape(2**size, -1), np.hstack(list(sent))
+        mixed = np.eye(len(sent)) / len(sent)
+        return cls(states=(joint @ joint.conj().T, np.kron(mixed, output @ output.conj().T)))
+
+    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
+        """Spend every shot on the witness."""
+        goal.require_shots(2 * WITNESS_SHARES * overhead(executor), "predicted")
+        dimension = 2**goal.num_qubits
+        nodes = goal.nodes or min(_MAX_NODES, _MAX_ENTRIES // dimension**2)
+        quadrature = Quadrature(goal.divergence, goal.divergence.rule(nodes, 0))
+        # Full rank keeps the witness's range, and so the bound's margin, small.
+        hedge = 0.1 / math.sqrt(goal.shots)
+        rho, sigma = ((1 - hedge) * s + hedge * np.eye(dimension) / dimension for s in self.states)
+        operators = optimal_operators(rho, sigma, quadrature.t)
+        observables = witness(operators, quadrature.t, quadrature.coefficients)
+        final = by_witness(executor, observables, goal.shots)
+        spectrum = Spectrum.of(rho, sigma)
+        findings = Findings(
+            method="predicted",
+            score=final.score,
+            stderr=stderr(final.terms),
+            final=final,
+            # Noise changes the states, and nothing was measured that could tell by how much.
+            gap=math.inf if executor.noisy else hedge,
+            quadrature_error=quadrature.error(spectrum),
+            q2=float(spectrum.power(2)),
+            may_be_infinite=False,
+            nodes=(),
+            more_shots="Raise `shots`: four times as many halve it.",
+            gap_warning="The bases suit the ideal code and many shots, so the value may be low. "
+            "Rely on `lower_bound`.",
+        )
+        return assess(goal, executor, quadrature, findings)
