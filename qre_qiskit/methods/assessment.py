@@ -110,7 +110,8 @@ def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findin
     score = _possible(divergence, found.score, found.stderr)
     noise = float(ndtri((1 + goal.confidence) / 2)) * found.stderr + _ROUNDING
     bound = divergence.quadrature_bound(len(quadrature.rule.t), found.q2)
-    allowance = min(bound, 2 * found.quadrature_error)
+    # The measured spectrum shows a large error well, but can hide one that is tiny.
+    allowance = min(bound, 2 * found.quadrature_error + 3e-3 * bound)
     infinite = found.may_be_infinite and divergence.needs_support
 
     below = noise + (found.gap if found.gap_is_two_sided else 0)

@@ -29,7 +29,6 @@ from .witness import Observable, optimal_operators
 _NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _RESAMPLES = {1: 64, 2: 48, 3: 32, 4: 16, 5: 6}
 _MAX_SURVEY_SHARE = 0.6
-_SURVEY_SCALE = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +105,9 @@ class Pilot:
             doubt = shortfall(quadrature, observables, extreme) - shortfall(
                 quadrature, observables, states
             )
-            gap = abs(repeats.bias) / 3 + abs(float(doubt[0]))
+            # The bias itself is least certain where it is as large as the score.
+            bias = abs(repeats.bias)
+            gap = bias * (1 / 3 + bias / (bias + abs(score) + 1e-300)) + abs(float(doubt[0]))
             may_be_infinite = lacks_support(states, sigma_errors)
         history.append(_losses(quadrature, states))
         goal.report(quadrature.snapshot(history, 2, executor.shots))
@@ -149,9 +150,7 @@ class Pilot:
 
 def _survey_share(goal: Goal) -> float:
     """A rough pilot's cost falls as 1/N and the witness's noise as 1/√N, so the share shrinks."""
-    return float(
-        np.clip(_SURVEY_SCALE * (10**goal.num_qubits / goal.shots) ** 0.2, 0.05, _MAX_SURVEY_SHARE)
-    )
+    return float(np.clip((30**goal.num_qubits / goal.shots) ** 0.2, 0.05, _MAX_SURVEY_SHARE))
 
 
 def _losses(quadrature: Quadrature, fits: tuple[np.ndarray, ...]) -> np.ndarray:
