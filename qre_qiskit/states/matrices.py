@@ -104,11 +104,11 @@ def _shape(data: Any, name: str, depth: int = 0) -> tuple[int, ...]:
                     f"{shape}. Give every row the same length."
                 )
         return (len(data), *shapes[0])
-    shape = getattr(data, "shape", None)
-    if shape is None and hasattr(data, "__array__"):  # Qiskit's states and operators
+    own = getattr(data, "shape", None)
+    if own is None and hasattr(data, "__array__"):  # Qiskit's states and operators
         dim = getattr(data, "dim", None)
         return dim if isinstance(dim, tuple) else np.shape(data)
-    return tuple(map(int, shape)) if isinstance(shape, tuple) else ()
+    return tuple(map(int, own)) if isinstance(own, tuple) else ()
 
 
 def _printing_error(array: np.ndarray) -> float:
