@@ -1,0 +1,34 @@
+import re
+
+import nbformat
+import pytest
+
+from notebooks.refresh import NOTEBOOKS, executed
+
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def check_outputs(notebook):
+    """Assert that there is a plot, and no warning, figure shown as text or absolute path."""
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    for output in outputs:
+        data = output.get("data", {})
+        text = output.get("text", "") + data.get("text/plain", "")
+        assert output.get("name") != "stderr", text
+        assert "image/png" in data or "Figure size" not in text
+        assert not re.search(r"(?<![\w.)])/\w+/\w+|[A-Z]:\\", text)
+
+
+@each_notebook
+def test_it_runs(path):
+    check_outputs(executed(path))
+
+
+@each_notebook
+def test_it_is_saved_small_and_with_its_plots(path):
+    notebook = nbformat.read(path, as_version=4)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert path.stat().st_size < 500_000
+    check_outputs(notebook)
