@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from filelock import FileLock
 
@@ -10,6 +11,12 @@ JOURNAL = (STORED / "scan.journal.jsonl").read_text()
 PATH = Path("scan.journal.jsonl")
 
 
+def pop_input(code):
+    """The state that enters the channel. The reference's basis depends on the LAPACK build."""
+    state = (np.array(code.pop("real")) + 1j * np.array(code.pop("imag"))).reshape(4, 4)
+    return state.T @ state.conj()
+
+
 def test_version_1_is_read_and_still_written(scan):
     PATH.write_text(JOURNAL)
     code, out, _ = scan(CONFIG)
@@ -17,7 +24,8 @@ def test_version_1_is_read_and_still_written(scan):
     assert Path("scan.csv").read_text() == (STORED / "scan.csv").read_text()
     written, stored = (json.loads((at / "scan.codes.json").read_text()) for at in (Path(), STORED))
     for new, old in zip(written.pop("codes"), stored.pop("codes"), strict=True):
-        assert new == old | {part: pytest.approx(old[part], abs=1e-9) for part in ("real", "imag")}
+        assert pop_input(new) == pytest.approx(pop_input(old), abs=1e-9)
+        assert new == old
     assert written == stored
 
 
