@@ -1,6 +1,7 @@
 """Polynomial terms and known minima: `python -m benchmarks.polynomial`."""
 
 import time
+from itertools import product
 
 import numpy as np
 
@@ -45,6 +46,23 @@ def minima() -> None:
                 report(label, max(errors), target)
 
 
+def tight_budgets() -> None:
+    """Where shots are too few, a result must either be close or say that it is not."""
+    errors, warned, bounded = [], [], []
+    for make, shots in product((ft, trace_distance, coupled), (1e6, 1e7)):
+        for seed, pair in enumerate(random_pairs(1, 10)):
+            problem, answer = make(*pair)
+            options = {"backend": "matrix", "shots": shots, "seed": seed}
+            found = qre.polynomial.minimise(*pair, **problem, **options)
+            errors.append((abs(found.value - answer) - 2 * found.stderr) / abs(answer))
+            warned.append(bool(found.warnings))
+            bounded.append(found.upper_bound >= answer)
+    print(f"{len(errors)} runs at 1e6 and 1e7 shots, of which {sum(warned)} warn")
+    report("largest error past 2 stderr, with no warning", max(np.where(warned, 0, errors)), 0.03)
+    report("share in which upper_bound holds", np.mean(bounded), 0.95, at_least=True)
+
+
 if __name__ == "__main__":
     terms()
     minima()
+    tight_budgets()

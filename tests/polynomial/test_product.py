@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 import qre_qiskit as qre
 from qre_qiskit.polynomial import expectation, product_pub
+from tests.execution.conftest import server  # noqa: F401
 from tests.helpers import random_state
 from tests.polynomial.problems import dense_term, random_term
 
@@ -147,6 +148,16 @@ def test_a_sampler_as_the_backend():
     sampler = StatevectorSampler(seed=np.random.default_rng(1))
     found = expectation(*term, backend=sampler, shots=20_000, seed=1)
     assert found.value == pytest.approx(dense_term(*term), abs=4 * found.stderr)
+
+
+def test_through_ibms_client(server, tmp_path):  # noqa: F811
+    term, options = random_term(1, 2), {"backend": "ibm:manila", "run_dir": tmp_path}
+    with pytest.raises(qre.InputError, match="no default"):
+        expectation(*term, **options)
+    found = expectation(*term, shots=1e5, seed=1, **options)
+    assert found.value == pytest.approx(dense_term(*term), abs=4 * found.stderr)
+    assert found == expectation(*term, shots=1e5, **options)
+    assert found.shots == sum(job.executions for job in server.jobs.values()) <= 1e5
 
 
 def test_extrapolation_undoes_some_device_noise():
