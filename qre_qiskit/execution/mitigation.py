@@ -1,9 +1,10 @@
 """Which errors of a noisy device are corrected."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, check_choice, check_integer
+from ..errors import InputError, check_choice, check_flag, check_integer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,10 @@ class Mitigation:
     fold_preparation: bool = True
 
     def __post_init__(self) -> None:
-        folds = tuple(check_integer("each of folds", fold, 1, 99) for fold in self.folds)
+        for name in ("readout", "damping", "fold_preparation"):
+            check_flag(name, getattr(self, name))
+        given = self.folds if isinstance(self.folds, Iterable) else [self.folds]
+        folds = tuple(check_integer("each of folds", fold, 1, 99) for fold in given)
         if 1 not in folds or any(fold % 2 == 0 for fold in folds):
             raise InputError(f"folds must be odd and include 1, such as (1, 3), not {folds!r}.")
         object.__setattr__(self, "folds", tuple(sorted(set(folds))))

@@ -67,19 +67,26 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    """Write an .npz file, whose entries carry checksums of their own."""
+    """Write an .npz file with a checksum. The archive's own would not show a lost entry."""
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
+    np.savez_compressed(buffer, checksum=_checksum_of_arrays(arrays), **arrays)
     write_bytes(path, buffer.getvalue())
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
     """Read what `write_arrays` wrote."""
     try:
-        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as arrays:
-            return dict(arrays)
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
+            arrays = dict(archive)
     except (OSError, ValueError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
         raise damaged(path, "cannot be read") from None
+    if str(arrays.pop("checksum", None)) != _checksum_of_arrays(arrays):
+        raise damaged(path, "has been changed")
+    return arrays
+
+
+def _checksum_of_arrays(arrays: dict[str, Any]) -> str:
+    return checksum(b"".join(k.encode() + np.asarray(arrays[k]).tobytes() for k in sorted(arrays)))
 
 
 def _checksum_of(data: dict[str, Any]) -> str:

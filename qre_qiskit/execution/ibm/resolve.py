@@ -8,9 +8,10 @@ from qiskit_ibm_runtime import IBMBackend, Sampler, Session, fake_provider, serv
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from ...errors import InputError, suggestion
+from .account import find_device
 from .hardware import Hardware
 from .options import checked_options
-from .service import Pace, find_device
+from .service import Pace
 from .settings import IBM
 
 RUNTIME_SAMPLERS = (Sampler, server_side.Sampler)

@@ -1,4 +1,4 @@
-"""Reaching the service: the account, the device, and calls that are retried a few times."""
+"""Calls to IBM's service, which are paced, and retried a few times."""
 
 import time
 from collections import deque
@@ -6,22 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import qiskit_ibm_runtime as runtime
-from qiskit.providers.exceptions import QiskitBackendNotFoundError
-from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountError
-from qiskit_ibm_runtime.api.exceptions import RequestsApiError
-from qiskit_ibm_runtime.exceptions import IBMInputValueError, IBMNotAuthorizedError
+from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
 from requests import RequestException
 from requests.adapters import HTTPAdapter
 
-from ...errors import InputError, RunStopped, suggestion
-from .settings import IBM, LEAST_BUSY
+from ...errors import RunStopped
 
 # Seconds before each retry. Together they outlast the minute of a rate limit.
 WAITS = (2, 4, 8, 16, 32)
 _TIMEOUTS = (10, 300)
 _JOBS_A_MINUTE = 5
-_NEW_KEY = "Make a new API key at quantum.cloud.ibm.com, and save it or set QISKIT_IBM_TOKEN."
+NEW_KEY = "Make a new API key at quantum.cloud.ibm.com, and save it or set QISKIT_IBM_TOKEN."
 
 T = TypeVar("T")
 
@@ -29,46 +24,6 @@ T = TypeVar("T")
 def sleep(seconds: float) -> None:
     """Wait for the service."""
     time.sleep(seconds)
-
-
-def find_device(settings: IBM, qubits: int) -> Any:
-    """Sign in, and return the device. The least busy is chosen among those with `qubits`."""
-    service = _sign_in(settings)
-    name = settings.device
-    try:
-        if name == LEAST_BUSY:
-            return retried(
-                service, lambda: service.least_busy(min_num_qubits=qubits), "list devices"
-            )
-        for spelling in dict.fromkeys([name, f"ibm_{name.removeprefix('ibm_')}"]):
-            if found := service.backends(spelling, include_mocks=True):
-                return found[0]
-        names = [backend.name for backend in service.backends()]
-    except RunStopped as error:
-        if not isinstance(error.__context__, QiskitBackendNotFoundError):
-            raise
-        raise InputError(f"No device with {qubits} qubits is online. Try again later.") from None
-    known = f"Its devices are {', '.join(names)}." if names else "The service listed none."
-    raise InputError(f"This account has no device {name!r}.{suggestion(name, names)} {known}")
-
-
-def _sign_in(settings: IBM) -> Any:
-    given = {"name": settings.account, "instance": settings.instance}
-    try:
-        return runtime.QiskitRuntimeService(**{k: v for k, v in given.items() if v is not None})
-    except AccountNotFoundError:
-        named = "" if settings.account is None else f" named {settings.account!r}"
-        raise InputError(
-            f"There is no IBM Quantum account{named} on this machine. Save one with "
-            "QiskitRuntimeService.save_account(token=..., instance=...), or set QISKIT_IBM_TOKEN "
-            'and QISKIT_IBM_INSTANCE. backend="fake:fez" needs no account.'
-        ) from None
-    except (InvalidAccountError, IBMNotAuthorizedError, RequestsApiError) as error:
-        if is_passing(error):
-            raise RunStopped("IBM Quantum cannot be reached. Check the connection.") from None
-        raise InputError(f"IBM Quantum did not accept the account's token. {_NEW_KEY}") from None
-    except IBMInputValueError as error:
-        raise InputError(f"The IBM Quantum account cannot be used: {error.message}") from None
 
 
 def is_passing(error: BaseException) -> bool:
@@ -90,7 +45,7 @@ def is_passing(error: BaseException) -> bool:
 def stopped(service: Any, action: str, error: Exception) -> RunStopped:
     """Word a failure, without the token, which a server's answer might quote."""
     if isinstance(error, IBMNotAuthorizedError):
-        return RunStopped(f"IBM Quantum no longer accepts the account's token. {_NEW_KEY}")
+        return RunStopped(f"IBM Quantum no longer accepts the account's token. {NEW_KEY}")
     text = str(getattr(error, "message", error)).replace(service.active_account()["token"], "***")
     return RunStopped(f"Could not {action}: {text[:500].strip(' .')}.")
 
