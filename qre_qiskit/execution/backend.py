@@ -82,6 +82,9 @@ class Backend(ABC):
     ) -> Callable[[], Answer]:
         """Start the tasks, and return a function that waits for their answer."""
 
+    def take_over(self, journal: Journal) -> None:  # noqa: B027
+        """Tidy up after a process that was killed, once its run folder is ours."""
+
     @property
     def warnings(self) -> list[str]:
         """What has turned out to be wrong, without stopping the run."""

@@ -123,6 +123,10 @@ class Executor:
         """Take a batch's counts from the run folder, or else run it and store them."""
         if self.folder is None:
             return self._run(tasks)
+        if self._batches == 0:
+            self.folder.claim()
+            for number, backend in enumerate(self._distinct):
+                backend.take_over(self.folder.journal(0, number))
         asked = [
             (task, self._backends[side].readout_qubits(task.source, task.probe))
             for side, task in tasks

@@ -1,16 +1,14 @@
 """The backend for a device of IBM's service: its limits, its options and its mode."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from typing import Any
 
-import numpy as np
 from qiskit.primitives import PrimitiveResult
 from qiskit_ibm_runtime import Session
 
-from ..backend import Answer, Task
 from ..device import DeviceCompiler
 from ..jobs import Job, JobBackend
 from ..packing import Limits
@@ -75,12 +73,9 @@ class Hardware(JobBackend):
             )
         return found
 
-    def submit(
-        self, tasks: Sequence[Task], seed: np.random.SeedSequence, journal: Journal
-    ) -> Callable[[], Answer]:
-        """Submit every job of a batch."""
+    def take_over(self, journal: Journal) -> None:
+        """Close the batch or the session that it left open."""
         self._mode.take_over(journal)
-        return super().submit(tasks, seed, journal)
 
     def start(self, job: Job) -> Callable[[], PrimitiveResult]:
         """Pick the job up if it has been submitted before, and submit it if not."""

@@ -19,15 +19,12 @@ class Mode:
         self._kinds = {"batch": Batch, "session": Session}
         self._note = f"session-{device.name}"
         self._own: Any = None
-        self._left_open: dict[str, Any] | None = None
 
     def take_over(self, journal: Journal) -> None:
         """Close the one that a killed process left open. Its queued jobs still run."""
-        if self._left_open is None:
-            self._left_open = left = journal.recall(self._note)
-            if left:
-                with contextlib.suppress(Exception), without_own_retries(self._device.service):
-                    self._kinds[left["mode"]].from_id(left["id"], self._device.service).close()
+        if left := journal.recall(self._note):
+            with contextlib.suppress(Exception), without_own_retries(self._device.service):
+                self._kinds[left["mode"]].from_id(left["id"], self._device.service).close()
 
     def current(self, journal: Journal) -> Any:
         """Return the Sampler's `mode` for the next job."""

@@ -33,6 +33,7 @@ class Submission:
         # Whether a submission may have been accepted without our hearing of it.
         self._in_doubt = bool(noted) and noted["id"] is None
         self._sent_in: Any = None
+        self._cancelled: set[str] = set()
         if known := noted.get("id"):
             action = f"find job {known} with this account"
             self._settle_on(self._call(partial(device.service.job, known), action))
@@ -124,12 +125,14 @@ class Submission:
 
     def _cancel_copies(self) -> None:
         """Keep the oldest. The list of jobs can lag, and then show a first submission too late."""
-        found = self._tagged()
-        if found[1:]:
-            self._handle = found[0]
-            self._note(self._handle.job_id())
-        for copy in found[1:]:
-            if self._status(copy) not in ("DONE", *_FAILED):
+        found = {job.job_id(): job for job in self._tagged()}
+        found.setdefault(self._handle.job_id(), self._handle)
+        kept, *copies = (job for key, job in found.items() if key not in self._cancelled)
+        if copies and self._status(kept) not in _FAILED:
+            self._handle = kept
+            self._note(kept.job_id())
+            for copy in copies:
+                self._cancelled.add(copy.job_id())
                 with contextlib.suppress(RunStopped):
                     self._call(copy.cancel, "cancel a second copy of a job")
 

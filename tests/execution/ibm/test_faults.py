@@ -1,0 +1,200 @@
+"""Each fault of the service: retried without paying twice, or stopped with a way to resume."""
+
+from dataclasses import replace
+
+import pytest
+from qiskit_ibm_runtime import QiskitRuntimeService
+
+import qre_qiskit as qre
+from tests.execution.loopback import devices
+from tests.execution.loopback.service import DONE, INSTANCE, TOKEN, failed
+from tests.execution.runs import contents, pilot
+
+CANCELLED = {"status": "Cancelled"}
+_UNBROKEN = []
+
+
+@pytest.fixture
+def unbroken(server):
+    """The estimate that a run without faults gives, since the service is seeded."""
+    if not _UNBROKEN:
+        _UNBROKEN.append(pilot("ibm:manila", run_dir=server.home / "unbroken"))
+        server.jobs.clear()
+    return _UNBROKEN[0]
+
+
+def run():
+    return pilot("ibm:manila", run_dir="run")
+
+
+@pytest.mark.parametrize(
+    ("route", "fault", "how"),
+    [
+        ("POST /jobs", 429, {"times": 3}),
+        ("POST /jobs", 500, {}),
+        ("POST /jobs", 503, {"skip": 1}),
+        ("POST /jobs", "drop", {}),
+        ("POST /jobs", 502, {"after": True}),
+        ("POST /jobs", "drop", {"after": True, "times": 2}),
+        ("POST /jobs", "truncate", {}),
+        ("GET /jobs", 429, {}),
+        ("GET /jobs/job?", "drop", {"times": 2}),
+        ("GET /jobs/job?", 504, {"skip": 1}),
+        ("GET /jobs/*/results", 500, {}),
+        ("GET /jobs/*/results", "empty", {}),
+        ("GET /jobs/*/results", "truncate", {}),
+        ("GET /instances/usage", 429, {}),
+        ("GET /backends/*/status", "drop", {}),
+        ("GET /backends/*/properties", 502, {}),
+        ("GET /backends/*/configuration", 429, {}),
+        ("GET /backends", 429, {"times": 3}),
+        ("POST /v3/resources/search", 503, {}),
+        ("POST /identity/token", "drop", {}),
+    ],
+)
+def test_a_passing_fault_changes_nothing(server, unbroken, route, fault, how):
+    server.inject(route, fault, **how)
+    assert run() == unbroken
+    assert len(server.jobs) == 2
+
+
+def test_the_least_busy_device_is_found_after_a_fault(server, unbroken):
+    server.inject("GET /backends/*/configuration", 429)
+    server.queues = {"ibm_manila": 0}
+    assert pilot("ibm:least-busy", run_dir="run") == unbroken
+
+
+@pytest.mark.parametrize(
+    ("route", "fault", "skip"),
+    [("POST /jobs", 429, 1), ("GET /jobs/job?", "drop", 0), ("GET /jobs/*/results", "empty", 1)],
+)
+def test_a_lasting_fault_stops_the_run_and_it_resumes(server, unbroken, route, fault, skip):
+    server.inject(route, fault, times=100, skip=skip)
+    with pytest.raises(qre.RunStopped, match=r"`qre resume .*run`"):
+        run()
+    assert server.pending_faults == 100 - 6
+    server.heal()
+    assert qre.resume("run") == unbroken
+    assert len(server.jobs) == 2
+
+
+def test_a_job_accepted_just_before_an_outage_is_found_on_resuming(server, unbroken):
+    server.inject("POST /jobs", lambda: server.inject("*", "drop", times=100) or "drop", after=True)
+    with pytest.raises(qre.RunStopped, match="qre resume"):
+        run()
+    server.heal()
+    assert qre.resume("run") == unbroken
+    assert len(server.jobs) == 2
+
+
+@pytest.mark.parametrize("lag", [1, 2])
+def test_a_listing_that_lags_does_not_make_a_job_run_twice(server, unbroken, lag):
+    server.listing_lag = lag
+    server.inject("POST /jobs", 502, after=True)
+    assert run() == unbroken
+    assert sum(job.state != CANCELLED for job in server.jobs.values()) == 2
+
+
+def test_a_job_that_fails_on_the_services_side_is_submitted_again(server, unbroken):
+    server.fates = [DONE, failed(9999, "Internal error")]
+    assert run() == replace(unbroken, jobs=3)
+    assert len(server.jobs) == 3
+
+
+@pytest.mark.parametrize(
+    ("fates", "reason"),
+    [
+        ([failed(9999, "Internal error")] * 3, "Internal error"),
+        ([failed(1517, "Instruction not supported")], "Instruction not supported"),
+        ([failed(1305, "Ran too long", "Cancelled")], "maximum execution time"),
+        ([CANCELLED], "cancelled"),
+    ],
+)
+def test_a_job_that_fails_for_good_waits_for_the_user(server, unbroken, fates, reason):
+    server.fates = [DONE, *fates]
+    if fates != [CANCELLED]:
+        server.inject("GET /jobs/job1/results", "drop")
+    with pytest.raises(qre.RunStopped, match=f"{reason}.*qre resume"):
+        run()
+    assert len(server.jobs) == 1 + len(fates)
+    assert qre.resume("run") == replace(unbroken, jobs=2 + len(fates))
+
+
+def test_a_token_that_is_revoked_stops_the_run(server, unbroken, monkeypatch):
+    server.inject("GET /jobs/job1", lambda: setattr(server, "token", "another"))
+    with pytest.raises(qre.RunStopped, match=r"no longer accepts.*qre resume"):
+        run()
+    monkeypatch.setenv("QISKIT_IBM_TOKEN", "another")
+    assert qre.resume("run") == unbroken
+    assert len(server.jobs) == 2
+
+
+def test_a_resumed_run_keeps_its_device_and_qubits(server, unbroken):
+    server.fates = [DONE, CANCELLED]
+    with pytest.raises(qre.RunStopped):
+        pilot("ibm:least-busy", run_dir="run")
+    before = qre.plan(*qre.runs.stored_states("run"), backend="ibm:manila", shots=1e6)
+    server.queues["ibm_peekskill"] = 0
+    server.calibrations["ibm_manila"] = calibration = devices.properties("ibm_manila")
+    for gate in calibration["gates"]:
+        if gate["gate"] == "cx" and set(gate["qubits"]) <= {*before.physical_qubits[0]}:
+            gate["parameters"][0]["value"] = 0.2
+    assert pilot("ibm:least-busy", run_dir="run") == replace(unbroken, jobs=3)
+    # A new run would have moved.
+    assert pilot("ibm:manila", run_dir="new").value != unbroken.value
+
+
+def test_a_job_of_another_account_is_not_submitted_again(server):
+    server.inject("GET /jobs/job0", 403)
+    with pytest.raises(qre.RunStopped):
+        run()
+    server.jobs.clear()
+    with pytest.raises(qre.RunStopped, match="find job job0 with this account"):
+        run()
+    assert not server.jobs
+
+
+@pytest.mark.parametrize(
+    ("variables", "backend", "message"),
+    [
+        ({"QISKIT_IBM_TOKEN": "wrong-key"}, "ibm:manila", "did not accept the account's token"),
+        ({"QISKIT_IBM_TOKEN": '"wrong-key"'}, "ibm:manila", "token"),
+        ({"QISKIT_IBM_TOKEN": ""}, "ibm:least-busy", "no IBM Quantum account.*save_account"),
+        ({}, qre.IBM(account="work"), "no IBM Quantum account named 'work'"),
+        ({}, qre.IBM(instance="theirs"), "theirs"),
+        ({}, "ibm:ibm_manilla", "no device 'ibm_manilla'. Did you mean 'ibm_manila'"),
+        ({}, qre.IBM(options={"twirlng": {}}), "Did you mean 'twirling'"),
+        ({}, qre.IBM(options={"twirling": {"strategy": "some"}}), "twirling.strategy"),
+    ],
+)
+def test_what_cannot_start_leaves_nothing(server, monkeypatch, variables, backend, message):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(qre.InputError, match=message) as error:
+        pilot(backend)
+    assert "wrong-key" not in str(error.value)
+    assert not server.jobs and not contents(".")
+
+
+@pytest.mark.parametrize("route", ["POST /identity/token", "GET /backends"])
+def test_a_service_that_is_down_is_not_blamed_on_the_account(server, route):
+    server.inject(route, 429, times=100)
+    with pytest.raises(qre.RunStopped, match="Try again"):
+        run()
+    server.heal()
+
+
+@pytest.mark.parametrize(("shots", "message"), [(None, "no default"), ("exact", "only samples")])
+def test_hardware_needs_a_budget(server, shots, message):
+    with pytest.raises(qre.InputError, match=message):
+        pilot("ibm:manila", shots=shots)
+    assert not server.requests
+
+
+@pytest.mark.parametrize("instance", [INSTANCE, "mine", None])
+def test_a_saved_account_is_used(server, unbroken, monkeypatch, instance):
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    QiskitRuntimeService.save_account(TOKEN, server.url, instance, name="work")
+    server.inject("POST /jobs", 502, after=True)
+    assert pilot(qre.IBM("manila", account="work"), run_dir="run") == unbroken
+    assert len(server.jobs) == 2

@@ -1,0 +1,130 @@
+"""kill -9 and Ctrl-C, at every moment that matters."""
+
+import itertools
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+from qiskit.primitives import StatevectorSampler
+
+import qre_qiskit as qre
+from qre_qiskit.execution import sampler
+from tests.execution import victim
+from tests.execution.runs import PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot
+
+needs_signals = pytest.mark.skipif(os.name != "posix", reason="needs kill -9")
+
+
+def interrupt(snapshot):
+    raise KeyboardInterrupt
+
+
+@needs_signals
+@pytest.mark.parametrize(
+    ("options", "step"),
+    [(VARIATIONAL | {"backend": "aer"}, 3), (PILOT | {"backend": "fake:manila"}, 1)],
+)
+def test_a_simulated_run_killed_in_a_write_ends_as_an_unbroken_one(options, step):
+    unbroken = qre.relative_entropy(RHO, SIGMA, **options)
+    for write in itertools.count(0, step):
+        stored = options | {"run_dir": f"run{write}"}
+        if not victim.was_killed(victim.start(stored, write=write)):
+            break
+        assert qre.relative_entropy(RHO, SIGMA, **stored) == unbroken
+        assert qre.load_run(f"run{write}") == unbroken
+    assert write > 5
+
+
+@needs_signals
+def test_a_hardware_run_killed_in_any_write_repeats_no_job(server):
+    options = PILOT | {"backend": qre.IBM("manila", mode="batch")}
+    unbroken = pilot(**options, run_dir="unbroken")
+    for write in itertools.count(1):
+        server.jobs.clear()
+        child = victim.start(options | {"run_dir": f"run{write}"}, write=write, server=server)
+        if not victim.was_killed(child):
+            break
+        assert qre.resume(f"run{write}") == unbroken
+        assert len(server.jobs) == 2
+        # A batch stays open only if its id was being written, when it has no job to charge for.
+        used = {job.request["session_id"] for job in server.jobs.values()}
+        assert not any(server.sessions[id]["accepting_jobs"] for id in used)
+    assert write > 10
+
+
+@needs_signals
+def test_a_run_waiting_in_the_queue_holds_its_folder_until_it_is_killed(server, command):
+    waiting, done = threading.Event(), threading.Event()
+    server.inject("GET /jobs/job1", lambda: (waiting.set(), done.wait(120), "drop")[-1])
+    child = victim.start(PILOT | {"backend": "ibm:manila", "run_dir": "run"}, server=server)
+    try:
+        assert waiting.wait(120)
+        before = contents("run")
+        with pytest.raises(qre.InputError, match="in use by another run"):
+            qre.resume("run")
+        with pytest.raises(qre.InputError, match=r"has not finished.*qre resume run"):
+            qre.load_run("run")
+        assert contents("run") == before
+    finally:
+        os.kill(child.pid, signal.SIGKILL)
+        done.set()
+    assert victim.was_killed(child)
+    code, out, _ = command("resume", "run")
+    assert (code, len(server.jobs)) == (0, 2) and "in 2 jobs" in out
+
+
+def test_ctrl_c_says_how_to_resume_and_an_unseeded_run_keeps_its_seed():
+    options = VARIATIONAL | {"backend": "matrix", "seed": None, "run_dir": "my run"}
+    with pytest.raises(KeyboardInterrupt) as error:
+        qre.relative_entropy(RHO, SIGMA, **options, callback=interrupt)
+    assert "my run'`" in error.value.__notes__[0]
+    first = contents("my run/batches")
+    assert qre.relative_entropy(RHO, SIGMA, **options) == qre.load_run("my run")
+    assert first.items() < contents("my run/batches").items()
+
+
+def test_the_folder_alone_is_enough_to_resume():
+    circuit, ansatz, angles = QuantumCircuit(3), QuantumCircuit(1), ParameterVector("w", 3)
+    circuit.ry(0.7, 2)
+    circuit.cry(1.1, 2, 0)
+    ansatz.rz(angles[0], 0)
+    ansatz.ry(2 * angles[1], 0)
+    ansatz.rz(angles[2], 0)
+    arguments = qre.State(circuit, [2]), SIGMA, 1.5
+    options = VARIATIONAL | {
+        "method": qre.Variational(ansatz=ansatz, iterations=2),
+        "backend": "fake:manila",
+        "sigma_backend": "matrix",
+        "mitigation": qre.Mitigation(folds=(1, 5)),
+        "base": np.e,
+        "confidence": 0.9,
+    }
+    with pytest.raises(KeyboardInterrupt):
+        qre.petz_renyi(*arguments, **options, run_dir="run", callback=interrupt)
+    assert qre.resume("run") == qre.petz_renyi(*arguments, **options)
+
+
+def test_a_sampler_resumes_in_the_middle_of_a_batch(monkeypatch):
+    class Counting(StatevectorSampler):
+        calls = 0
+
+        def run(self, pubs, **options):
+            Counting.calls += 1
+            if Counting.calls == fails_at:
+                raise KeyboardInterrupt
+            return super().run(pubs, **options)
+
+    monkeypatch.setattr(sampler, "LOCAL_EXECUTIONS", 500)
+    fails_at = None
+    unbroken = pilot(Counting(), shots=3000)
+    Counting.calls, fails_at = 0, 3
+    with pytest.raises(KeyboardInterrupt):
+        pilot(Counting(), shots=3000, run_dir="run")
+    with pytest.raises(qre.InputError, match=r"qre.resume\(folder, backend="):
+        qre.resume("run")
+    assert qre.resume("run", backend=Counting()) == unbroken
+    assert Counting.calls == unbroken.jobs + 1
