@@ -22,6 +22,8 @@ from .numbers import as_number
 
 MAX_ARRAY_BYTES = 40 * MB
 _PARTS = (("real", "imag"), ("re", "im"), ("real", "imaginary"))
+# What QuTiP's users and pandas store beside a matrix.
+_LABELS = ("dims", "shape", "index", "columns")
 _NOT_NUMBERS = ("cell", "struct", "object", "char", "function", "opaque", "unknown")
 
 
@@ -59,11 +61,25 @@ def read_npz(content: bytes, path: Path, key: str | None) -> Any:
         # A bounded read, since the archive's own sizes may be false.
         files = {name: archive.open(m).read(m.file_size) for name, m in members.items()}
         headers = {name: _npy_header(io.BytesIO(file)) for name, file in files.items()}
+    if {"format", "shape", "data"} <= headers.keys():
+        return _read_sparse(content, read_npy(files["shape"], path), path)
     is_array = {
         name: dtype.hasobject or (math.prod(shape) > 1 and dtype.kind not in "SU")
         for name, (shape, dtype) in headers.items()
     }
     return _chosen(is_array, lambda name: read_npy(files[name], path), path, key)
+
+
+def _read_sparse(content: bytes, shape: np.ndarray, path: Path) -> np.ndarray:
+    """Read the output of scipy.sparse.save_npz, which does not unpickle."""
+    from scipy.sparse import load_npz
+
+    with parsing(path, "a sparse matrix"):
+        check_shape(tuple(map(int, shape)), str(path))
+        matrix = load_npz(io.BytesIO(content))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format()  # toarray trusts the indices.
+        return matrix.toarray()
 
 
 def read_mat(content: bytes, path: Path, key: str | None) -> Any:
@@ -129,6 +145,11 @@ def read_json(text: str, path: Path, key: str | None) -> Any:
             ) from None
         if not isinstance(data, dict):
             return from_lists(data, str(path))
+        if key is None and "0" in data and not any(map(_holds_list, data.values())):
+            raise InputError(
+                f"{path} has numbered entries, which may be rows or columns. Write nested lists, "
+                'as pandas does with to_json(orient="values").'
+            )
 
         def load(name: str) -> Any:
             return from_lists(data[name], str(path))
@@ -194,7 +215,7 @@ def _chosen(
         return load(key)
     if parts := _part_names(is_array):
         return _combined(load(parts[0]), load(parts[1]), str(path))
-    names = [name for name in is_array if is_array[name]] or list(is_array)
+    names = [name for name in is_array if is_array[name] and name not in _LABELS] or list(is_array)
     if len(names) == 1:
         return load(names[0])
     if not names:

@@ -17,6 +17,9 @@ _PAIR = re.compile(rf"\(\s*({_REAL})\s*,\s*({_REAL})\s*\)")
 _COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*")
 # What Qiskit and QuTiP print around a state's numbers.
 _DIMS = re.compile(r",\s*dims=\([\d, ]*\)|Quantum object: dims.*")
+_NUMPY_SCALAR = re.compile(r"np\.(?:float|complex|int)\d+\(([^()]*)\)")
+# East Asian keyboards type wide forms of ASCII.
+_NARROW = {0x3000: 0x20} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _INNERMOST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) *([-+−]) +(?=[\d.])")
 _SPACED_UNIT = re.compile(r"(?<=[\d.]) (?=I\b)")
@@ -32,6 +35,10 @@ class Row(NamedTuple):
 
 def split_cells(text: str, path: Path) -> list[Row]:
     """Return the rows that are not blank or comments."""
+    if not text.isascii():
+        text = text.translate(_NARROW)
+    if "np." in text:
+        text = _NUMPY_SCALAR.sub(r"\1", text)
     if any(mark in text for mark in "#%/"):
         text = _COMMENT.sub("", text)
     if "dims" in text:

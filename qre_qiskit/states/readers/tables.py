@@ -11,6 +11,9 @@ from .numbers import as_number
 
 _MEANT_AS_NUMBER = re.compile(r"\d[.,]\d|^(?:n/?a|#[A-Z/0]+[!?]?)$", re.IGNORECASE)
 _PART_NAME = re.compile(r"re(al)?\b|im(ag\w*)?\b", re.IGNORECASE)
+_KET = re.compile(r"\|([01]+)[>⟩〉]")
+# Too long to be an imaginary unit that a space has cut off.
+_NOTE = re.compile(r"[^\W\d]{3}")
 _BRACKETED_REAL = re.compile(r"\([\d.,]+\)")
 
 
@@ -24,18 +27,23 @@ def read_table(text: str, path: Path) -> np.ndarray:
         )
     while all(row.cells[0] == "" for row in rows):
         rows = _without_first_column(rows)
+    rows = _without_notes(rows)
     # Rows may have names, such as |00>.
     named = len(rows) > 1 and all(_has_name(row) for row in rows[-2:])
     start = next((at for at, row in enumerate(rows) if _is_data(row, rows[-1], named)), -1)
-    header = rows[start - 1] if start > 0 else Row(0, [])
+    above = rows[: max(start, 0)]
+    header = above[-1] if above else Row(0, [])
+    if named:
+        _check_kets(rows[start:], path)
     rows = _without_first_column(rows[start:]) if named else rows[start:]
     if len(rows[0].cells) == len(rows[-1].cells) - 1 and _counts(rows[0].cells):
         # A printed DataFrame has nothing above its index.
         header = Row(rows[0].line, ["", *rows.pop(0).cells])
     table = _without_labels(_values(rows, path), rows, [] if named else header.cells, path)
-    parts = [cell[:2].lower() for cell in header.cells[-2:] if _PART_NAME.match(cell)]
-    if table.shape[1] == 2 and set(parts) == {"re", "im"}:
-        return table[:, parts.index("re")] + 1j * table[:, parts.index("im")]
+    for row in above[-2:]:  # Units may stand under the names.
+        parts = [cell[:2].lower() for cell in row.cells[-2:] if _PART_NAME.match(cell)]
+        if table.shape[1] == 2 and set(parts) == {"re", "im"}:
+            return table[:, parts.index("re")] + 1j * table[:, parts.index("im")]
     height, width = table.shape
     is_vector = width == 1 or (height == 1 and len(header.cells) != width)
     is_whole = height == width or (is_vector and table.size.bit_count() == 1)
@@ -46,6 +54,31 @@ def read_table(text: str, path: Path) -> np.ndarray:
 
 def _without_first_column(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[1:]) for row in rows]
+
+
+def _without_notes(rows: list[Row]) -> list[Row]:
+    """Drop a last column of words."""
+
+    def has_note(row: Row) -> bool:
+        last = row.cells[-1]
+        is_text = as_number(last) is None and not _MEANT_AS_NUMBER.search(last)
+        return len(row.cells) == len(rows[-1].cells) > 1 and is_text and bool(_NOTE.search(last))
+
+    if len(rows) < 2 or not all(map(has_note, rows[-2:])):
+        return rows
+    return [Row(row.line, row.cells[:-1]) if has_note(row) else row for row in rows]
+
+
+def _check_kets(rows: list[Row], path: Path) -> None:
+    """Refuse names that put the entries elsewhere than their order does."""
+    kets = [ket for row in rows if (ket := _KET.fullmatch(row.cells[0]))]
+    for place, ket in enumerate(kets if len(kets) == len(rows) else []):
+        if int(ket[1], 2) != place:
+            raise InputError(
+                f"{path}, line {rows[place].line}: {ket[0]!r:.60} stands where "
+                f"|{place:0{min(len(ket[1]), 20)}b}> belongs. List every basis state in order, "
+                "or remove the names."
+            )
 
 
 def _has_name(row: Row) -> bool:
@@ -112,14 +145,15 @@ def _without_labels(
     top, side = rows[0].cells, [row.cells[0] for row in rows]
     has_corner = len(header) == width > 1 and header[0] == ""
     if has_corner and (table[:, 0] == table[:, 0].round()).all():
-        return table[:, 1:]
+        # Each time pandas reads its own file and writes it again, it adds another index.
+        return table[:, 1 + sum(cell.startswith("Unnamed: 0") for cell in header) :]
     if height == width > 2 and _counts(top[1:]) and _counts(side[1:]):
         return table[1:, 1:]
     if height == width + 1 > 2 and _counts(top):
         return table[1:]
     # Beside an index 0, 1, only whole numbers could be meant as a 2×2 matrix.
     is_vector = width == 2 and (
-        height > 2 or (side == ["0", "1"] and (table != table.round()).any())
+        height > 2 or (side == ["0", "1"] and not all(row.cells[1].isdecimal() for row in rows))
     )
     if height > 1 and (width == height + 1 or is_vector) and _counts(side):
         return table[:, 1:]

@@ -30,6 +30,9 @@ WRITERS = [
     ("a.npz", lambda path: np.savez(path, RHO)),
     ("a.npz", lambda path: np.savez_compressed(path, state=RHO, seed=1, title="mine")),
     ("a.npz", lambda path: np.savez(path, **PARTS)),
+    ("a.npz", lambda path: np.savez(path, data=RHO, dims=[[2, 2], [2, 2]])),
+    ("a.npz", lambda path: scipy.sparse.save_npz(path, scipy.sparse.csr_array(RHO))),
+    ("a.npz", lambda path: scipy.sparse.save_npz(path, scipy.sparse.coo_array(RHO))),
     ("a.mat", lambda path: savemat(path, {"rho": RHO, "n": 2, "title": "mine"})),
     ("a.MAT", lambda path: savemat(path, {"rho": RHO}, appendmat=False, do_compression=True)),
     ("a.mat", lambda path: savemat(path, {"rho": RHO}, format="4")),
@@ -67,6 +70,22 @@ def test_one_of_several_arrays_must_be_named(path, write):
         as_source(path)
     with pytest.raises(InputError, match="Did you mean 'sigma'"):
         as_source(f"{path}:sgima")
+
+
+def test_a_damaged_or_huge_sparse_matrix_is_refused():
+    fields = {"format": b"csr", "data": [1.0], "indptr": [0, 1, 1]}
+    np.savez("a.npz", **fields, indices=[10**6], shape=[2, 2])
+    with pytest.raises(InputError, match="sparse matrix"):
+        as_source("a.npz")
+    np.savez("a.npz", **fields, indices=[0], shape=[10**6, 10**6])
+    with pytest.raises(InputError, match="exhaust memory"):
+        as_source("a.npz")
+
+
+def test_pandas_default_json_is_refused_with_the_remedy():
+    dump("a.json", {"0": {"0": 0.5, "1": 0}, "1": {"0": 0, "1": 0.5}})
+    with pytest.raises(InputError, match='orient="values"'):
+        as_source("a.json")
 
 
 class MakesAFile:
