@@ -90,9 +90,9 @@ class _Unroller:
 
     def _operation(self, step: Step, clbits: dict[Clbit, int]) -> Iterator[Step]:
         operation = step.operation
-        standard = getattr(STANDARD_GATES.get(operation.name), "base_class", None)
-        if standard is not None and standard is getattr(operation, "base_class", None):
-            yield step._replace(operation=standard(*self._angles(operation)))
+        standard = STANDARD_GATES.get(operation.name)
+        if standard is not None and getattr(operation, "base_class", None) == standard.base_class:
+            yield step._replace(operation=standard.base_class(*self._angles(operation)))
         elif isinstance(operation, Measure | Reset):
             yield step
         elif isinstance(operation, Barrier | Delay) or _is_aer_snapshot(operation):

@@ -19,9 +19,10 @@ MAX_DECLARED_BITS = 10_000
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _HEADER = re.compile(r"\s*OPENQASM\s+([23])(?:\.\d+)?\s*;", re.IGNORECASE)
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
-_ONLY_IN_3 = re.compile(r"stdgates\.inc|(?:^|;)\s*(?:qubit|bit|input)\b|=\s*measure\b|[@$]")
+_ONLY_IN_3 = re.compile(r"stdgates\.inc|(?:^|;)\s*(?:qubit|bit|input|const)\b|=\s*measure\b|[@$]")
 _DECLARED = re.compile(r"\b(?:gate|[qc]reg|let|(?:qu)?bit|float|angle)\b\s*(?:\[[^\]]*\])?\s*(\w+)")
 _SIZE = re.compile(r"(?:^|;)\s*(?:[qc]reg\s+\w+|(?:qu)?bit)\s*\[([^\]]*)\]")
+_BAD_EXPORT = re.compile(r"\dj\s*[,)]|^pauli\(")
 
 # Qiskit's exporter leaves gates such as sx and rzz undefined, so every gate it knows is built in.
 _BUILT_IN = {
@@ -58,7 +59,7 @@ def read_qasm(text: str, path: Path) -> QuantumCircuit:
             f"{path} is too large: the limit for OpenQASM {version} is "
             f"{MAX_QASM_BYTES[version] / MB:g} MB. Save the circuit as QPY."
         )
-    _check_sizes(text, path)
+    _check_sizes(text, path, version)
     # The file's own gates and registers must not be taken for the standard gates of their names.
     for name in {*_BUILT_IN, "phase", "cphase"} & set(_DECLARED.findall(text)):
         own = name + "_"
@@ -85,7 +86,7 @@ def _parse_3(text: str, path: Path) -> QuantumCircuit:
     from . import qasm3  # Its parser is slow to import.
 
     try:
-        return qasm3.parse(text)
+        return qasm3.parse(text, MAX_DECLARED_BITS)
     except qasm3.ParseError as error:
         raise _at_line(str(error), text, path, 3) from error
 
@@ -96,9 +97,11 @@ def _at_line(message: str, text: str, path: Path, version: int) -> InputError:
     if place is None:
         return InputError(f"{path} is not valid OpenQASM {version}: {message.strip():.200}")
     line = "".join(text.split("\n")[int(place[1]) - 1 :][:1]).strip()
+    remedy = " Qiskit exports this gate wrongly: transpile first, or save the circuit as QPY."
     return InputError(
         f"{path}, line {place[1]}, cannot be read as OpenQASM {version}: "
         f"{place[2].rstrip('.'):.200}. The line is {line!r:.120}."
+        f"{remedy if _BAD_EXPORT.search(line) else ''}"
     )
 
 
@@ -125,12 +128,14 @@ def _with_includes(text: str, path: Path, limit: int) -> str:
     return _INCLUDE.sub(content, text)
 
 
-def _check_sizes(text: str, path: Path) -> None:
+def _check_sizes(text: str, path: Path, version: int) -> None:
     """Refuse registers whose bits alone would exhaust memory."""
     total = 0
     # OpenQASM 3 can use physical qubits, such as $3, without declaring them.
     physical = max(re.findall(r"\$(\d+)", text), key=lambda n: (len(n), n), default="0")
     for size in map(str.strip, [physical, *_SIZE.findall(text)]):
+        if version == 3 and not size.isdecimal():
+            continue  # It is checked once the constants are known.
         total += int(size) if size.isdecimal() and len(size) < 10 else MAX_DECLARED_BITS + 1
         if total > MAX_DECLARED_BITS:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Qiskit's importer of OpenQASM 3, made quicker and taught two things that files often hold."""
+"""Qiskit's importer of OpenQASM 3, made quicker and taught what files often hold."""
 
 import contextlib
 import io
@@ -11,21 +11,18 @@ from qiskit_qasm3_import import ConversionError
 from qiskit_qasm3_import.converter import ConvertVisitor
 
 from ..unrolling import STANDARD_GATES
+from .folding import ParseError, folded
 
 _COMPARISON = re.compile(r"(\bif\s*\(\s*(\w+)\s*(\[\s*\d+\s*\])?\s*[=!]=\s*)([01])(?=\s*\))")
 
 
-class ParseError(Exception):
-    """A parser's message, which begins with the line and the column if they are known."""
-
-
-def parse(text: str) -> QuantumCircuit:
+def parse(text: str, max_bits: int) -> QuantumCircuit:
     """Return the circuit of a program whose version line and includes have been removed."""
     text = f'include "stdgates.inc"; {_with_bits_compared_to_booleans(text)}'
     # The parser prints some complaints, and leaves the place of others in the error's cause.
     with contextlib.redirect_stderr(io.StringIO()) as printed:
         try:
-            return _Converter().convert(_syntax_tree(text, printed)).circuit
+            return _Converter().convert(folded(_syntax_tree(text, printed), max_bits)).circuit
         except (parser.QASM3ParsingError, ConversionError) as error:
             message = printed.getvalue() or getattr(error, "message", None) or str(error)
             cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None

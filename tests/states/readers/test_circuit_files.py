@@ -111,7 +111,7 @@ def test_includes_are_found_beside_the_file(read, tmp_path):
         (THREE + "h q[5];", "line 5|range"),
         (THREE + "h q[0]\nh q[1];", "line 6"),
         (THREE + "h q[0]; ?", "line 5"),
-        (THREE + "int n = 2;", "line 5"),
+        (THREE + "def f() {}", "line 5"),
         (THREE + "input float a; rx(a) q[0];", "unbound parameters"),
         (THREE + "while (c[0]) { x q[0]; }", "'while_loop'"),
         (TWO + "opaque magic a; magic q[0];", "'magic'"),
