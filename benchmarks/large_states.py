@@ -48,7 +48,9 @@ def structured_pair(num_qubits: int, seed: int, *, shared: bool) -> tuple[list[q
         circuit.compose(common, range(num_qubits), inplace=True)
         states.append(qre.State(circuit, qubits=range(num_qubits)))
     seen = p * np.cos(tilts / 2) ** 2 + (1 - p) * np.sin(tilts / 2) ** 2
-    terms = p * np.log2(p) + (1 - p) * np.log2(1 - p) - seen * np.log2(q) - (1 - seen) * np.log2(1 - q)
+    terms = (
+        p * np.log2(p) + (1 - p) * np.log2(1 - p) - seen * np.log2(q) - (1 - seen) * np.log2(1 - q)
+    )
     return states, float(terms.sum())
 
 

@@ -65,20 +65,37 @@ def layers_for(num_qubits: int, surplus: float) -> int:
 
 
 def shallow_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
-    """RY and RZ on every qubit, then a staircase of RZZ, each followed by RY and RZ.
+    """Staircases of two-qubit blocks, up and down in turn, between one-qubit rotations.
 
-    One layer, the default, holds every product basis, and those that a chain of CZ or of CNOT
-    gates makes of one.
+    A block is the identity at zero angles, and can leave it along seven two-qubit Paulis. That
+    makes far fewer local minima than one CNOT a block would. By default there are two staircases
+    up to 6 qubits, and one beyond.
     """
     circuit, fresh = QuantumCircuit(check_integer("num_qubits", num_qubits, 1)), _fresh_parameters()
+    if layers is None:
+        layers = 2 if num_qubits <= 6 else 1
     for qubit in range(num_qubits):
-        _rotate(circuit, "yz", qubit, fresh)
-    for _ in range(1 if layers is None else check_integer("layers", layers, 0)):
-        for first in range(num_qubits - 1):
-            circuit.rzz(next(fresh), first, first + 1)
-            _rotate(circuit, "yz", first, fresh)
-            _rotate(circuit, "yz", first + 1, fresh)
+        _rotate(circuit, "xy", qubit, fresh)
+    for layer in range(check_integer("layers", layers, 0)):
+        for low in range(num_qubits - 1)[:: -1 if layer % 2 else 1]:
+            _block(circuit, low, low + 1, fresh)
+    for qubit in range(num_qubits):
+        _rotate(circuit, "xyz", qubit, fresh)
     return circuit
+
+
+def _block(circuit: QuantumCircuit, low: int, high: int, fresh: Iterator[Parameter]) -> None:
+    """Rotate about XZ, YZ, ZX and ZY between two CZ, then about XX, YX and ZZ between two CNOT."""
+    circuit.cz(low, high)
+    _rotate(circuit, "xy", low, fresh)
+    _rotate(circuit, "xy", high, fresh)
+    # The CZ and the CNOT in the middle, as one gate.
+    circuit.sdg([low, high])
+    circuit.cx(low, high)
+    circuit.s(high)
+    _rotate(circuit, "xy", low, fresh)
+    _rotate(circuit, "z", high, fresh)
+    circuit.cx(low, high)
 
 
 def _fresh_parameters() -> Iterator[Parameter]:

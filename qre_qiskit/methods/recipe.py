@@ -58,7 +58,7 @@ class Recipe:
         if iterations is None:
             iterations = _default_iterations(goal, method, optimiser, dense)
         if shared is None:
-            shared = 0 if dense else 100
+            shared = 0 if dense else 100 if n < 8 else 65
         rate = method.learning_rate or (DEFAULT_RATE if optimiser == "natural" else 0.1)
         return cls(method, ansatz, optimiser, rate, iterations, shared, final, nodes, uses_matrices)
 
@@ -111,7 +111,7 @@ def _default_iterations(goal: Goal, method: "Variational", optimiser: str, dense
     if method.warm_start:
         return 3
     if not dense:
-        return {4: 40, 5: 30, 6: 15}.get(goal.num_qubits, 0)
+        return {4: 20, 5: 12, 6: 6}.get(goal.num_qubits, 0)
     if optimiser != "natural":
         return 150 if optimiser == "adam" else 300
     steps = 28 if goal.num_qubits < 3 else 40

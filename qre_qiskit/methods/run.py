@@ -73,10 +73,9 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
         warm = warm_start(executor, ansatz, quadrature, budget.survey, goal.rng)
         parameters = warm.parameters
     elif budget.shared:
-        theta = goal.rng.normal(scale=0.3, size=ansatz.num_parameters)
-        for losses, theta in train_shared_basis(
-            executor, circuits, coefficients, theta, budget.shared
-        ):  # noqa: B007, B020
+        start = goal.rng.normal(scale=0.05, size=ansatz.num_parameters)
+        for step in train_shared_basis(executor, circuits, coefficients, start, budget.shared):
+            losses, theta = step
             record(losses)
         parameters = matched(np.tile(theta, (len(t), 1)))
     else:

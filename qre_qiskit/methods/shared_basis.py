@@ -3,20 +3,24 @@
 Then Θ = p_β, so no p_χ circuit is needed, and one set of shifted rows serves every node. The best
 such Z gives the divergence of the measured distributions, which is the whole divergence if the
 states commute.
+
+Its landscape has many local maxima, so the first iterations climb the sum of the single qubits'
+divergences instead.
 """
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..execution.counts import Request
+from ..execution.counts import Counts, Request
 from ..execution.executor import Executor
 from .loss import Distributions, optimal_singular_values
 from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
 from .optimisers import Adam
 from .training import decaying
 
-_RATE = 0.25
+_LOCAL_FRACTION = 0.7
+_LOCAL_RATE, _GLOBAL_RATE = 0.13, 0.06
 
 
 def centre_shares(num_angles: int) -> int:
@@ -35,22 +39,33 @@ def train_shared_basis(
     ansatz, t = circuits.ansatz, circuits.t[:, None]
     turns = quarter_turns(ansatz.num_angles)
     shares = np.r_[centre_shares(ansatz.num_angles), np.ones(len(turns) - 1, dtype=int)]
-    optimiser, rates = Adam(), decaying(_RATE, len(shots))
-    for iteration, each in enumerate(shots):
-        rows = -(ansatz.angles(theta) + turns)
-        requests = [
-            Request("sigma", circuits.theta_probe, rows, shares),
-            Request("rho", circuits.beta_probe, rows, shares),
-        ]
-        sigma, rho = executor.measure(requests, each, calibrate=iteration == 0)
-        q, p = sigma.probabilities, rho.probabilities
-        q_noise, p_noise = outcome_variances(sigma)[:1], outcome_variances(rho)[:1]
-        noise = t**2 * (q_noise + p_noise)
-        measured = Distributions(t, q[:1], p[:1], p[:1], noise, 0 * noise, rho.shots[:1, None])
-        values = optimal_singular_values(measured)
-        on_sigma = coefficients @ values**2
-        on_rho = coefficients @ ((values + 1) ** 2 / t - values**2)
-        totals = q @ on_sigma + p @ on_rho
-        slopes = shift_rule(totals, totals)[0] @ ansatz.mixing
-        theta = theta + next(rates) * optimiser.step(slopes)
-        yield measured.losses(values), theta
+    outcomes = np.arange(2**ansatz.num_qubits)
+    bits = [(outcomes >> qubit) & 1 for qubit in range(ansatz.num_qubits)]
+    local = int(_LOCAL_FRACTION * len(shots))
+    phases = ((bits, _LOCAL_RATE, shots[:local]), ([outcomes], _GLOBAL_RATE, shots[local:]))
+    calibrate = True
+    for groupings, rate, budgets in phases:
+        optimiser = Adam()
+        for each, step_size in zip(budgets, decaying(rate, len(budgets)), strict=True):
+            rows = -(ansatz.angles(theta) + turns)
+            requests = [
+                Request("sigma", circuits.theta_probe, rows, shares),
+                Request("rho", circuits.beta_probe, rows, shares),
+            ]
+            sigma, rho = executor.measure(requests, each, calibrate=calibrate)
+            calibrate, totals = False, np.zeros(len(rows))
+            for groups in groupings:
+                values = optimal_singular_values(_grouped(t, sigma, rho, groups))[:, groups]
+                totals += sigma.probabilities @ (coefficients @ values**2)
+                totals += rho.probabilities @ (coefficients @ ((values + 1) ** 2 / t - values**2))
+            slopes = shift_rule(totals, totals)[0] @ ansatz.mixing
+            theta = theta + step_size * optimiser.step(slopes)
+            measured = _grouped(t, sigma, rho, outcomes)
+            yield measured.losses(optimal_singular_values(measured)), theta
+
+
+def _grouped(t: np.ndarray, sigma: Counts, rho: Counts, groups: np.ndarray) -> Distributions:
+    """Return the unshifted row's distributions, with each outcome counted under its group."""
+    q, p = (np.bincount(groups, each.probabilities[0])[None] for each in (sigma, rho))
+    noise = t**2 * np.bincount(groups, outcome_variances(sigma)[0] + outcome_variances(rho)[0])
+    return Distributions(t, q, p, p, noise, 0 * noise, rho.shots[:1, None])
