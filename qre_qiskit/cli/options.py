@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,10 @@ Shots = Annotated[
     Option(metavar="N|exact", help="The budget for the whole run, such as 1e6, or exact."),
 ]
 Seed = Annotated[int | None, Option(help="On a simulator, the same seed gives the same result.")]
+Qubits = Annotated[
+    str | None,
+    Option(metavar="0,1", help="The qubits of circuit files to keep, least significant first."),
+]
 Json = Annotated[bool, Option("--json", help="Print the result's fields, alone, as JSON.")]
 Yes = Annotated[bool, Option("--yes", "-y", help="Spend QPU time without asking first.")]
 Progress = Annotated[
@@ -60,10 +65,7 @@ class Flags:
     run_dir: Annotated[
         Path | None, Option(metavar="FOLDER", help="Store the run here. The same call resumes it.")
     ] = None
-    qubits: Annotated[
-        str | None,
-        Option(metavar="0,1", help="The qubits of circuit files to keep, least significant first."),
-    ] = None
+    qubits: Qubits = None
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -86,12 +88,14 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def parse_shots(value: object) -> int | Literal["exact"] | None:
-    """Interpret a budget such as 1000, 1e6, "1e6" or "exact". None stays None."""
+    """Interpret a budget such as 1000, 1e6, "1,000,000" or "exact". None stays None."""
     if value is None:
         return None
     text = str(value).strip().lower()
     if text == "exact":
         return "exact"
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):  # As our own messages write a budget
+        text = text.replace(",", "")
     try:
         number = int(text) if text.isdecimal() else float(text)
         if number >= 1 and number == int(number):

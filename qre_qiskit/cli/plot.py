@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ..errors import check_choice
+from ..errors import InputError, check_choice
+from .options import Qubits, parse_qubits
 
 _KINDS = ("losses", "shares", "quadrature", "convergence")
 
@@ -32,6 +33,7 @@ def plot(
         Path | None, Option(metavar="FILE", help="With --sigma, adds exact values.")
     ] = None,
     sigma: Annotated[Path | None, Option(metavar="FILE", help="Likewise.")] = None,
+    qubits: Qubits = None,
 ) -> None:
     """Save figures of a result: losses, shares, quadrature and convergence."""
     check_choice("--format", image_format, ("png", "pdf", "svg"))
@@ -39,8 +41,15 @@ def plot(
 
     from .. import plots
     from ..plots.subject import subject_of
+    from .request import sources_in_files
 
-    subject = subject_of(result, rho, sigma)
+    if rho and sigma:
+        kept = None if qubits is None else parse_qubits(qubits)
+        subject = subject_of(result, *sources_in_files(rho, sigma, kept))
+    elif qubits is not None:
+        raise InputError("--qubits picks qubits of --rho and --sigma. Give both, or leave it out.")
+    else:
+        subject = subject_of(result, rho, sigma)
     if not kind and not any(node.history for node in subject.estimate.nodes):
         kinds = ["shares", "quadrature"]
     folder = output or (result if result.is_dir() else result.parent)

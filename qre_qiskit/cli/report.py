@@ -29,7 +29,7 @@ def print_estimate(estimate: Estimate, *, as_json: bool, exact_value: float | No
     if exact_value is not None:
         text = f"{exact_value:.6f} {estimate.unit}".strip()
         if math.isfinite(exact_value) and abs(exact_value) > 1e-6:
-            text += f" (the estimate is off by {estimate.value / exact_value - 1:+.2%})"
+            text += f" (the estimate is off by {estimate.value / exact_value - 1:+z.2%})"
         lines.insert(1, text_table([("exact", text)]))
     typer.echo("\n".join(lines))
 

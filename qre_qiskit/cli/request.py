@@ -102,6 +102,12 @@ def _divergence(alpha: float | None, t: float | None, options: dict[str, Any]) -
     return Divergence.ft(t)
 
 
+def sources_in_files(rho: Path, sigma: Path, qubits: list[int] | None) -> tuple[Source, Source]:
+    """Read two state files as `qre estimate` does."""
+    first, second = (StateTable.model_construct(path=path) for path in (rho, sigma))
+    return _sources(first, second, qubits)
+
+
 def _sources(rho: StateTable, sigma: StateTable, qubits: list[int] | None) -> tuple[Source, Source]:
     """Read both states. `qubits` applies to whichever of them are circuits."""
     tables = {"rho": rho, "sigma": sigma}

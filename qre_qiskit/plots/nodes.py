@@ -91,8 +91,10 @@ def _plot_approximation(axes: Axes, subject: Subject) -> None:
     else:
         axes.set(yscale="log", ylim=(function.min() / 2, function.max() * 2))
     spectrum = subject.spectrum
-    if spectrum is not None and (both := (spectrum.p > 0) & (spectrum.q > 0)).any():
-        ratios = (spectrum.q[both] / spectrum.p[both]).clip(x.min(), x.max())
+    if spectrum is not None:
+        # Where σ lacks some of ρ's support the ratio is 0, and the band runs to the edge.
+        seen = spectrum.p > 0
+        ratios = (spectrum.q[seen] / spectrum.p[seen]).clip(x.min(), x.max())
         axes.axvspan(
             ratios.min(), ratios.max(), fc="0.92", ec="0.7", zorder=0, label="these states"
         )

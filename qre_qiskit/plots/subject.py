@@ -16,7 +16,7 @@ from ..files import MB, read_text
 from ..quadrature import Rule
 from ..result import Estimate
 from ..runs import load_run, stored_states
-from ..states import StateLike, as_sources
+from ..states import Source, StateLike, as_sources
 
 MAX_RESULT_BYTES = 64 * MB
 
@@ -71,7 +71,9 @@ class Subject:
 Result: TypeAlias = Estimate | Subject | str | os.PathLike[str]
 
 
-def subject_of(result: Result, rho: StateLike | None, sigma: StateLike | None) -> Subject:
+def subject_of(
+    result: Result, rho: StateLike | Source | None, sigma: StateLike | Source | None
+) -> Subject:
     """Load and check what is to be plotted."""
     if isinstance(result, Subject):
         return result

@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
-from ..result import Node
+from ..result import Estimate, Node
 from ..states import StateLike
 from .style import COLUMN, EXACT, MEASURED, new_figure, tidy
 from .subject import Result, Subject, subject_of
 
+_FINAL = "#d55e00"
 _MAX_PANELS = 16
 _STEPS = [1, 2, 5, 10]
 
@@ -66,19 +67,7 @@ def convergence(
     axes = tidy(figure.add_subplot())
     _plot_history(axes, np.array([divergence.value(score) for score in scores]), "running estimate")
     if np.isfinite(estimate.value):
-        ends = [end if np.isfinite(end) else estimate.value for end in estimate.interval]
-        level = f"{100 * estimate.confidence:g}%"
-        is_bounded = np.isfinite(estimate.interval).all()
-        axes.errorbar(
-            length + 1,
-            estimate.value,
-            np.abs(np.array(ends) - estimate.value)[:, None],
-            fmt="o",
-            color="#d55e00",
-            markersize=4,
-            capsize=3,
-            label=f"final, with {level} interval{'' if is_bounded else ' (unbounded)'}",
-        )
+        _plot_final(axes, length + 1, estimate)
     if (exact := subject.exact_value) is not None:
         axes.axhline(exact, label="exact", **EXACT)
     _limit_zoom(axes)
@@ -86,6 +75,19 @@ def convergence(
     axes.set(xlabel="iteration", ylabel=f"${subject.symbol}${unit}")
     axes.legend(frameon=False, fontsize="small")
     return figure
+
+
+def _plot_final(axes: Axes, place: int, estimate: Estimate) -> None:
+    """Draw the value and its interval, with an arrow for an infinite end."""
+    value, is_open = estimate.value, ~np.isfinite(estimate.interval)
+    lengths = np.where(
+        is_open, 0.15 * np.ptp(axes.get_ylim()), np.subtract(estimate.interval, value)
+    )
+    ends = value + np.abs(lengths) * [-1, 1]
+    label = f"final, with {100 * estimate.confidence:g}% interval"
+    axes.errorbar(place, value, np.abs(lengths)[:, None], fmt="o", color=_FINAL, ms=4, label=label)
+    for end, marker in zip(ends, np.where(is_open, ["v", "^"], "_"), strict=True):
+        axes.plot(place, end, marker=str(marker), color=_FINAL)
 
 
 def _trained(subject: Subject) -> list[Node]:

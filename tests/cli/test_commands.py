@@ -71,6 +71,9 @@ def test_a_summary_has_the_exact_value_and_warnings(command, tmp_path):
         ("run rho.npy", "rho.npy"),
         ("plot sigma.txt", "not a result"),
         ("plot .", "run"),
+        ("plot . --qubits 0", "--rho and --sigma"),
+        ("estimate rho.npy sigma.txt --shots 1,00", "'1,00'"),
+        ("estimate rho.npy sigma.txt --shots 1,000", "too small"),
         ("plot . --kind loss", "Did you mean 'losses'"),
     ],
 )
@@ -100,6 +103,16 @@ def test_plot_a_run_folder_and_a_json_result(command, tmp_path):
     assert command("plot result.json -o rho.npy")[0] == 2
     assert command("estimate rho.npy sigma.txt --run-dir run --alpha 2")[0] == 2
     assert qre.load_run("run").quantity == "relative_entropy"
+
+
+def test_plot_with_some_qubits_of_a_circuit(command, tmp_path):
+    (tmp_path / "rho.qasm").write_text("qreg q[2]; h q[0]; cx q[0], q[1];")
+    _, out, _ = command(f"estimate rho.qasm sigma.txt {QUICK} --qubits 1 --nodes 3 --json")
+    (tmp_path / "result.json").write_text(out)
+    line = "plot result.json --kind shares --format svg --rho rho.qasm --sigma sigma.txt"
+    assert command(line)[0] == 2
+    assert command(f"{line} --qubits 1")[0] == 0
+    assert "<!-- exact -->" in (tmp_path / "result-shares.svg").read_text()
 
 
 def test_help_loads_no_heavy_library():

@@ -75,6 +75,16 @@ def test_unusual_results_render(plot, function, parameter, sigma, nodes):
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+def test_an_infinite_divergence_shows_as_open_ended():
+    sigma = np.diag([1, 0])
+    estimate = qre.relative_entropy(RHO, sigma, method="pilot", nodes=8, **OPTIONS)
+    (axes,) = qre.plots.convergence(estimate).axes
+    (arrow,) = (line for line in axes.lines if line.get_marker() == "^")
+    assert arrow.get_ydata()[0] > estimate.value
+    axes = qre.plots.quadrature(estimate, RHO, sigma).axes[1]
+    assert axes.patches[0].get_x() == pytest.approx(axes.lines[0].get_xdata().min())
+
+
 def test_what_cannot_be_plotted(run, tmp_path):
     estimate, _ = run
     damaged = tmp_path / "result.json"
