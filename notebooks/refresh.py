@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import shutil
 import sys
 import tempfile
@@ -23,9 +24,15 @@ def executed(path: Path) -> nbformat.NotebookNode:
         shutil.copytree(FOLDER.parent / "configs", Path(root, "configs"))
         Path(root, "notebooks").mkdir()
         client = NotebookClient(
-            notebook, timeout=600, record_timing=False, store_widget_state=False
+            notebook,
+            timeout=600,
+            record_timing=False,
+            store_widget_state=False,
+            coalesce_streams=True,
         )
-        return client.execute(cwd=str(Path(root, "notebooks")))
+        # A Matplotlib backend from the environment would keep figures out of the notebook.
+        env = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+        return client.execute(cwd=str(Path(root, "notebooks")), env=env)
 
 
 def save(notebook: nbformat.NotebookNode, path: Path) -> None:

@@ -9,9 +9,10 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 
 def check_outputs(notebook):
-    """Assert that there is a plot, and no warning, figure shown as text or absolute path."""
+    """Assert that there are plots, each once, and no warning, figure shown as text or absolute path."""
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    images = [out.data["image/png"] for out in outputs if "image/png" in out.get("data", {})]
+    assert 0 < len(images) == len(set(images))
     for output in outputs:
         data = output.get("data", {})
         text = output.get("text", "") + data.get("text/plain", "")
