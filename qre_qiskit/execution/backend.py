@@ -1,5 +1,6 @@
 """What every kind of backend provides."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -111,6 +112,23 @@ class Backend(ABC):
         if self.compiler is None:
             return probe.measured
         return self.compiler.compile(source, probe).measured
+
+    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return a gate's average error, or 0 if that is unknown."""
+        return 0 if self.compiler is None else self.compiler.gate_error(name, qubits)
+
+    def circuit_error(self, source: Source, probe: Probe) -> float:
+        """Return about the chance that some gate of a circuit errs."""
+        if self.compiler is None or not self.noisy:
+            return 0
+        compiled = self.compiler.compile(source, probe)
+        errors = [
+            self.gate_error(step.name, tuple(part.find_bit(qubit).index for qubit in step.qubits))
+            for part in (compiled.preparation, compiled.probe)
+            for step in part.data
+            if step.name != "barrier"
+        ]
+        return 1 - math.prod(1 - error for error in errors)
 
     def compiled(self, task: Task) -> Compiled:
         """Return the circuit that a task runs."""

@@ -107,6 +107,10 @@ class Compiler:
         """Return the seconds that a circuit takes, or 0 if that is unknown."""
         return 0
 
+    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return a gate's average error, or 0 if that is unknown."""
+        return 0
+
     def folded(self, compiled: Compiled, fold: int, *, preparation: bool) -> Compiled:
         """Multiply the noise of the probe, and perhaps of the preparation, by `fold`."""
         basis = self._gates_of(compiled)

@@ -59,6 +59,11 @@ class DeviceCompiler(Compiler):
         except QiskitError:
             return 0
 
+    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return a gate's average error, from the device's calibration."""
+        properties = self.target[name].get(qubits) if name in self.target else None
+        return getattr(properties, "error", None) or 0
+
     def _compile(self, source: Source, probe: Probe) -> Compiled:
         if source not in self.preparations:
             self.preparations[source] = self._prepare(source)

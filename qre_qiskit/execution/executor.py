@@ -13,6 +13,8 @@ from .readout import Calibrations
 from .store import Journal
 
 _CALIBRATION_SHARE = 0.15
+# A divergence falls by two or three times a circuit's gate error, so these mean about a tenth.
+_LARGE_ERROR, _LARGE_ERROR_EXTRAPOLATED = 0.03, 0.1
 
 
 class Executor:
@@ -43,6 +45,7 @@ class Executor:
         self._distinct = list(dict.fromkeys(backends.values()))
         self.budget, self.seed = budget, seed
         self._batches = 0
+        self._latest: Sequence[Request] = ()
         self._calibrations = Calibrations()
         self.mitigation = mitigation
         self.exact = budget is None
@@ -65,7 +68,7 @@ class Executor:
                 "A qubit was misread about half the time, which no correction can undo. Use other "
                 "qubits or another device, or give more shots to calibrate with."
             )
-        return found
+        return found + self._gate_noise()
 
     def measure(
         self, requests: Sequence[Request], shots: int, *, calibrate: bool = True
@@ -99,7 +102,7 @@ class Executor:
             for value in (0, 1)
         ]
         answer = self._answer(tasks)
-        self._batches += 1
+        self._batches, self._latest = self._batches + 1, requests
         self.jobs += answer.jobs
         self.shots += 0 if self.exact else sum(int(table.sum()) for table in answer.counts)
         for index, table in enumerate(answer.counts[len(requests) :]):
@@ -107,6 +110,22 @@ class Executor:
             self._calibrations.record(qubits[request.side, request.probe], index % 2, table[0])
         pairs = zip(requests, answer.counts, strict=False)
         return [self._counts(table, qubits[r.side, r.probe]) for r, table in pairs]
+
+    def _gate_noise(self) -> list[str]:
+        """Warn if the circuits of the latest batch, which give the result, are too noisy."""
+        errors = [
+            self._backends[r.side].circuit_error(self._sources[r.side], r.probe)
+            for r in self._latest
+        ]
+        error, extrapolated = max(errors, default=0), len(self.mitigation.folds) > 1
+        if error < (_LARGE_ERROR_EXTRAPOLATED if extrapolated else _LARGE_ERROR):
+            return []
+        remedy = "" if extrapolated else 'mitigation="zne", '
+        return [
+            f"Gate errors add up to {error:.0%} in a circuit, so the value may be far from the "
+            f"ideal states', and more shots will not help. Use {remedy}a quieter device, or states "
+            "that take fewer gates."
+        ]
 
     def _task(self, request: Request, unit: int) -> Task:
         return Task(

@@ -5,6 +5,7 @@ import os
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -53,6 +54,7 @@ class RunFolder:
         path: Where it is.
         manifest: What it says of its run. Empty until the folder has been made.
         chosen: Whether the user named it.
+        forgotten: If not, an earlier run of the same inputs that was left unfinished beside it.
     """
 
     def __init__(self, run_dir: Any = None) -> None:
@@ -64,6 +66,7 @@ class RunFolder:
         self.manifest: dict[str, Any] = {}
         self._describe: Callable[[], dict[str, Any]] = dict
         self._lock: Any = None
+        self.forgotten: RunFolder | None = None
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"run_dir {self.path} is a file. Give a folder.")
         if not self._is_empty():
@@ -114,6 +117,8 @@ class RunFolder:
             }
 
         self._describe = describe
+        if not self.chosen:
+            self.forgotten = _unfinished_like(inputs, self.path.parent)
         if not self.manifest:
             return
         if found := difference(self.manifest["inputs"], inputs):
@@ -216,6 +221,18 @@ class RunFolder:
             # A run that is under way deletes these as it goes, and is refused by the lock.
             if path.exists():
                 read_arrays(path)
+
+
+def _unfinished_like(inputs: dict[str, Any], home: Path) -> RunFolder | None:
+    """Find the latest unfinished run with these inputs, but for those chosen afresh each time."""
+    ignored = {"seed": None, "backend": None}
+    for manifest in sorted(home.glob(f"*/{MANIFEST}"), reverse=True):
+        with suppress(InputError):
+            if not manifest.with_name(RESULT).exists():
+                folder = RunFolder(manifest.parent)
+                if not difference(folder.manifest["inputs"] | ignored, inputs | ignored):
+                    return folder
+    return None
 
 
 def _sketch(task: Task, qubits: Sequence[int]) -> np.ndarray:

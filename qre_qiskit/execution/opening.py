@@ -1,5 +1,6 @@
 """From the options that every front door shares to an executor."""
 
+import logging
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -68,15 +69,25 @@ def open_executor(
             own["pass_manager"] = any(b.compiler and b.compiler.defers for b in backends.values())
             own["two_backends"] = len(set(backends.values())) > 1
             folder.bind({**(settings or {}), **own}, sources, backends)
-        with _advice_on_stopping(None if dry_run else folder, resumable=settings is not None):
-            yield (DryRun if dry_run else Executor)(
-                sources,
-                backends,
-                budget=None if isinstance(shots, str) else shots,
-                mitigation=mitigation,
-                seed=seed,
-                folder=None if dry_run else folder,
+        executor = (DryRun if dry_run else Executor)(
+            sources,
+            backends,
+            budget=None if isinstance(shots, str) else shots,
+            mitigation=mitigation,
+            seed=seed,
+            folder=None if dry_run else folder,
+        )
+        if folder and folder.forgotten:
+            reminder = (
+                "An unfinished run of these inputs may already have paid for jobs. To pick them "
+                f"up in place of starting again, {_how_to_resume(folder.forgotten, settings)}."
             )
+            if isinstance(executor, DryRun):
+                executor.reminders.append(reminder)
+            else:
+                logging.getLogger("qre_qiskit").warning(reminder)
+        with _advice_on_stopping(executor.folder, settings):
+            yield executor
 
 
 def as_seed(seed: Any) -> int:
@@ -135,18 +146,22 @@ def _open_backends(
 
 
 @contextmanager
-def _advice_on_stopping(folder: RunFolder | None, *, resumable: bool) -> Iterator[None]:
+def _advice_on_stopping(folder: RunFolder | None, settings: Any) -> Iterator[None]:
     """Add to whatever ends a stored run how to carry on with it."""
     try:
         yield
     except BaseException as error:
         if folder is None or not folder.manifest or isinstance(error, InputError):
             raise
-        advice = f"repeat the call with run_dir={str(folder.path)!r}"
-        if resumable and all(folder.manifest["specs"].values()):
-            advice = f"run `qre resume {shlex.quote(str(folder.path))}`"
+        advice = _how_to_resume(folder, settings)
         advice = f"Nothing that was measured or submitted is lost. To resume, {advice}."
         if isinstance(error, RunStopped):
             raise RunStopped(f"{error} {advice}") from None
         error.add_note(advice)
         raise
+
+
+def _how_to_resume(folder: RunFolder, settings: Any) -> str:
+    if "method" in (settings or ()) and all(folder.manifest["specs"].values()):
+        return f"run `qre resume {shlex.quote(str(folder.path))}`"
+    return f"repeat the call with run_dir={str(folder.path)!r}"

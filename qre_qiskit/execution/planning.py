@@ -76,10 +76,15 @@ class Plan:
 
 
 class DryRun(Executor):
-    """An executor that answers with made-up counts, and adds up what real ones would cost."""
+    """An executor that answers with made-up counts, and adds up what real ones would cost.
+
+    Attributes:
+        reminders: Warnings for the plan that do not come from its batches.
+    """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
+        self.reminders: list[str] = []
         self._rng = np.random.default_rng(0)
         self._abstract = Compiler({"u", "rx", "ry", "rz", "cx", "cz"})
         self._seconds = [0.0 for _ in self._distinct]
@@ -92,7 +97,11 @@ class DryRun(Executor):
     def plan(self, method: str) -> Plan:
         """Return the totals so far."""
         depths = [depth for depth in self._depths if depth is not None]
-        costs = zip(self._distinct, self._seconds, self._longest_job, strict=True)
+        objections = [
+            warning
+            for backend, job in zip(self._distinct, self._longest_job, strict=True)
+            for warning in backend.objections(sum(self._seconds), job)
+        ]
         return Plan(
             self.jobs,
             self.shots,
@@ -103,13 +112,7 @@ class DryRun(Executor):
             tuple(tuple(sorted(used)) for used in self._used),
             method,
             any(backend.paid for backend in self._distinct),
-            tuple(
-                dict.fromkeys(
-                    warning
-                    for backend, _, job in costs
-                    for warning in backend.objections(sum(self._seconds), job)
-                )
-            ),
+            tuple(dict.fromkeys([*self.reminders, *objections, *self._gate_noise()])),
         )
 
     def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:

@@ -149,7 +149,7 @@ def test_a_refused_call_makes_no_folder():
 
 
 def test_a_folder_of_version_1_still_opens():
-    """The folder is never rewritten. Opening it replays nothing, so tuning cannot affect it."""
+    """The folder came from the loopback service, and is never rewritten."""
     shutil.copytree(Path(__file__).with_name("run_v1"), "run")
     stored, estimate = json.loads(Path("run/result.json").read_text()), qre.load_run("run")
     assert (estimate.value, estimate.shots) == (stored["value"], stored["shots"])

@@ -1,22 +1,25 @@
 """Readout correction, the damping of Θ, and zero-noise extrapolation, against known noise."""
 
+import re
 from functools import reduce
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import basis_probe, pauli_probe, pauli_rows
 from qre_qiskit.execution.gates import folded, lowered
 from qre_qiskit.methods.statistics import Term, margin, mean, shot_variance, stderr
 from tests.execution.oracle import distributions, measure, simulator
-from tests.execution.runs import EXACT, RHO, SIGMA, pilot
-from tests.helpers import random_state
+from tests.execution.runs import EXACT, PILOT, RHO, SIGMA, pilot
+from tests.helpers import random_state, table_pair
 
 FLIPS = (0.03, 0.06)
 
@@ -105,6 +108,26 @@ def test_extrapolation_aims_at_the_ideal_states_or_at_the_prepared_ones():
     assert abs(ideal.value - EXACT) < 0.15 * bias
     assert plain.lower_bound <= prepared and "as the device prepares them" in plain.notes[0]
     assert ideal.lower_bound is None and "no guaranteed bound" in ideal.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("error", "mitigation", "said"),
+    [(0.02, "readout", None), (0.08, "readout", "6%"), (0.08, "zne", None), (0.2, "zne", "15%")],
+)
+def test_heavy_gate_noise_is_reported_before_and_after(error, mitigation, said):
+    # Depolarising two qubits with probability p is an average gate error of 3p/4.
+    options = PILOT | {"backend": simulator(cx=error), "mitigation": mitigation}
+    for result in (qre.plan(RHO, SIGMA, **options), qre.relative_entropy(RHO, SIGMA, **options)):
+        assert re.findall(r"add up to (\S+)", " ".join(result.warnings)) == [said] * bool(said)
+
+
+def test_a_sampler_takes_gate_errors_from_its_device():
+    device = FakeManilaV2()
+    fast, sampled = (
+        qre.plan(*table_pair(2), backend=backend, **PILOT).warnings
+        for backend in (device, BackendSamplerV2(backend=device))
+    )
+    assert fast == sampled and "Gate errors" in fast[0]
 
 
 @pytest.mark.parametrize("folds", [(3, 5), (1, 2), (), "13", (1, 101)])

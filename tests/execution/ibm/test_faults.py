@@ -1,6 +1,7 @@
 """Each fault of the service: retried without paying twice, or stopped with a way to resume."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
@@ -8,7 +9,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService
 import qre_qiskit as qre
 from tests.execution.loopback import devices
 from tests.execution.loopback.service import DONE, INSTANCE, TOKEN, failed
-from tests.execution.runs import contents, pilot
+from tests.execution.runs import PILOT, RHO, SIGMA, contents, pilot
 
 CANCELLED = {"status": "Cancelled"}
 _UNBROKEN = []
@@ -142,6 +143,21 @@ def test_a_resumed_run_keeps_its_device_and_qubits(server, unbroken):
     assert pilot("ibm:least-busy", run_dir="run") == replace(unbroken, jobs=3)
     # A new run would have moved.
     assert pilot("ibm:manila", run_dir="new").value != unbroken.value
+
+
+def test_starting_again_points_to_the_run_that_was_left(server, caplog):
+    def warnings(**changes):
+        return qre.plan(RHO, SIGMA, backend="ibm:manila", **PILOT | changes).warnings
+
+    server.fates = [DONE, CANCELLED]
+    with pytest.raises(qre.RunStopped):
+        pilot("ibm:manila", seed=None)
+    (left,) = Path("qre-runs").absolute().iterdir()
+    assert f"`qre resume {left}`" in warnings()[0] and not warnings(shots=30_000)
+    pilot("ibm:manila")
+    assert f"`qre resume {left}`" in caplog.text
+    qre.resume(left)
+    assert not warnings()
 
 
 def test_a_job_of_another_account_is_not_submitted_again(server):
