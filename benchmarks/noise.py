@@ -31,12 +31,16 @@ CASES = (
     ("manila", 2, None),
 )
 MITIGATIONS = {"raw": None, "default": "readout", "zne": "zne"}
-# Ample shots and a warm start, so that what is left is the device's doing.
-THROUGH_CHI = {
-    "method": qre.Variational(warm_start=True, iterations=0, final="nodes"),
-    "shots": 1e9,
+PILOT = {
+    label: {"method": "pilot", "shots": 1e6, "mitigation": mitigation}
+    for label, mitigation in MITIGATIONS.items()
 }
-PILOT = {"method": "pilot", "shots": 1e6}
+# A warm start and ample shots, so that what is left is the device's doing.
+_NODE_BY_NODE = qre.Variational(warm_start=True, iterations=0, final="nodes")
+THROUGH_CHI = {
+    label: {"method": _NODE_BY_NODE, "shots": 1e9, "mitigation": mitigation}
+    for label, mitigation in MITIGATIONS.items()
+} | {"default, 1e6": {"method": _NODE_BY_NODE, "shots": 1e6}}
 
 
 @cache
@@ -64,16 +68,14 @@ def truths(name: str, num_qubits: int) -> np.ndarray:
     return np.array([[qre.exact.relative_entropy(*p) for p in each] for each in (pairs, prepared)])
 
 
-def measure(name: str, num_qubits: int, options: dict[str, Any]) -> dict[str, float]:
-    """Print a row for each mitigation, and return its median error against the ideal states."""
+def measure(name: str, num_qubits: int, rows: dict[str, Any]) -> dict[str, float]:
+    """Print each row of options, and return its median error against the ideal states."""
     exact, medians = truths(name, num_qubits), {}
     shift = np.median(100 * (exact[1] / exact[0] - 1))
     print(f"\n{name}, n = {num_qubits}: preparation alone moves D by {shift:+.1f}%")
-    for label, mitigation in MITIGATIONS.items():
+    for label, options in rows.items():
         estimates = [
-            qre.relative_entropy(
-                *pair, backend=device(name), mitigation=mitigation, seed=seed, **options
-            )
+            qre.relative_entropy(*pair, backend=device(name), seed=seed, **options)
             for seed, pair in enumerate(random_pairs(num_qubits))
         ]
         values = np.array([estimate.value for estimate in estimates])
@@ -82,7 +84,7 @@ def measure(name: str, num_qubits: int, options: dict[str, Any]) -> dict[str, fl
         held = "no bound" if None in bounds else f"bound held {np.sum(bounds <= exact[1])}"
         warned = sum(bool(estimate.warnings) for estimate in estimates)
         print(
-            f"  {label:<8} {ideal:6.1f}% from ideal, {prepared:6.1f}% from prepared. "
+            f"  {label:<12} {ideal:6.1f}% from ideal, {prepared:6.1f}% from prepared. "
             f"Of {len(values)}: {held}, warned {warned}",
             flush=True,
         )
