@@ -98,7 +98,9 @@ class Training:
             self._position = np.clip(moved, -self._limits, self._limits)
             if self.free_norms.max() > 0.99 * RUNAWAY:
                 break
-        self._guess_gap(np.mean(gradients[-1 - len(budgets) // 10 :], axis=0), dampings[-1])
+        # The steps' damping would hide the flat directions of small λ, where training lags most.
+        damping = max(dampings[-1] / _DAMPING_PER_NOISE, _LEAST_DAMPING)
+        self._guess_gap(np.mean(gradients[-1 - len(budgets) // 10 :], axis=0), damping)
 
     def _lbfgs(self, iterations: int) -> None:
         def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
