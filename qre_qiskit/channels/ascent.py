@@ -9,9 +9,11 @@ _SUFFICIENT_GAIN = 1e-4
 _BACKTRACK = 0.25
 _PATIENCE = 3
 
+Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
 
 def climb(
-    function: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    function: Objective,
     starts: np.ndarray,
     *,
     iterations: int,

@@ -30,6 +30,11 @@ def sampled_qubits(code: QuantumCircuit, kraus: np.ndarray, uses: int) -> int:
 def dilation_gate(kraus: np.ndarray) -> UnitaryGate:
     """Return the channel as a unitary whose first qubits hold the input, and then the output."""
     count, outputs, inputs = kraus.shape
+    if outputs == 1:
+        raise InputError(
+            "This channel discards its input, so there is no output to measure and its coherent "
+            "information is 0. Check that the Kraus matrices have a row for every output level."
+        )
     environment, output = qubits_for(count), qubits_for(outputs)
     if environment + output > _MAX_DILATION_QUBITS:
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit.quantum_info import Statevector
 from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
 
 from ..errors import InputError, check_choice, check_real, suggestion
 from ..execution.opening import as_seed
@@ -56,7 +57,7 @@ def coherent_information(
         tolerance: The margin over one use, in bits per use, for a claim of superadditivity.
         seed: An int or a NumPy Generator.
         **options: For the paper's route, those of `channels.confirm`. `shots` is the budget for
-            the whole search.
+            the whole search. The fast route takes `progress` alone.
 
     Returns:
         The best code found, and its value in bits per use.
@@ -76,8 +77,11 @@ def coherent_information(
             f"The fast route takes no samples, so it cannot use {name}={options[name]!r}. Pass its "
             'input_state to channels.confirm, or give route="paper".'
         )
-    with threadpool_limits(1, "blas"):
-        codes = best_codes(kraus, uses, route, as_seed(seed))
+    with (
+        threadpool_limits(1, "blas"),
+        tqdm(desc="searching", unit=" codes", disable=not options.get("progress")) as bar,
+    ):
+        codes = best_codes(kraus, uses, route, as_seed(seed), bar.update)
     one_use, state = codes[0].value, input_state(codes[-1].amplitudes, uses)
     value = max(codes[-1].value / uses, one_use)
     return CoherentInformation(value, state, uses, "fast", one_use, tolerance)

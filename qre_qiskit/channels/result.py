@@ -78,7 +78,8 @@ class CoherentInformation:
         if self.estimate is None:
             return [*rows, ("route", self.route)]
         rows.append(("route", f"{self.route}, {self.estimate.method} on {self.estimate.backend}"))
-        rows.append(("cost", f"{self.shots:,} shots in {self.jobs:,} jobs"))
+        jobs = f"{self.jobs:,} job{'s' * (self.jobs != 1)}"
+        rows.append(("cost", f"{self.shots:,} shots in {jobs}"))
         rows += [("note", note) for note in self.estimate.notes]
         return rows + [("warning", warning) for warning in self.warnings]
 

@@ -1,25 +1,28 @@
 """The fast route: gradient ascent on dense matrices, from many starts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import check_flag, check_integer
-from .ascent import climb
+from .ascent import Objective, climb
 from .kraus import is_antidegradable_qubit_channel
 from .objective import isometry, values_and_gradients
 from .starts import gaussian, random_codes, repetition_codes
 
 # Values are good to about this many bits, so a smaller gain is no gain.
 _RESOLUTION = 1e-12
-# No rank is searched that needs larger matrices than this diagonalised, except the lowest.
-_MAX_SPECTRUM = 256
+# No rank but the lowest is searched if one entropy takes more multiplications than this.
+_MAX_WORK = 2**25
 _NEGLIGIBLE_WEIGHTS = (1e-6, 1e-10)
 _FINALISTS = 3
 _ROUNDS = 3
 _GROWTH = (1e-1, 1e-2)
+
+# Is told how many codes each step evaluates.
+Report = Callable[[int], object]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +54,9 @@ def idle_code(inputs: int) -> Code:
     return Code(0.0, np.eye(1, inputs, dtype=complex))
 
 
-def best_codes(kraus: np.ndarray, uses: int, route: Fast, seed: int) -> list[Code]:
+def best_codes(
+    kraus: np.ndarray, uses: int, route: Fast, seed: int, report: Report = lambda _: None
+) -> list[Code]:
     """Return the best code found for 1, 2, ... `uses` uses. None is worse than a product."""
     inputs = kraus.shape[2]
     if is_antidegradable_qubit_channel(kraus):
@@ -65,16 +70,19 @@ def best_codes(kraus: np.ndarray, uses: int, route: Fast, seed: int) -> list[Cod
         known = max(products, key=_value, default=idle_code(inputs))
         # Superadditivity is claimed against the one-use value, so that is searched hardest.
         effort = route if k > 1 else Fast(starts=2 * max(route.starts, Fast.starts))
-        new = _search(kraus, k, effort, known, np.random.default_rng([seed, k]))
+        new = _search(kraus, k, effort, known, np.random.default_rng([seed, k]), report)
         found.append(new if new.value > known.value + _RESOLUTION else known)
     return found
 
 
 def _search(
-    kraus: np.ndarray, uses: int, route: Fast, known: Code, rng: np.random.Generator
+    kraus: np.ndarray, uses: int, route: Fast, known: Code, rng: np.random.Generator, report: Report
 ) -> Code:
+    def function(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        report(len(codes))
+        return values_and_gradients(dilation, codes)
+
     dilation = isometry(kraus, uses)
-    function = partial(values_and_gradients, dilation)
     ranks = _ranks(dilation)
     stacks = [
         random_codes(rng, max(route.starts >> level, 1), rank, kraus.shape[2], uses)
@@ -87,20 +95,19 @@ def _search(
         starts = np.concatenate([stack for stack in stacks if stack.shape[1] == rank])
         reached += map(Code, *climb(function, starts, iterations=60, rtol=1e-5, atol=1e-11))
 
-    finalists = [_refined(dilation, code, ranks[-1], rng) for code in _distinct([known, *reached])]
+    finalists = [_refined(function, code, ranks[-1], rng) for code in _distinct([known, *reached])]
     return max(finalists, key=_value, default=known)
 
 
-def _refined(dilation: np.ndarray, code: Code, max_rank: int, rng: np.random.Generator) -> Code:
+def _refined(function: Objective, code: Code, max_rank: int, rng: np.random.Generator) -> Code:
     """Converge, and then try a higher and a lower rank for as long as that helps.
 
     A code of low rank, or a product, is often a saddle, and a spare level can be a trap.
     """
 
     def polished(starts: np.ndarray) -> Code:
-        function = partial(values_and_gradients, dilation)
         reached = map(Code, *climb(function, starts, iterations=300, rtol=1e-11, atol=1e-15))
-        return _trimmed(dilation, max(reached, key=_value))
+        return _trimmed(function, max(reached, key=_value))
 
     if len(code.amplitudes) > max_rank:
         return code
@@ -125,7 +132,8 @@ def _ranks(dilation: np.ndarray) -> list[int]:
     """Return 2, 4, 8, ... up to the input's dimension, as far as they are affordable."""
     inputs, outputs, environment = dilation.shape
     ranks = [min(2**level, inputs) for level in range(1, (inputs - 1).bit_length() + 1)]
-    return [r for r in ranks if r == 2 or min(r * outputs, environment) <= _MAX_SPECTRUM]
+    work = {r: r * outputs * environment * min(r * outputs, environment) for r in ranks}
+    return [r for r in ranks if r == 2 or work[r] <= _MAX_WORK]
 
 
 def _distinct(codes: list[Code]) -> list[Code]:
@@ -144,7 +152,7 @@ def _grown(code: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarray:
     return np.pad(code, ((0, rank - len(code)), (0, 0))) + noise
 
 
-def _trimmed(dilation: np.ndarray, code: Code) -> Code:
+def _trimmed(function: Objective, code: Code) -> Code:
     """Return it normalised and in Schmidt form, without the weights that add nothing."""
     _, roots, rows = np.linalg.svd(code.amplitudes, full_matrices=False)
     roots /= np.linalg.norm(roots)
@@ -152,7 +160,7 @@ def _trimmed(dilation: np.ndarray, code: Code) -> Code:
     for negligible in _NEGLIGIBLE_WEIGHTS:
         kept = schmidt[roots**2 > negligible]
         if len(kept) < len(schmidt):
-            value = values_and_gradients(dilation, kept[None])[0][0]
+            value = function(kept[None])[0][0]
             if value > code.value - _RESOLUTION:
                 return Code(float(value), kept / np.linalg.norm(kept))
     return Code(float(code.value), schmidt)

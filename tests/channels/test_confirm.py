@@ -113,3 +113,10 @@ def test_noise_lowers_the_value_and_is_pointed_out():
 def test_what_cannot_be_confirmed_is_refused(code, options, message):
     with pytest.raises(qre.InputError, match=message):
         channels.confirm(PAULI, code, **options)
+
+
+def test_a_channel_with_no_output_cannot_be_measured():
+    discard = np.eye(2)[:, None]
+    assert qre.coherent_information(discard, uses=2).value == 0
+    with pytest.raises(qre.InputError, match="discards its input"):
+        channels.confirm(discard, BELL)

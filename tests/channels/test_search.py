@@ -122,3 +122,12 @@ def test_bad_options_are_refused(options, message):
 def test_bad_settings_are_refused(settings, name, value):
     with pytest.raises(qre.InputError, match=f"{name} .* not {value!r}"):
         settings(**{name: value})
+
+
+def test_progress_goes_to_standard_error_and_changes_nothing(capsys):
+    channel = channels.pauli(*POINT)
+    quiet = qre.coherent_information(channel, seed=1)
+    assert capsys.readouterr() == ("", "")
+    assert qre.coherent_information(channel, seed=1, progress=True) == quiet
+    out, err = capsys.readouterr()
+    assert not out and "searching" in err

@@ -11,7 +11,7 @@ from .grid import Outcome, Scan
 
 _GAP = "gap (bits per use)"
 # Elevation and azimuth: from above the front, and from above the right.
-_VIEWS = ((25, -65), (25, 30))
+_VIEWS = ((25, -20), (25, 30))
 
 
 def plot_gaps(scan: Scan, outcomes: dict[Point, Outcome]) -> Figure:
