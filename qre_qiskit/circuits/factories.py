@@ -74,12 +74,16 @@ def _checked(state: StateLike, name: str, ansatz: QuantumCircuit) -> tuple[Sourc
 
 
 def _angles(ansatz: Ansatz, parameters: ArrayLike, name: str) -> np.ndarray:
-    values = np.atleast_1d(np.asarray(parameters, dtype=float))
+    wanted = (
+        f"{name} must hold {ansatz.num_parameters} finite numbers along its last axis, one for "
+        "each of the ansatz's parameters."
+    )
+    try:
+        values = np.atleast_1d(np.asarray(parameters, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{wanted} It is {parameters!r}.") from error
     if values.shape[-1] != ansatz.num_parameters or not np.isfinite(values).all():
-        raise InputError(
-            f"{name} must hold {ansatz.num_parameters} finite numbers along its last axis, one for "
-            f"each of the ansatz's parameters. It has shape {values.shape}."
-        )
+        raise InputError(f"{wanted} It has shape {values.shape}.")
     return ansatz.angles(values)
 
 

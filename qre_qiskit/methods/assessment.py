@@ -81,7 +81,7 @@ class Findings:
         final: The final stage, if there was one.
         gap: How far the true score may be above the estimate, apart from shot noise and
             quadrature. Infinite if there is no telling.
-        gap_is_two_sided: Whether it may be as far below.
+        overshoot: How far it may be below, likewise.
         quadrature_error: The quadrature's error, judged from the measured spectrum.
         q2: An estimate of Q_2, for the paper's bound on that error.
         may_be_infinite: Whether ρ has weight where σ was never or hardly ever seen.
@@ -95,7 +95,7 @@ class Findings:
     stderr: float
     final: FinalStage | None
     gap: float
-    gap_is_two_sided: bool = False
+    overshoot: float = 0.0
     quadrature_error: float
     q2: float
     may_be_infinite: bool
@@ -112,9 +112,11 @@ def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findin
     bound = divergence.quadrature_bound(len(quadrature.rule.t), found.q2)
     # The measured spectrum shows a large error well, but can hide one that is tiny.
     allowance = min(bound, 2 * found.quadrature_error + 3e-3 * bound)
+    if not quadrature.overestimates:
+        allowance = min(allowance, divergence.max_score - score)
     infinite = found.may_be_infinite and divergence.needs_support
 
-    below = noise + (found.gap if found.gap_is_two_sided else 0)
+    below = noise + found.overshoot
     above = math.inf if infinite else noise + found.gap
     if quadrature.overestimates:
         below += allowance
@@ -189,11 +191,8 @@ def _warnings(
             "gives. Read the value as a lower limit. More shots and nodes would tell a small "
             "eigenvalue of σ from 0, and α < 1 stays finite."
         )
-    if (
-        1 - score < 3 * found.stderr + found.gap + 1e-6
-        and divergence.max_score == 1
-        and score > 0.9
-    ):
+    reach = score + 3 * found.stderr + found.gap + found.quadrature_error + 1e-6
+    if divergence.alpha and divergence.alpha < 1 and score > 0.9 and reach > 1:
         warnings.append(
             "The divergence may be infinite: the states cannot be told from orthogonal ones. "
             "Read the value as a lower limit, or give more shots and nodes."

@@ -29,6 +29,7 @@ from .witness import Observable, optimal_operators
 _NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _RESAMPLES = {1: 64, 2: 48, 3: 32, 4: 16, 5: 6}
 _MAX_SURVEY_SHARE = 0.6
+_APART = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +87,8 @@ class Pilot:
             second_round = [term.counts for term in final.terms]
             states = refitted(survey, observables, second_round, [*map(tallies, second_round)])
             score = float(fitted_score(quadrature, states)[0])
-        variance, gap, extreme = shot_variance(final.terms), math.inf, states
+        variance, extreme = shot_variance(final.terms), states
+        gap, overshoot = math.inf, 0.0
         rarely_seen = (tallies(final.terms[1].counts) < 10) & (
             on_sigma.probabilities(states[0]) > 0.02
         )
@@ -94,6 +96,10 @@ class Pilot:
         copies = _RESAMPLES[goal.num_qubits] if self.resamples is None else int(self.resamples)
         if copies:
             repeats = replay(survey, quadrature, states, second_round, copies, goal.rng)
+            if fitted_score(quadrature, survey.fits)[0] < _APART * repeats.worst_shortfall:
+                # The survey cannot tell the states apart, so the witness's basis is chance. A
+                # refit would then hide what that basis misses, and its replay would too.
+                score, repeats = final.score, repeats.of_witness()
             score -= repeats.bias
             variance = repeats.follows_witness**2 * variance + repeats.other_variance
             rho_errors, sigma_errors = repeats.eigenvalue_errors
@@ -105,9 +111,11 @@ class Pilot:
             doubt = shortfall(quadrature, observables, extreme) - shortfall(
                 quadrature, observables, states
             )
-            # The bias itself is least certain where it is as large as the score.
-            bias = abs(repeats.bias)
-            gap = bias * (1 / 3 + bias / (bias + abs(score) + 1e-300)) + abs(float(doubt[0]))
+            overshoot = abs(repeats.bias) / 3 + abs(float(doubt[0]))
+            # An unlucky survey has a long tail, which matters where it is a tenth of the score.
+            tail = repeats.worst_shortfall - float(repeats.shortfalls.mean())
+            tail *= min(tail / (0.08 * abs(score) + 1e-300), 1) ** 2
+            gap = max(overshoot, tail - 1.5 * math.sqrt(variance))
             may_be_infinite = lacks_support(states, sigma_errors)
         history.append(_losses(quadrature, states))
         goal.report(quadrature.snapshot(history, 2, executor.shots))
@@ -121,15 +129,16 @@ class Pilot:
             stderr=math.sqrt(variance + calibration_variance(final.terms)),
             final=final,
             gap=gap,
-            gap_is_two_sided=bool(copies),
+            overshoot=overshoot,
             quadrature_error=quadrature.error(spectra),
             q2=float(spectra.power(2).max()),
             may_be_infinite=may_be_infinite,
             nodes=quadrature.nodes(history[-1], singular_values, history),
             more_shots="Raise `shots`: four times as many halve it.",
             gap_warning=(
-                "Too few shots to resolve the states' small eigenvalues, so the pilot is rough "
-                "and the value may be biased. Raise `shots`, or rely on `lower_bound`."
+                "Too few shots to resolve the states' small eigenvalues or their difference, so "
+                "the pilot is rough and the value may be biased. Raise `shots`, or rely on "
+                "`lower_bound`."
                 if copies
                 else "With resamples=0 the pilot's bias is unknown. Rely on `lower_bound`, or "
                 "leave `resamples` at its default."

@@ -4,9 +4,10 @@ The second round's bases come from the first round's noise, so the whole procedu
 and not just the last fit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..circuits.dense import dagger
 from ..divergences import Spectrum
@@ -63,12 +64,27 @@ class Replay:
         follows_witness: How much of the witness's own shot noise ends up in the score.
         other_variance: The score's variance apart from that.
         eigenvalue_errors: The root mean square error of each state's sorted eigenvalues.
+        shortfalls: How far each repeat's witness had its mean under the score.
     """
 
     bias: float
     follows_witness: float
     other_variance: float
     eigenvalue_errors: tuple[np.ndarray, ...]
+    shortfalls: np.ndarray
+
+    def of_witness(self) -> "Replay":
+        """Return what the repeats show of the witness alone."""
+        spread = _predicted_variance(self.shortfalls)
+        return replace(
+            self, bias=-float(self.shortfalls.mean()), follows_witness=1.0, other_variance=spread
+        )
+
+    @property
+    def worst_shortfall(self) -> float:
+        """One that a thousandth of the pilots exceed. It is about a χ² of the survey's errors."""
+        freedom = self.eigenvalue_errors[0].size ** 2 - 1
+        return float(self.shortfalls.mean() * chdtri(freedom, 1e-3) / freedom)
 
 
 def replay(
@@ -83,7 +99,8 @@ def replay(
     again = survey.resampled(states, copies, rng)
     observables = witness_for(quadrature, again.fits)
     fits, follows = again.fits, 1.0
-    errors = -shortfall(quadrature, observables, states)
+    shortfalls = shortfall(quadrature, observables, states)
+    errors = -shortfalls
     if second_round is not None:
         tables, noise = [], np.zeros(copies)
         for counts, observable, state in zip(second_round, observables, states, strict=True):
@@ -105,9 +122,14 @@ def replay(
     return Replay(
         float(errors.mean()),
         follows,
-        float(np.var(errors, ddof=1) * (1 + 1 / copies)),
+        _predicted_variance(errors),
         tuple(np.sqrt(np.mean(each**2, axis=0)) for each in spectra),
+        shortfalls,
     )
+
+
+def _predicted_variance(errors: np.ndarray) -> float:
+    return float(np.var(errors, ddof=1) * (1 + 1 / len(errors)))
 
 
 def nearer_singular(state: np.ndarray, errors: np.ndarray, keep: float) -> np.ndarray:

@@ -1,0 +1,65 @@
+"""Bounds, intervals and warnings on awkward states. benchmarks/coverage.py has the full counts."""
+
+import math
+
+import numpy as np
+import pytest
+
+import qre_qiskit as qre
+from qre_qiskit.execution.counts import Counts
+from qre_qiskit.methods.statistics import Term, margin, mean, stderr
+from tests.helpers import FAMILIES, is_silent_miss, warns
+
+BUDGETS = [("pilot", 1e3), ("pilot", 1e6), ("variational", 2e5), ("variational", 1e8)]
+
+
+def run(pair, method, shots, alpha=1):
+    return qre.petz_renyi(*pair, alpha, method=method, shots=shots, seed=0, backend="matrix")
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(("method", "shots"), BUDGETS)
+def test_no_silent_miss_and_no_nan(family, method, shots):
+    rng = np.random.default_rng(0)
+    for alpha in (0.5, 1, 2):
+        pair = FAMILIES[family](1, rng)
+        estimate = run(pair, method, shots, alpha)
+        assert np.isfinite([estimate.value, estimate.stderr, estimate.lower_bound]).all()
+        assert estimate.interval[0] <= estimate.value <= estimate.interval[1]
+        assert not is_silent_miss(estimate, qre.exact.petz_renyi(*pair, alpha))
+
+
+@pytest.mark.parametrize(("method", "shots"), BUDGETS[1::2])
+class TestWellFunded:
+    def test_equal_states_give_about_zero(self, method, shots):
+        estimate = run(FAMILIES["ρ = σ"](1, np.random.default_rng(1)), method, shots)
+        assert abs(estimate.value) < 1e-3
+        assert estimate.lower_bound <= 0 <= estimate.interval[1]
+
+    def test_a_missing_support_may_be_infinite(self, method, shots):
+        estimate = run((np.eye(2) / 2, np.diag([1, 0])), method, shots)
+        assert warns(estimate, "may be infinite")
+        assert estimate.interval[1] == math.inf
+
+    def test_orthogonal_states_may_be_infinite_below_alpha_1(self, method, shots):
+        assert warns(run((np.diag([0, 1]), np.diag([1, 0])), method, shots, 0.5), "may be infinite")
+
+
+def test_too_few_shots_are_reported():
+    assert warns(run((np.diag([0.6, 0.4]), np.diag([0.4, 0.6])), "pilot", 500), "Too few shots")
+
+
+@pytest.mark.parametrize("shots", [10, 1000, 100_000])
+@pytest.mark.parametrize("chance", [1e-5, 1e-3, 0.3])
+def test_the_bound_holds_for_rare_large_outcomes(shots, chance):
+    """A normal interval fails here whenever the rare outcome goes unseen."""
+    values = np.array([[1, -1 / chance]])
+    tables = np.random.default_rng(0).multinomial(shots, [1 - chance, chance], size=(300, 1))
+    sums = [[Term(Counts(table / shots, np.array([shots])), values)] for table in tables]
+    assert np.mean([mean(terms) - margin(terms, 0.95) <= -chance for terms in sums]) >= 0.95
+
+
+def test_the_bound_tends_to_a_few_standard_errors():
+    terms = [Term(Counts(np.array([[0.5, 0.5]]), np.array([1e8])), np.array([[1.0, -1.0]]))]
+    assert stderr(terms) == pytest.approx(1e-4)
+    assert 1.645e-4 < margin(terms, 0.95) < 2.6e-4
