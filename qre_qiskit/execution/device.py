@@ -72,8 +72,8 @@ class DeviceCompiler(Compiler):
         places = preparation.metadata["qubits"] + preparation.metadata["spare"]
         circuit = before_measurement(probe.circuit).copy()
         if circuit.num_qubits > len(places):
-            ancillas = circuit.num_qubits - source.num_qubits
-            raise self._too_small(len(active_qubits(preparation)) + ancillas)
+            needed = len(active_qubits(preparation)) + circuit.num_qubits - source.num_qubits
+            raise self._too_small(needed, ', or method="pilot", which adds no ancilla')
         circuit.add_register(ClassicalRegister(len(probe.measured)))
         circuit.measure(probe.measured, circuit.clbits)
         placed = self._transpile(circuit, places[: circuit.num_qubits])
@@ -154,11 +154,11 @@ class DeviceCompiler(Compiler):
                 f"Use another device. Qiskit says: {error}"
             ) from error
 
-    def _too_small(self, needed: int) -> InputError:
+    def _too_small(self, needed: int, other_remedy: str = "") -> InputError:
         return InputError(
             f"A circuit needs {needed} connected qubits, and {self._name} has "
             f"{self.target.num_qubits}. A mixed state given as a matrix takes up to twice its own "
-            'qubits, and p_χ takes more. Use a larger device, or method="pilot", which adds none.'
+            f"qubits. Use a larger device{other_remedy}."
         )
 
 

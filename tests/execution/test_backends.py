@@ -1,6 +1,7 @@
 """Every kind of backend against dense algebra, with its seeds and its memory."""
 
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import DensityMatrix, partial_trace, random_unitary
 from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import Batch, Sampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -189,6 +190,39 @@ def test_the_noisy_fast_path_matches_aer_on_the_whole_circuit(from_model):
 def test_a_local_batch_stands_for_its_device():
     with Batch(FakeManilaV2()) as batch:
         assert pilot(batch) == pilot(FakeManilaV2()) == pilot("fake:FakeManilaV2")
+
+
+@pytest.mark.parametrize("gates", [["u3", "cx"], ["sx", "x", "cz"], ["h", "ecr"]])
+def test_a_circuit_is_written_in_the_gates_that_a_noise_model_spoils(gates):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(1e-12, 1), gates[:-1])
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 2), gates[-1])
+    probe, rows = pauli_probe(1), pauli_rows(1)
+    found = measure(RHO, probe, rows, AerSimulator(noise_model=model)).frequencies
+    np.testing.assert_allclose(found, 0.9 * distributions(RHO, probe, rows) + 0.05, atol=1e-9)
+
+
+def test_a_delay_that_a_pass_manager_adds_relaxes_the_state():
+    device, pause = FakeManilaV2(), QuantumCircuit(1)
+    pause.delay(100, 0, "us")
+    passes = SimpleNamespace(run=lambda circuit: circuit.compose(pause))
+    call = [0, 1], pauli_probe(1), np.zeros((1, 2)), device
+    counts = measure(*call, mitigation="readout", pass_manager=passes)
+    ((_, qubit),) = counts.readout.qubits
+    left = np.exp(-100e-6 / device.target.qubit_properties[qubit].t1)
+    assert counts.probabilities[0, 1] == pytest.approx(left, abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("make", "width"), [(lambda: "aer", 40), (StatevectorSampler, 40), (lambda: "fake:fez", 14)]
+)
+def test_a_circuit_that_would_exhaust_memory_is_refused(make, width):
+    circuit = QuantumCircuit(width)
+    circuit.rx(1, range(width))
+    circuit.cx(range(1, width), range(width - 1))
+    state = qre.State(circuit, [0])
+    with pytest.raises(qre.InputError, match="exhaust memory"):
+        qre.relative_entropy(state, SIGMA, method="pilot", backend=make())
 
 
 @pytest.mark.parametrize(
