@@ -29,7 +29,7 @@ from .witness import Observable, optimal_operators
 _NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _RESAMPLES = {1: 64, 2: 48, 3: 32, 4: 16, 5: 6}
 _MAX_SURVEY_SHARE = 0.6
-_APART = 1.5
+_CLEARLY_APART = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +96,8 @@ class Pilot:
         copies = _RESAMPLES[goal.num_qubits] if self.resamples is None else int(self.resamples)
         if copies:
             repeats = replay(survey, quadrature, states, second_round, copies, goal.rng)
-            if fitted_score(quadrature, survey.fits)[0] < _APART * repeats.worst_shortfall:
+            chance = 1.5 * repeats.bad_luck * float(repeats.shortfalls.mean())
+            if fitted_score(quadrature, survey.fits)[0] < min(chance, _CLEARLY_APART):
                 # The survey cannot tell the states apart, so the witness's basis is chance. A
                 # refit would then hide what that basis misses, and its replay would too.
                 score, repeats = final.score, repeats.of_witness()
@@ -113,7 +114,7 @@ class Pilot:
             )
             overshoot = abs(repeats.bias) / 3 + abs(float(doubt[0]))
             # An unlucky survey has a long tail, which matters where it is a tenth of the score.
-            tail = repeats.worst_shortfall - float(repeats.shortfalls.mean())
+            tail = (repeats.bad_luck - 1) * abs(repeats.bias)
             tail *= min(tail / (0.08 * abs(score) + 1e-300), 1) ** 2
             gap = max(overshoot, tail - 1.5 * math.sqrt(variance))
             may_be_infinite = lacks_support(states, sigma_errors)

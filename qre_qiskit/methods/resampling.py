@@ -81,10 +81,10 @@ class Replay:
         )
 
     @property
-    def worst_shortfall(self) -> float:
-        """One that a thousandth of the pilots exceed. It is about a χ² of the survey's errors."""
+    def bad_luck(self) -> float:
+        """How many times its mean the bias is in one run of 1,000, as a χ² of the survey's errors."""
         freedom = self.eigenvalue_errors[0].size ** 2 - 1
-        return float(self.shortfalls.mean() * chdtri(freedom, 1e-3) / freedom)
+        return float(chdtri(freedom, 1e-3) / freedom)
 
 
 def replay(
@@ -136,7 +136,11 @@ def nearer_singular(state: np.ndarray, errors: np.ndarray, keep: float) -> np.nd
     """Lower a fit's unresolved eigenvalues as far as the counts allow, down to `keep` of each."""
     values, vectors = np.linalg.eigh(state)
     lowered = np.maximum(values - 3 * errors, keep * values)
-    values = np.where(values < _RESOLVED * errors, lowered, values)
+    unresolved = values < _RESOLVED * errors
+    # A tilted basis can only raise the least eigenvalue, and its error has a long tail.
+    unresolved[:, 0] = values[:, 0] < 3 * _RESOLVED * errors[0]
+    lowered[:, 0] = np.maximum(values[:, 0] - 4 * errors[0], keep * values[:, 0])
+    values = np.where(unresolved, lowered, values)
     values[:, -1] = np.maximum(values[:, -1], 1 / values.shape[1])
     return (vectors * (values / values.sum())[:, None]) @ dagger(vectors)
 
