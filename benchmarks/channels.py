@@ -91,10 +91,18 @@ def confirmation(_: int | None) -> None:
 
 def paper(_: int | None) -> None:
     for seed in range(3):
-        with timed():
-            result = qre.coherent_information(CHANNEL, 2, route="paper", backend="aer", seed=seed)
-        print(result)
-        print(f"{result.evaluations:,} estimates; the code is worth {exact_value(result):.5f}")
+        evolved(channels.Evolution(), seed)
+
+
+def paper_four_qubits(_: int | None) -> None:
+    evolved(channels.Evolution(reference_qubits=2), 0)
+
+
+def evolved(route: channels.Evolution, seed: int) -> None:
+    with timed():
+        result = qre.coherent_information(CHANNEL, 2, route=route, backend="aer", seed=seed)
+    print(result)
+    print(f"{result.evaluations:,} estimates; the code is worth {exact_value(result):.5f}")
 
 
 def dephrasure(_: int | None) -> None:
@@ -158,6 +166,7 @@ PARTS = {
         random_starts,
         confirmation,
         paper,
+        paper_four_qubits,
         dephrasure,
         four_uses,
         refusals,

@@ -36,6 +36,8 @@ def plot_gaps(scan: Scan, outcomes: dict[Point, Outcome]) -> Figure:
         axes.scatter(*points[~shown].T, s=6, color="lightgrey")
         dots = axes.scatter(*points[shown].T, **colours)
     else:
+        # The layout leaves no room for the labels of 3D axes.
+        figure.set_layout_engine("constrained", wspace=0.15)
         for place, (elevation, azimuth) in enumerate(_VIEWS, 1):
             axes = figure.add_subplot(1, 2, place, projection="3d", elev=elevation, azim=azimuth)
             dots = axes.scatter(*points[shown].T, s=30, depthshade=False, **colours)
