@@ -117,14 +117,14 @@ class Backend(ABC):
         """Return a gate's average error, or 0 if that is unknown."""
         return 0 if self.compiler is None else self.compiler.gate_error(name, qubits)
 
-    def circuit_error(self, source: Source, probe: Probe) -> float:
-        """Return about the chance that some gate of a circuit errs."""
+    def circuit_error(self, source: Source, probe: Probe, *, preparation: bool = True) -> float:
+        """Return about the chance that some gate of a probe, or of the preparation, errs."""
         if self.compiler is None or not self.noisy:
             return 0
         compiled = self.compiler.compile(source, probe)
         errors = [
             self.gate_error(step.name, tuple(part.find_bit(qubit).index for qubit in step.qubits))
-            for part in (compiled.preparation, compiled.probe)
+            for part in (compiled.probe, compiled.preparation)[: 1 + preparation]
             for step in part.data
             if step.name != "barrier"
         ]

@@ -15,6 +15,7 @@ from .store import Journal
 _CALIBRATION_SHARE = 0.15
 # A divergence falls by two or three times a circuit's gate error, so these mean about a tenth.
 _LARGE_ERROR, _LARGE_ERROR_EXTRAPOLATED = 0.03, 0.1
+_UNEQUAL_ERROR = 0.005
 
 
 class Executor:
@@ -68,7 +69,7 @@ class Executor:
                 "A qubit was misread about half the time, which no correction can undo. Use other "
                 "qubits or another device, or give more shots to calibrate with."
             )
-        return found + self._gate_noise()
+        return found + self._noise_warnings()
 
     def measure(
         self, requests: Sequence[Request], shots: int, *, calibrate: bool = True
@@ -111,6 +112,9 @@ class Executor:
         pairs = zip(requests, answer.counts, strict=False)
         return [self._counts(table, qubits[r.side, r.probe]) for r, table in pairs]
 
+    def _noise_warnings(self) -> list[str]:
+        return self._gate_noise() + self._unequal_noise()
+
     def _gate_noise(self) -> list[str]:
         """Warn if the circuits of the latest batch, which give the result, are too noisy."""
         errors = [
@@ -125,6 +129,23 @@ class Executor:
             f"Gate errors add up to {error:.0%} in a circuit, so the value may be far from the "
             f"ideal states', and more shots will not help. Use {remedy}a quieter device, or states "
             "that take fewer gates."
+        ]
+
+    def _unequal_noise(self) -> list[str]:
+        """Warn if two backends measure so differently that equal states would seem to differ."""
+        if len(self._distinct) == 1 or len(self.mitigation.folds) > 1:
+            return []
+        errors = dict.fromkeys(self._backends, 0.0)
+        for request in self._latest:
+            backend, source = self._backends[request.side], self._sources[request.side]
+            error = backend.circuit_error(source, request.probe, preparation=False)
+            errors[request.side] = max(errors[request.side], error)
+        if abs(errors["rho"] - errors["sigma"]) < _UNEQUAL_ERROR:
+            return []
+        return [
+            f"The measuring gates err by {errors['rho']:.1%} on ρ and {errors['sigma']:.1%} on σ. "
+            "That can pass for a difference between close states, in `lower_bound` too. Use "
+            "Mitigation(folds=(1, 3), fold_preparation=False) to extrapolate it away."
         ]
 
     def _task(self, request: Request, unit: int) -> Task:

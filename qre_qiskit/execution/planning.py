@@ -112,7 +112,7 @@ class DryRun(Executor):
             tuple(tuple(sorted(used)) for used in self._used),
             method,
             any(backend.paid for backend in self._distinct),
-            tuple(dict.fromkeys([*self.reminders, *objections, *self._gate_noise()])),
+            tuple(dict.fromkeys([*self.reminders, *objections, *self._noise_warnings()])),
         )
 
     def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:

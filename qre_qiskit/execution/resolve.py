@@ -152,8 +152,8 @@ class Opener:
         if device._from_backend:
             target = device.target
         elif coupling is not None:
-            basis = [*(noisy_basis(model) if model else PLAIN_GATES), "measure"]
-            target = Target.from_configuration(basis, coupling_map=coupling)
+            gates = [*(noisy_basis(model) if model else PLAIN_GATES), "measure"]
+            target = Target.from_configuration(gates, coupling_map=coupling)
         elif model is None:
             return Compiler(SIMULATOR_GATES, self._pass_manager), False
         else:

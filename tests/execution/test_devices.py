@@ -11,6 +11,7 @@ from qiskit.quantum_info import Statevector, partial_trace
 from qiskit.transpiler import CouplingMap, InstructionProperties
 
 import qre_qiskit as qre
+from benchmarks.noise import as_prepared
 from qre_qiskit.execution import sampler
 from qre_qiskit.states.purification import purification
 from tests.execution.oracle import simulator
@@ -106,6 +107,15 @@ def test_the_config_for_two_devices_sees_their_difference(command):
     plan, result = (json.loads(command(verb, config, "--json")[1]) for verb in ("plan", "run"))
     assert plan["backends"] == ["fake_manila", "fake_fez"]
     assert (plan["jobs"], plan["shots"]) == (result["jobs"], result["shots"])
-    assert result["value"] > 4 * result["stderr"]
-    alike = json.loads(command("run", config, "--json", "--backend", "fake:fez")[1])
-    assert abs(alike["value"]) < result["value"] / 4
+    state = qre.State(CONFIGS / "states/entangled_chain.qasm", [1, 2])
+    exact = qre.exact.relative_entropy(as_prepared("manila", state), as_prepared("fez", state))
+    assert result["value"] == pytest.approx(exact, rel=0.3) and not result["warnings"]
+    assert result["value"] > 10 * result["stderr"]
+
+
+def test_unequal_noise_in_the_measuring_gates_is_reported():
+    def warnings(error):
+        backends = {"backend": simulator(cx=0.001), "sigma_backend": simulator(cx=error)}
+        return " ".join(qre.plan(*table_pair(2), **backends, **PILOT).warnings)
+
+    assert "err by 0.1% on ρ and 1.2% on σ" in warnings(0.008) and not warnings(0.002)

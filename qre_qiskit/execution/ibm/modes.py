@@ -55,8 +55,9 @@ class Mode:
         details = retried(self._device.service, mode.details, "look at the session") or {}
         if mode._active and details.get("accepting_jobs") and details.get("state") != "closed":
             return False
+        name = mode.session_id
         if mode is self._given:
-            raise RunStopped(f"The session or batch {mode.session_id} has closed or expired.")
+            raise RunStopped(f"The session or batch {name} has closed or expired.")
         if mode is self._own:
             self._own = None
         return True

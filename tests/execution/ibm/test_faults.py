@@ -140,7 +140,9 @@ def test_a_resumed_run_keeps_its_device_and_qubits(server, unbroken):
     for gate in calibration["gates"]:
         if gate["gate"] == "cx" and set(gate["qubits"]) <= {*before.physical_qubits[0]}:
             gate["parameters"][0]["value"] = 0.2
-    assert pilot("ibm:least-busy", run_dir="run") == replace(unbroken, jobs=3)
+    resumed = pilot("ibm:least-busy", run_dir="run")
+    assert "Gate errors add up to 20%" in resumed.warnings[0]
+    assert resumed == replace(unbroken, jobs=3, warnings=resumed.warnings)
     # A new run would have moved.
     assert pilot("ibm:manila", run_dir="new").value != unbroken.value
 
