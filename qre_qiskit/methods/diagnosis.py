@@ -19,14 +19,18 @@ from .warm_start import WarmStart
 _SAFETY = 2
 
 
-def measured_spectrum(measured: Distributions) -> tuple[Spectrum, float, bool]:
+def measured_spectrum(
+    measured: Distributions, singular_values: np.ndarray
+) -> tuple[Spectrum, float, bool]:
     """Return a stand-in for the spectrum, an estimate of Q_2, and whether D may be infinite.
 
     Near the optimum, p_β and p_θ pair up the states' eigenvalues. The last node shows the smallest
-    ratios of σ to ρ best, and the first one the largest.
+    ratios of σ to ρ best, and the first one the largest. Where λ was dropped, nothing has paired
+    them up.
     """
     shots = measured.shots
     p, q = np.maximum(measured.p_beta, 0), np.maximum(measured.p_theta, 0) + 1 / shots + 1e-14
+    q = np.where(singular_values == 0, np.maximum(q, p), q)
     spectrum = Spectrum(p / p.sum(axis=1, keepdims=True), q / q.sum(axis=1, keepdims=True))
     q2 = float(spectrum.power(2).max())
     unseen = (q < 10 / shots) & (p > 100 / shots)

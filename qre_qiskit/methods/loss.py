@@ -65,9 +65,22 @@ def optimal_singular_values(measured: Distributions) -> np.ndarray:
 
 def keep_largest(singular_values: np.ndarray, measured: Distributions, rank: int) -> np.ndarray:
     """Zero all but the `rank` singular values that lower the loss most."""
+    return np.where(_places(singular_values, measured) < rank, singular_values, 0)
+
+
+def graded(singular_values: np.ndarray, measured: Distributions, fraction: float) -> np.ndarray:
+    """Shrink each λ that is kept, the more the less it lowers the loss.
+
+    At low rank, two vectors can share one direction of ρ, and leave none for another. Steering by
+    graded λ hands the shared direction to the first of them.
+    """
+    kept = np.maximum(np.count_nonzero(singular_values, axis=1, keepdims=True), 1)
+    return singular_values * (1 - fraction * _places(singular_values, measured) / kept)
+
+
+def _places(singular_values: np.ndarray, measured: Distributions) -> np.ndarray:
     gains = singular_values**2 * measured.curvature
-    places = np.argsort(np.argsort(-gains, axis=1, kind="stable"), axis=1)
-    return np.where(places < rank, singular_values, 0)
+    return np.argsort(np.argsort(-gains, axis=1, kind="stable"), axis=1)
 
 
 def spread_apart(singular_values: np.ndarray, fraction: float) -> np.ndarray:

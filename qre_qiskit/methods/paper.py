@@ -100,7 +100,7 @@ class Paper:
 
         last = np.array(history[-_AVERAGED:])
         scores = quadrature.score(last)
-        spectrum, q2, may_be_infinite = measured_spectrum(point.measured)
+        spectrum, q2, may_be_infinite = measured_spectrum(point.measured, point.singular_values)
         findings = Findings(
             method="paper",
             score=float(scores.mean()),

@@ -103,7 +103,7 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
     else:
         final = node_by_node(executor, circuits, parameters, values, coefficients, budget.final)
 
-    spectrum, q2, may_be_infinite = measured_spectrum(settled.centre)
+    spectrum, q2, may_be_infinite = measured_spectrum(settled.centre, values)
     more_shots = "Raise `shots`" + (
         ', or use method="pilot", which needs about a thousandth as many.'
         if goal.num_qubits <= survey.MAX_QUBITS

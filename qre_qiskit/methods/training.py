@@ -7,7 +7,7 @@ from itertools import zip_longest
 import numpy as np
 
 from ..execution.executor import Executor
-from .loss import Distributions, spread_apart
+from .loss import Distributions, graded, spread_apart
 from .nodes import Gradient, NodeBatch, NodeCircuits, split
 from .optimisers import Adam, GradientDescent
 
@@ -62,11 +62,14 @@ class Trainer:
     def descend(
         self, optimiser: Optimiser, shots: Sequence[int], spreads: Sequence[float] = ()
     ) -> Iterator[Point]:
-        """Take one step for each entry of `shots`. The first steer by `spread_apart` λ."""
+        """Take one step for each entry of `shots`. The first steer by λ that are held apart."""
         for each, spread in zip_longest(shots, spreads, fillvalue=0):
             batch = self.measure(each, shifts=True)
             losses = batch.centre.losses(self.singular_values)
-            values = spread_apart(self.singular_values, spread)
+            if self.singular_values.all():
+                values = spread_apart(self.singular_values, spread)
+            else:
+                values = graded(self.singular_values, batch.centre, spread)
             point = Point(self.parameters, values, batch.centre, batch.gradient(values), losses)
             self.parameters = self.parameters + optimiser(point)
             yield point

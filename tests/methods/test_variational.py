@@ -92,10 +92,11 @@ def test_a_warm_start_needs_few_shots_and_iterations():
 
 def test_low_rank():
     rng, small = np.random.default_rng(0), random_pair(1, 3)
-    support = np.linalg.qr(rng.normal(size=(4, 2)) + 1j * rng.normal(size=(4, 2)))[0]
-    estimate = run([support @ state @ support.conj().T for state in small], shots=1e10, rank=2)
+    support = np.linalg.qr(rng.normal(size=(8, 2)) + 1j * rng.normal(size=(8, 2)))[0]
+    estimate = run([support @ state @ support.conj().T for state in small], shots=1e11, rank=2)
     check(estimate, qre.exact.relative_entropy(*small), 0.02)
     assert all(np.count_nonzero(node.singular_values) <= 2 for node in estimate.nodes)
+    assert not estimate.warnings
 
 
 def test_too_low_a_rank_is_reported():
