@@ -26,8 +26,8 @@ def measure(num_qubits: int, *, shared: bool) -> None:
     circuits = sum(len(request.rows) for call in spy.call_args_list for request in call.args[1])
     minutes, reached = (time.perf_counter() - start) / 60, 100 * estimate.value / exact
     print(
-        f"\nn = {num_qubits}, {'one eigenbasis' if shared else 'two eigenbases'}: {reached:.1f}% of "
-        f"D = {exact:.3f}, bound {100 * estimate.lower_bound / exact:.1f}%, "
+        f"\nn = {num_qubits}, {'one eigenbasis' if shared else 'two eigenbases'}: "
+        f"{reached:.1f}% of D = {exact:.3f}, bound {100 * estimate.lower_bound / exact:.1f}%, "
         f"{circuits:,} circuits, {estimate.shots:.1e} shots"
     )
     if shared:

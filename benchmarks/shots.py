@@ -1,4 +1,4 @@
-"""Error against shots on two qubits, for every method. It writes docs/error-against-shots.png."""
+"""Error against shots on two qubits, for every method. It writes the README's plot."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import qre_qiskit as qre
 from .baselines import Tomography, cramer_rao
 from .common import random_pairs
 
+PLOT = Path(__file__).parents[1] / "docs" / "images" / "error-against-shots.png"
 BUDGETS = 10.0 ** np.arange(4, 11)
 METHODS = {
     "paper's settings": ("paper", "#999999", "v"),
@@ -78,4 +79,4 @@ if __name__ == "__main__":
     measured = measure()
     for label, points in measured.items():
         print(f"{label:<24}", *(f"{error:8.3g}" for error in points[:, 1]))
-    draw(measured).savefig(Path(__file__).parents[1] / "docs" / "error-against-shots.png", dpi=130)
+    draw(measured).savefig(PLOT, dpi=130)

@@ -49,8 +49,9 @@ def in_new_process(code: str) -> tuple[float, float]:
 
 def peak_of_estimate(options: str) -> float:
     return in_new_process(
-        "import qre_qiskit as qre; from tests.helpers import table_pair; "
-        f"from qiskit_aer.primitives import SamplerV2; qre.relative_entropy(*table_pair(2), {options})"
+        "import qre_qiskit as qre; from qiskit_aer.primitives import SamplerV2; "
+        "from tests.helpers import table_pair; "
+        f"qre.relative_entropy(*table_pair(2), {options})"
     )[1]
 
 
@@ -71,7 +72,8 @@ def against_the_sampler() -> None:
 
 def small_runs() -> None:
     taken, peak = in_new_process(
-        f"import sys; from qre_qiskit.cli import main; sys.argv[1:] = 'run', {str(QUICK_START)!r}; main()"
+        f"import sys; sys.argv[1:] = 'run', {str(QUICK_START)!r}; "
+        "from qre_qiskit.cli import main; main()"
     )
     report("quick start, s", taken, 10)
     report("quick start, GB", peak, 1)

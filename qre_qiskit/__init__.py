@@ -62,7 +62,7 @@ _HOMES = {
     "resume": "runs",
 }
 
-__all__ = [*_HOMES, *_SUBMODULES]  # noqa: PLE0604
+__all__ = [*_HOMES, *_SUBMODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -61,4 +61,5 @@ def check_real(name: str, value: Any, low: float, high: float, ends: str = "[]")
 
 
 def _is_finite(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and bool(abs(value) < math.inf)

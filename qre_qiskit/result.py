@@ -176,10 +176,10 @@ class Estimate:
 
 def text_table(rows: list[tuple[str, str]]) -> str:
     """Lay out labelled rows for a terminal."""
-    return "\n".join(
-        textwrap.fill(text, 96, initial_indent=f"{label:<17} ", subsequent_indent=" " * 18)
-        for label, text in rows
-    )
+    # Paths and commands stay whole, so that they can be copied.
+    wrapper = textwrap.TextWrapper(78, break_on_hyphens=False, break_long_words=False)
+    indented = "\n" + " " * 18
+    return "\n".join(f"{label:<17} {indented.join(wrapper.wrap(text))}" for label, text in rows)
 
 
 def html_table(rows: list[tuple[str, str]]) -> str:

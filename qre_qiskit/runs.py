@@ -22,8 +22,9 @@ def load_run(run_dir: str | os.PathLike[str]) -> Estimate:
     Raises:
         InputError: If the folder holds no run, is damaged, or its run has not finished.
     """
-    read_manifest(run_dir)
+    manifest = read_manifest(run_dir)
     if (estimate := read_result(as_path(run_dir))) is None:
+        _check_is_divergence(manifest, run_dir)
         command = f"qre resume {shlex.quote(os.fspath(run_dir))}"
         raise InputError(f"The run in {run_dir} has not finished. Carry it on with `{command}`.")
     return estimate
@@ -52,11 +53,8 @@ def resume(
     manifest = read_manifest(run_dir)
     if (estimate := read_result(as_path(run_dir))) is not None:
         return estimate
+    _check_is_divergence(manifest, run_dir)
     inputs = decode(manifest["inputs"])
-    if "method" not in inputs:
-        raise InputError(
-            f"{run_dir} does not hold a divergence. Repeat its call, with this run_dir."
-        )
     options: dict[str, Any] = {
         "method": _method(inputs["method"]),
         "mitigation": Mitigation(**inputs["mitigation"]["fields"]),
@@ -84,6 +82,13 @@ def stored_states(run_dir: str | os.PathLike[str]) -> tuple[Source, Source]:
     if "sigma" not in manifest["inputs"]:
         raise InputError(f"{run_dir} does not hold a divergence of two states.")
     return _states(manifest)
+
+
+def _check_is_divergence(manifest: dict[str, Any], run_dir: str | os.PathLike[str]) -> None:
+    if "method" not in manifest["inputs"]:
+        raise InputError(
+            f"{run_dir} does not hold a divergence. Repeat its call, with this run_dir."
+        )
 
 
 def _states(manifest: dict[str, Any]) -> tuple[Any, Any]:

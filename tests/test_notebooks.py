@@ -9,7 +9,7 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 
 def check_outputs(notebook):
-    """Assert that there are plots, each once, and no warning, figure shown as text or absolute path."""
+    """There are plots, each once, and no warning, figure shown as text or absolute path."""
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     images = [out.data["image/png"] for out in outputs if "image/png" in out.get("data", {})]
     assert 0 < len(images) == len(set(images))

@@ -184,20 +184,20 @@ def _warnings(
     found: Findings, divergence: Divergence, score: float, budget: ErrorBudget, nodes: int
 ) -> list[str]:
     scale = abs(divergence.value(max(score, _SMALL_SCORE)))
-    warnings = []
+    slope, warnings = divergence.slope(score), []
     if found.may_be_infinite and divergence.needs_support:
         warnings.append(
             "The divergence may be infinite: ρ has weight on outcomes that σ never or hardly ever "
             "gives. Read the value as a lower limit. More shots and nodes would tell a small "
             "eigenvalue of σ from 0, and α < 1 stays finite."
         )
-    reach = score + 3 * found.stderr + found.gap + found.quadrature_error + 1e-6
+    reach = score + 3 * found.stderr + found.gap + budget.quadrature / slope + 1e-6
     if divergence.alpha and divergence.alpha < 1 and score > 0.9 and reach > 1:
         warnings.append(
             "The divergence may be infinite: the states cannot be told from orthogonal ones. "
             "Read the value as a lower limit, or give more shots and nodes."
         )
-    stderr = divergence.slope(score) * found.stderr
+    stderr = slope * found.stderr
     if stderr > 0.05 * scale:
         warnings.append(f"Too few shots: the standard error is {stderr:.2g}. {found.more_shots}")
     if budget.gap > max(0.05 * scale, stderr) or score < -4 * found.stderr - 0.05 * _SMALL_SCORE:

@@ -49,7 +49,7 @@ def training_gap(
     warm: WarmStart | None,
     uncertainty: float,
 ) -> tuple[float, str]:
-    """Estimate the score that training left behind, and name the cause unless it is the usual one."""
+    """Estimate the score that training left behind, and name any unusual cause."""
     if not (recipe.dense and is_universal(recipe.ansatz)):
         return math.inf, (
             "This ansatz is too shallow to reach every operator, or is too large to check, so the "

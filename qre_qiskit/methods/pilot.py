@@ -121,7 +121,7 @@ class Pilot:
         history.append(_losses(quadrature, states))
         goal.report(quadrature.snapshot(history, 2, executor.shots))
 
-        spectra = Spectrum.of(*(np.vstack(pair) for pair in zip(states, extreme, strict=True)))
+        spectra = Spectrum.of(np.r_[states[0], extreme[0]], np.r_[states[1], extreme[1]])
         operators = optimal_operators(survey.fits[0][0], survey.fits[1][0], quadrature.t)
         singular_values = -np.linalg.svd(operators, compute_uv=False)
         findings = Findings(

@@ -82,7 +82,7 @@ class Replay:
 
     @property
     def bad_luck(self) -> float:
-        """How many times its mean the bias is in one run of 1,000, as a χ² of the survey's errors."""
+        """The bias of one run in 1,000 over its mean, as a χ² of the survey's errors."""
         freedom = self.eigenvalue_errors[0].size ** 2 - 1
         return float(chdtri(freedom, 1e-3) / freedom)
 
@@ -123,9 +123,19 @@ def replay(
         float(errors.mean()),
         follows,
         _predicted_variance(errors),
-        tuple(np.sqrt(np.mean(each**2, axis=0)) for each in spectra),
+        tuple(
+            np.sqrt(np.mean(each**2, axis=0) + _calibration_variance(counts))
+            for each, counts in zip(spectra, survey.counts, strict=True)
+        ),
         shortfalls,
     )
+
+
+def _calibration_variance(counts: Counts) -> float:
+    """Return what uncertain flip rates add to an eigenvalue. The repeats take them as known."""
+    if (readout := counts.readout) is None:
+        return 0.0
+    return float((readout.variances.max(axis=1) / (1 - readout.flips.sum(axis=1)) ** 2).sum())
 
 
 def _predicted_variance(errors: np.ndarray) -> float:

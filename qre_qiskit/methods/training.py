@@ -76,7 +76,7 @@ class Trainer:
 
 
 def matched(theta: np.ndarray) -> np.ndarray:
-    """Return the parameters of V = U†, where λ is about -1 and the loss is already near its least."""
+    """Return the parameters of V = U†, where λ is about -1 and the loss is near its least."""
     return np.column_stack([theta, theta, np.zeros(len(theta))])
 
 

@@ -49,7 +49,7 @@ def witness(
 
 
 def optimal_operators(rho: np.ndarray, sigma: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Solve (1-t) Zρ + tσZ = -ρ at each t, for full-rank states. The shape is (..., nodes, d, d)."""
+    """Solve (1-t) Zρ + tσZ = -ρ at each t, for full-rank states. Nodes are the third-last axis."""
     (eta, right), (mu, left) = np.linalg.eigh(rho), np.linalg.eigh(sigma)
     eta, mu, t = eta[..., None, None, :], mu[..., None, :, None], t[:, None, None]
     left, right = left[..., None, :, :], right[..., None, :, :]

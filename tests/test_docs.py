@@ -1,0 +1,49 @@
+"""The README's examples run, and the docs' links lead somewhere."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The examples of the other pages need an account or the reader's own files, or take minutes.
+RUNNABLE = ["README.md", "docs/api.md", "docs/backends.md", "docs/large-states.md", "docs/plots.md"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("name", RUNNABLE)
+def test_python_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples, names = blocks(ROOT / name, "python"), {}
+    assert examples
+    for example in examples:
+        exec(example, names)
+
+
+def test_the_readmes_commands_run(tmp_path):
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    lines = "".join(blocks(PAGES[0], "sh")).splitlines()
+    demo = re.search(r"^demo:.*\n\t\S*/(qre .*)", (ROOT / "Makefile").read_text(), re.M)[1]
+    for line in [demo, *(line for line in lines if line.startswith("qre "))]:
+        command = [sys.executable, "-m", "qre_qiskit", *shlex.split(line, comments=True)[1:]]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+        assert done.returncode == 0, done.stderr
+        assert "shots" in done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
