@@ -18,7 +18,7 @@ lint: $(VENV)/.has-dev
 notebooks: $(VENV)/.has-notebooks
 	$(BIN)/jupyter lab notebooks
 
-# Installs what the scripts in benchmarks/ need. Each is run alone: see docs/benchmarks.md.
+# Installs what the scripts in benchmarks/ need. Each is run alone: see docs/development.md.
 benchmarks: $(VENV)/.has-benchmarks
 
 $(BIN)/python:

@@ -20,7 +20,8 @@ from .noise import ModelNoise
 from .readout import apply_to_bits
 
 MAX_NOISY_QUBITS = 12
-_ROWS_PER_RUN = 2000
+# Aer copies the circuit for each row, so one run is held to about this much.
+_BYTES_PER_RUN, _BYTES_PER_GATE = 2e8, 1500
 _NARROW = 2**12
 
 
@@ -70,8 +71,10 @@ class AerBackend(Simulator):
             self._circuits[key] = self._circuit(self.compiled(task))
         circuit, mixed = self._circuits[key]
         found = []
-        for start in range(0, len(task.rows), _ROWS_PER_RUN):
-            rows = task.rows[start : start + _ROWS_PER_RUN]
+        size = _BYTES_PER_GATE * len(circuit) + 16 * (4 if mixed else 2) ** circuit.num_qubits
+        step = max(1, min(int(_BYTES_PER_RUN / size), 2000))
+        for start in range(0, len(task.rows), step):
+            rows = task.rows[start : start + step]
             values = task.values(circuit, rows)
             binds = [dict(zip(circuit.parameters, values.T.tolist(), strict=True))]
             results = self._run(circuit, mixed, binds if values.size else None)

@@ -112,7 +112,7 @@ class Paper:
             may_be_infinite=may_be_infinite,
             nodes=quadrature.nodes(last.mean(axis=0), point.singular_values, history),
             more_shots=_ADVICE,
-            gap_warning=f"The paper's settings often stop 10% or more short. {_ADVICE}",
+            gap_warning=f"The paper's settings can stop 10% or more short. {_ADVICE}",
         )
         return assess(goal, executor, quadrature, findings)
 

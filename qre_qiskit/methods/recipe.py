@@ -111,7 +111,7 @@ def _default_iterations(goal: Goal, method: "Variational", optimiser: str, dense
     if method.warm_start:
         return 3
     if not dense:
-        return {4: 20, 5: 12, 6: 6}.get(goal.num_qubits, 0)
+        return {4: 20, 5: 12, 6: 4}.get(goal.num_qubits, 0)
     if optimiser != "natural":
         return 150 if optimiser == "adam" else 300
     steps = 28 if goal.num_qubits < 3 else 40
