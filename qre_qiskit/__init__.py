@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from .execution.mitigation import Mitigation as Mitigation
     from .execution.planning import Plan as Plan
     from .methods.paper import Paper as Paper
-    from .methods.pilot import Pilot as Pilot
-    from .methods.variational import Variational as Variational
+    from .methods.pilot.method import Pilot as Pilot
+    from .methods.variational.method import Variational as Variational
     from .result import ErrorBudget as ErrorBudget
     from .result import Estimate as Estimate
     from .result import Node as Node
@@ -47,12 +47,12 @@ _HOMES = {
     "Mitigation": "execution.mitigation",
     "Node": "result",
     "Paper": "methods.paper",
-    "Pilot": "methods.pilot",
+    "Pilot": "methods.pilot.method",
     "Plan": "execution.planning",
     "RunStopped": "errors",
     "Snapshot": "result",
     "State": "states",
-    "Variational": "methods.variational",
+    "Variational": "methods.variational.method",
     "coherent_information": "channels.information",
     "ft_divergence": "estimate",
     "load_run": "runs",

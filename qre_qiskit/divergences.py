@@ -103,6 +103,11 @@ class Divergence:
             return math.inf
         return 1.0 if self.t is None else 1 / (1 - self.t)
 
+    @property
+    def unit(self) -> float:
+        """The score of one nat, near ρ = σ. Thresholds on the score are multiples of it."""
+        return 1.0 if self.alpha is None or self.alpha == 1 else abs(self.alpha - 1)
+
     def rule(self, nodes: int, fixed_node: int = 0) -> Rule:
         """Return its quadrature rule."""
         if self.single_node is not None:

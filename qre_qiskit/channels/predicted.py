@@ -17,7 +17,7 @@ from ..execution.executor import Executor
 from ..methods.assessment import Findings, Quadrature, assess
 from ..methods.final import WITNESS_SHARES, by_witness, overhead
 from ..methods.goal import Goal
-from ..methods.pilot import Pilot
+from ..methods.pilot.method import Pilot
 from ..methods.statistics import stderr
 from ..methods.witness import optimal_operators, witness
 from ..result import Estimate

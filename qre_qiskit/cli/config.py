@@ -9,8 +9,8 @@ from ..errors import InputError
 from ..execution.ibm.settings import IBM
 from ..execution.mitigation import Mitigation
 from ..methods.paper import Paper
-from ..methods.pilot import Pilot
-from ..methods.variational import Variational
+from ..methods.pilot.method import Pilot
+from ..methods.variational.method import Variational
 from ..states.readers import read_circuit
 from .options import parse_base
 from .toml import ConfigPath, ConfigShots, Table, table_of

@@ -1,73 +1,21 @@
 """From what a method found to an `Estimate`: the error budget, the interval and the warnings."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from scipy.special import ndtri
 
-from ..divergences import Divergence, Spectrum
+from ..divergences import Divergence
 from ..execution.executor import Executor
-from ..quadrature import Rule
-from ..result import ErrorBudget, Estimate, Node, Snapshot
+from ..result import ErrorBudget, Estimate, Node
 from .final import FinalStage
 from .goal import Goal
+from .scoring import Quadrature, possible_score
 from .statistics import margin
 
-# Errors are judged against the value, but against no less than this score, so that ρ = σ can pass.
-_SMALL_SCORE = 0.07
+# Errors are judged against the value, but against no less than this, so that ρ = σ can pass.
+SMALL_NATS = 0.07
 _ROUNDING = 1e-10
-
-
-@dataclass(frozen=True)
-class Quadrature:
-    """A rule, and its nodes above 0, which are the ones that need an operator."""
-
-    divergence: Divergence
-    rule: Rule
-
-    @property
-    def t(self) -> np.ndarray:
-        """The nodes above 0."""
-        return self.rule.t[self.rule.t > 0]
-
-    @property
-    def coefficients(self) -> np.ndarray:
-        """Their k_j."""
-        return self.divergence.coefficients(self.rule)[self.rule.t > 0]
-
-    @property
-    def overestimates(self) -> bool:
-        """Whether its error is upwards, as with the fixed node at 1."""
-        return len(self.rule.t) > 1 and self.rule.t[0] > 0
-
-    def score(self, losses: np.ndarray) -> np.ndarray:
-        """Return the score of each node's loss L = t D_ft - 1, along the last axis."""
-        return -((1 + losses) / self.t) @ self.coefficients
-
-    def error(self, spectrum: Spectrum) -> float:
-        """Return its largest error on a batch of spectra."""
-        errors = self.divergence.score(spectrum) - self.divergence.score(spectrum, self.rule)
-        return float(np.abs(errors).max()) if len(self.rule.t) > 1 else 0.0
-
-    def snapshot(self, history: Sequence[np.ndarray], iterations: int, shots: int) -> Snapshot:
-        """Describe the latest of the iterations whose losses are in `history`."""
-        score = _possible(self.divergence, float(self.score(history[-1])), 1e-9)
-        value, losses = self.divergence.value(score), tuple(history[-1].tolist())
-        return Snapshot(len(history), iterations, value, losses, shots)
-
-    def nodes(
-        self, losses: np.ndarray, singular_values: np.ndarray, history: Sequence[np.ndarray]
-    ) -> tuple[Node, ...]:
-        """Describe each node, with D_f0 taken as 0."""
-        weights, histories = self.rule.weights.tolist(), np.array(history).T.tolist()
-        fixed = [Node(0.0, weights.pop(0), 0.0)] if self.rule.t[0] == 0 else []
-        values = ((1 + losses) / self.t).tolist()
-        rows = zip(
-            self.t.tolist(), weights, values, singular_values.tolist(), histories, strict=True
-        )
-        return (*fixed, *(Node(t, w, value, tuple(s), tuple(h)) for t, w, value, s, h in rows))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +55,7 @@ class Findings:
 def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findings) -> Estimate:
     """Put the error budget together."""
     divergence = goal.divergence
-    score = _possible(divergence, found.score, found.stderr)
+    score = possible_score(divergence, found.score, found.stderr)
     noise = float(ndtri((1 + goal.confidence) / 2)) * found.stderr + _ROUNDING
     bound = divergence.quadrature_bound(len(quadrature.rule.t), found.q2)
     # The measured spectrum shows a large error well, but can hide one that is tiny.
@@ -129,7 +77,9 @@ def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findin
 
     lower_bound = witness_value = None
     if found.final is not None:
-        witness_value = divergence.value(_possible(divergence, found.final.score, found.stderr))
+        witness_value = divergence.value(
+            possible_score(divergence, found.final.score, found.stderr)
+        )
         if (
             divergence.alpha
             and not quadrature.overestimates
@@ -156,7 +106,7 @@ def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findin
         method=found.method,
         error_budget=budget,
         witness_value=witness_value,
-        notes=tuple(_notes(executor)),
+        notes=tuple(_notes(executor, found.final)),
     )
 
 
@@ -172,18 +122,11 @@ def at_node_zero(goal: Goal, method: str) -> Estimate:
     )  # fmt: skip
 
 
-def _possible(divergence: Divergence, score: float, stderr: float) -> float:
-    """Keep Q_α, which noise can push to 0 or below, at a size that can be told from 0."""
-    if divergence.alpha in (None, 1):
-        return score
-    limit = 1 - min(max(stderr, 1e-12), 0.5)
-    return max(score, -limit) if divergence.needs_support else min(score, limit)
-
-
 def _warnings(
     found: Findings, divergence: Divergence, score: float, budget: ErrorBudget, nodes: int
 ) -> list[str]:
-    scale = abs(divergence.value(max(score, _SMALL_SCORE)))
+    small = SMALL_NATS * divergence.unit
+    scale = abs(divergence.value(max(score, small)))
     slope, warnings = divergence.slope(score), []
     if found.may_be_infinite and divergence.needs_support:
         warnings.append(
@@ -200,7 +143,7 @@ def _warnings(
     stderr = slope * found.stderr
     if stderr > 0.05 * scale:
         warnings.append(f"Too few shots: the standard error is {stderr:.2g}. {found.more_shots}")
-    if budget.gap > max(0.05 * scale, stderr) or score < -4 * found.stderr - 0.05 * _SMALL_SCORE:
+    if budget.gap > max(0.05 * scale, stderr) or score < -4 * found.stderr - 0.05 * small:
         warnings.append(found.gap_warning)
     if budget.quadrature > max(0.02 * scale, stderr):
         warnings.append(
@@ -215,7 +158,7 @@ def _warnings(
     return warnings
 
 
-def _notes(executor: Executor) -> list[str]:
+def _notes(executor: Executor, final: FinalStage | None) -> list[str]:
     if not executor.noisy:
         return []
     if len(executor.mitigation.folds) > 1:
@@ -224,8 +167,14 @@ def _notes(executor: Executor) -> list[str]:
             "and there is no guaranteed bound."
         ]
     readout = "corrected" if executor.mitigation.readout else "not corrected"
-    return [
+    notes = [
         "The value and bounds are about the states as the device prepares them, which are usually "
         f"closer than the ideal ones. Readout error is {readout}. Noise in the measuring gates is "
         "not in the interval or the bound."
     ]
+    if final is not None and final.damping != 1:
+        notes.append(
+            "The bound is approximate here: it takes noise to damp every Θ_i alike, and counts "
+            "that factor's own error to first order."
+        )
+    return notes

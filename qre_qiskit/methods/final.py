@@ -8,7 +8,6 @@ import numpy as np
 from ..circuits.bases import basis_probe
 from ..execution.counts import Counts, Request
 from ..execution.executor import Executor
-from .nodes import NodeBatch, NodeCircuits
 from .statistics import Term, mean
 from .witness import Observable
 
@@ -53,31 +52,10 @@ def by_witness(
     return FinalStage(
         [
             Term(counts, weight * observable.values[None])
-            for weight, both in _measure_folded(executor, requests, shots)
+            for weight, both in measure_folded(executor, requests, shots)
             for counts, observable in zip(both, observables, strict=True)
         ]
     )
-
-
-def node_by_node(
-    executor: Executor,
-    circuits: NodeCircuits,
-    parameters: np.ndarray,
-    singular_values: np.ndarray,
-    coefficients: np.ndarray,
-    shots: int,
-) -> FinalStage:
-    """Measure each node's p_θ, p_β and p_χ once more, and sum -k_j (1 + L_j) / t_j."""
-    requests, overlaps = circuits.requests(parameters, singular_values, shifts=False)
-    factors = -coefficients / circuits.t
-    terms, constant, dampings = [], float(factors.sum()), []
-    for weight, counts in _measure_folded(executor, requests, shots):
-        batch = NodeBatch(circuits, counts, overlaps)
-        new_terms, new_constant = batch.terms(singular_values, weight * factors)
-        terms += new_terms
-        constant += new_constant
-        dampings.append(batch.damping)
-    return FinalStage(terms, constant, dampings[0])
 
 
 def overhead(executor: Executor) -> float:
@@ -94,9 +72,10 @@ def _extrapolation(folds: Sequence[int]) -> list[tuple[int, float, int]]:
     return [(f, float(w), max(1, round(2 * abs(w)))) for f, w in zip(folds, weights, strict=True)]
 
 
-def _measure_folded(
+def measure_folded(
     executor: Executor, requests: list[Request], shots: int
 ) -> list[tuple[float, list[Counts]]]:
+    """Measure at each noise factor, and return its weight in the extrapolation with its counts."""
     levels = _extrapolation(executor.mitigation.folds)
     batch = [
         replace(request, fold=fold, shares=request.shares * shares)

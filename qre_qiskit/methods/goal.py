@@ -41,7 +41,7 @@ class Method(Protocol):
 
     A method is a deterministic function of its goal and of the counts it receives, which makes a
     run resumable. The shots and the total shares of each batch never depend on counts, which
-    makes a dry run an exact plan.
+    lets a dry run plan it.
     """
 
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:

@@ -5,8 +5,8 @@ from typing import Any
 from ..errors import check_choice
 from .goal import Method
 from .paper import Paper
-from .pilot import Pilot
-from .variational import Variational
+from .pilot.method import Pilot
+from .variational.method import Variational
 
 METHODS: dict[str, type[Variational | Pilot | Paper]] = {
     "variational": Variational,

@@ -10,13 +10,14 @@ from ..circuits.library import paper_ansatz
 from ..errors import check_choice, check_flag, check_integer, check_real
 from ..execution.executor import Executor
 from ..result import Estimate
-from .assessment import Findings, Quadrature, assess, at_node_zero
-from .diagnosis import measured_spectrum
+from .assessment import Findings, assess, at_node_zero
 from .goal import UNLIMITED_SHOTS, Goal
-from .loss import Distributions, optimal_singular_values
-from .nodes import NodeCircuits
-from .recipe import check_memory
-from .training import Trainer, gradient_descent, matched
+from .scoring import Quadrature
+from .variational.diagnosis import measured_spectrum
+from .variational.loss import Distributions, optimal_singular_values
+from .variational.nodes import NodeCircuits
+from .variational.recipe import check_memory
+from .variational.training import Trainer, gradient_descent, matched
 
 _AVERAGED = 10
 _ADVICE = 'Use method="variational" or "pilot" for a number to rely on.'

@@ -8,7 +8,7 @@ import pytest
 import qre_qiskit as qre
 from qre_qiskit.execution.counts import Counts
 from qre_qiskit.methods.statistics import Term, margin, mean, stderr
-from tests.helpers import FAMILIES, is_silent_miss, warns
+from tests.helpers import FAMILIES, is_silent_miss, random_pair, warns
 
 BUDGETS = [("pilot", 1e3), ("pilot", 1e6), ("variational", 2e5), ("variational", 1e8)]
 
@@ -43,6 +43,12 @@ class TestWellFunded:
 
     def test_orthogonal_states_may_be_infinite_below_alpha_1(self, method, shots):
         assert warns(run((np.diag([0, 1]), np.diag([1, 0])), method, shots, 0.5), "may be infinite")
+
+
+@pytest.mark.parametrize("alpha", [0.99, 1.01])
+@pytest.mark.parametrize(("method", "shots"), [("pilot", 2e3), ("variational", 3e6)])
+def test_warnings_do_not_fade_near_alpha_1(method, shots, alpha):
+    assert warns(run(random_pair(2, 3), method, shots, alpha), "Raise `shots`")
 
 
 def test_too_few_shots_are_reported():

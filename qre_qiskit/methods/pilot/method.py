@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..divergences import Spectrum
-from ..errors import check_flag, check_integer
-from ..execution.executor import Executor
-from ..result import Estimate
+from ...divergences import Spectrum
+from ...errors import check_flag, check_integer
+from ...execution.executor import Executor
+from ...result import Estimate
+from ..assessment import Findings, assess, at_node_zero
+from ..final import WITNESS_SHARES, by_witness, overhead
+from ..goal import Goal
+from ..scoring import Quadrature
+from ..statistics import calibration_variance, shot_variance
+from ..witness import Observable, optimal_operators
 from . import survey as first_round
-from .assessment import Findings, Quadrature, assess, at_node_zero
-from .final import WITNESS_SHARES, by_witness, overhead
-from .goal import Goal
 from .resampling import (
     fitted_score,
     lacks_support,
@@ -22,14 +25,12 @@ from .resampling import (
     shortfall,
     witness_for,
 )
-from .statistics import calibration_variance, shot_variance
 from .survey import Survey, tallies
-from .witness import Observable, optimal_operators
 
 _NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _RESAMPLES = {1: 64, 2: 48, 3: 32, 4: 16, 5: 6}
 _MAX_SURVEY_SHARE = 0.6
-_CLEARLY_APART = 0.2
+_CLEARLY_APART_NATS = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +97,9 @@ class Pilot:
         copies = _RESAMPLES[goal.num_qubits] if self.resamples is None else int(self.resamples)
         if copies:
             repeats = replay(survey, quadrature, states, second_round, copies, goal.rng)
+            apart = _CLEARLY_APART_NATS * goal.divergence.unit
             chance = 1.5 * repeats.bad_luck * float(repeats.shortfalls.mean())
-            if fitted_score(quadrature, survey.fits)[0] < min(chance, _CLEARLY_APART):
+            if fitted_score(quadrature, survey.fits)[0] < min(chance, apart):
                 # The survey cannot tell the states apart, so the witness's basis is chance. A
                 # refit would then hide what that basis misses, and its replay would too.
                 score, repeats = final.score, repeats.of_witness()
@@ -152,7 +154,7 @@ class Pilot:
         divergence, nodes = goal.divergence, goal.nodes
         if nodes is None:
             q2 = float(Spectrum.of(fits[0], fits[1]).power(2)[0])
-            allowed = 0.2 / math.sqrt(goal.shots)
+            allowed = 0.2 * divergence.unit / math.sqrt(goal.shots)
             enough = (m for m in _NODE_COUNTS if divergence.quadrature_bound(m, q2) < allowed)
             nodes = next(enough, _NODE_COUNTS[-1])
         return Quadrature(divergence, divergence.rule(nodes, self.fixed_node))

@@ -12,11 +12,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..execution.counts import Counts, Request
-from ..execution.executor import Executor
+from ...execution.counts import Counts, Request
+from ...execution.executor import Executor
+from ..optimisers import Adam
 from .loss import Distributions, optimal_singular_values
 from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
-from .optimisers import Adam
 from .training import decaying
 
 _LOCAL_FRACTION = 0.7

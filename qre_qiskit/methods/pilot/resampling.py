@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
-from ..circuits.dense import dagger
-from ..divergences import Spectrum
-from ..execution.counts import Counts
-from .assessment import Quadrature
+from ...circuits.dense import dagger
+from ...divergences import Spectrum
+from ...execution.counts import Counts
+from ..scoring import Quadrature
+from ..witness import Observable, optimal_operators, witness
 from .survey import HEDGES, Survey, redraw
-from .witness import Observable, optimal_operators, witness
 
 # An eigenvalue counts as resolved when it is this many times its own error.
 _RESOLVED = 5

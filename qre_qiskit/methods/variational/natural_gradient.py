@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.ansatz import Ansatz
-from ..circuits.dense import generators
+from ...circuits.ansatz import Ansatz
+from ...circuits.dense import generators
 from .nodes import split
 from .training import Point
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.chi import HadamardTest, SwapTest
-from ..execution.counts import Counts, Request
-from .statistics import Term
+from ...circuits.chi import HadamardTest, SwapTest
+from ...execution.counts import Counts, Request
+from ..statistics import Term
 
 _MAX_DRAWS = 32
 

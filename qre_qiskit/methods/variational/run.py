@@ -7,23 +7,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..execution.executor import Executor
-from ..result import Estimate
-from . import survey
-from .assessment import Findings, Quadrature, assess
+from ...execution.executor import Executor
+from ...result import Estimate
+from ..assessment import Findings, assess
+from ..final import WITNESS_SHARES, by_witness, overhead
+from ..goal import Goal
+from ..pilot import survey
+from ..scoring import Quadrature
+from ..statistics import stderr
+from ..witness import witness
 from .diagnosis import measured_spectrum, training_gap
-from .final import WITNESS_SHARES, by_witness, node_by_node, overhead
-from .goal import Goal
 from .loss import Distributions, keep_largest, optimal_singular_values
 from .natural_gradient import COLD_UNCERTAINTY, NaturalGradient
 from .neural import NeuralSingularValues
+from .node_by_node import node_by_node
 from .nodes import NodeCircuits, operators
 from .recipe import Recipe
 from .shared_basis import centre_shares, train_shared_basis
-from .statistics import stderr
 from .training import Chooser, Optimiser, Point, Trainer, adam, gradient_descent, matched
 from .warm_start import WarmStart, warm_start
-from .witness import witness
 
 # The last iteration gets this many times the shots of the first.
 _GROWTH = 30

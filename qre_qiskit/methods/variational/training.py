@@ -6,10 +6,10 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..execution.executor import Executor
+from ...execution.executor import Executor
+from ..optimisers import Adam, GradientDescent
 from .loss import Distributions, graded, spread_apart
 from .nodes import Gradient, NodeBatch, NodeCircuits, split
-from .optimisers import Adam, GradientDescent
 
 Chooser = Callable[[Distributions], np.ndarray]
 

@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from ..circuits.bases import local_bases, pauli_rows
-from ..circuits.dense import dagger
-from ..execution.readout import Readout
+from ...circuits.bases import local_bases, pauli_rows
+from ...circuits.dense import dagger
+from ...execution.readout import Readout
 
 _MAX_STEPS = 60
 # More counts than this are scaled down, to keep the Newton systems well conditioned.

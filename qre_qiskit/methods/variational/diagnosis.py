@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..circuits.ansatz import Ansatz
-from ..circuits.dense import generators
-from ..divergences import Spectrum
-from .assessment import Quadrature
+from ...circuits.ansatz import Ansatz
+from ...circuits.dense import generators
+from ...divergences import Spectrum
+from ..assessment import SMALL_NATS
+from ..scoring import Quadrature
 from .loss import Distributions, optimal_singular_values
 from .natural_gradient import excess_loss
 from .recipe import Recipe
@@ -60,7 +61,8 @@ def training_gap(
     best = optimal_singular_values(settled)
     if recipe.method.rank is not None:
         dropped = (np.where(singular_values == 0, best, 0) ** 2 * settled.square).sum(axis=1)
-        if dropped @ factors > 0.05 * max(float(quadrature.score(settled.losses(best))), 0.07):
+        small = SMALL_NATS * quadrature.divergence.unit
+        if dropped @ factors > 0.05 * max(float(quadrature.score(settled.losses(best))), small):
             return math.inf, (
                 f"rank={recipe.method.rank} leaves out part of ρ, or training has not found its "
                 "support, so the value is too low. Raise `rank`, `iterations` or `shots`."

@@ -4,19 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
-from ..errors import InputError
-from ..execution.counts import Counts, Request
-from ..execution.executor import Executor
-from .goal import UNLIMITED_SHOTS
+from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
+from ...errors import InputError
+from ...execution.counts import Counts, Request
+from ...execution.executor import Executor
+from ..goal import UNLIMITED_SHOTS
 from .tomography import Likelihood
 
 MAX_QUBITS = 5
 # An eigenvalue of σ that is fitted too small costs far more than one fitted too large.
 HEDGES = (0.5, 1.0)
 _SHARES = (2, 3)
-
-Pair = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)

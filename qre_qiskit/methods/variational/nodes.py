@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.ansatz import Ansatz
-from ..circuits.bases import ansatz_probe
-from ..circuits.chi import HadamardTest, SwapTest
-from ..circuits.dense import dagger, unitaries
-from ..execution.counts import Counts, Request
+from ...circuits.ansatz import Ansatz
+from ...circuits.bases import ansatz_probe
+from ...circuits.chi import HadamardTest, SwapTest
+from ...circuits.dense import dagger, unitaries
+from ...execution.counts import Counts, Request
+from ..statistics import Term
 from .loss import Distributions
 from .overlaps import Overlaps, Settings, by_drawn_swap_test, by_hadamard_test, by_swap_test
-from .statistics import Term
 
 CHI_CIRCUITS = ("hadamard", "swap", "drawn-swap")
 # Dividing by a smaller damping would only magnify noise.

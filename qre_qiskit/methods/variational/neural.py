@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..optimisers import Adam
 from .loss import Distributions
-from .optimisers import Adam
 
 _WIDTH = 24
 _STEPS = 10

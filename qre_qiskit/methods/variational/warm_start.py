@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.ansatz import Ansatz
-from ..circuits.dense import dagger, generators, unitaries
-from ..execution.executor import Executor
-from .assessment import Quadrature
+from ...circuits.ansatz import Ansatz
+from ...circuits.dense import dagger, generators, unitaries
+from ...execution.executor import Executor
+from ..pilot.resampling import lacks_support, replay, shortfall
+from ..pilot.survey import Survey
+from ..scoring import Quadrature
+from ..witness import optimal_operators, witness
 from .loss import Distributions, optimal_singular_values
 from .nodes import operators as node_operators
-from .resampling import lacks_support, replay, shortfall
-from .survey import Survey
-from .witness import optimal_operators, witness
 
 _ATTEMPTS, _STEPS = 4, 40
 

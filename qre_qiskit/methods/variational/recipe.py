@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 from qiskit import QuantumCircuit
 
-from ..circuits import library
-from ..circuits.ansatz import Ansatz
-from ..errors import InputError
-from .goal import Goal
+from ...circuits import library
+from ...circuits.ansatz import Ansatz
+from ...errors import InputError
+from ..goal import Goal
 from .natural_gradient import DEFAULT_RATE
 
 if TYPE_CHECKING:
-    from .variational import Variational
+    from .method import Variational
 
 ANSATZ_NAMES = ("auto", "deep", "shallow", "paper", "general")
 # A general unitary on 4 qubits takes about 15,000 circuits an iteration.
