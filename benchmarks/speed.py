@@ -71,6 +71,8 @@ def against_the_sampler() -> None:
 
 
 def small_runs() -> None:
+    helping = [sys.executable, "-m", "qre_qiskit", "--help"]
+    report("qre --help, s", seconds(subprocess.run, helping, capture_output=True, check=True), 0.5)
     taken, peak = in_new_process(
         f"import sys; sys.argv[1:] = 'run', {str(QUICK_START)!r}; "
         "from qre_qiskit.cli import main; main()"

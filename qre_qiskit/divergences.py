@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import check_real
+from .errors import InputError, check_real
 from .quadrature import Rule, gauss_radau
 
 
@@ -71,6 +71,15 @@ class Divergence:
     def ft(cls, t: float) -> "Divergence":
         """D_ft."""
         return cls(t=check_real("t", t, 0, 1))
+
+    @classmethod
+    def chosen(cls, alpha: float | None, t: float | None, base: float) -> "Divergence":
+        """D_ft if `t` is given, and otherwise D_α, with α = 1 by default."""
+        if t is None:
+            return cls.renyi(1 if alpha is None else alpha, base)
+        if alpha is not None:
+            raise InputError(f"alpha={alpha!r} and t={t!r} ask for two divergences. Give only one.")
+        return cls.ft(t)
 
     @property
     def name(self) -> str:

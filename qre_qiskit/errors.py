@@ -32,6 +32,14 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     return value
 
 
+def check_names(given: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse a keyword option that is not one of `known`."""
+    known = sorted(known)
+    for name in sorted(set(given).difference(known)):
+        hint = suggestion(name, known) or f" The options are {', '.join(known)}."
+        raise InputError(f"{name!r} is not an option here.{hint}")
+
+
 def check_flag(name: str, value: Any) -> None:
     """Refuse anything but True and False, since a string such as "no" would count as true."""
     if not isinstance(value, bool):

@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .divergences import Divergence
-from .errors import InputError, check_integer, check_real, suggestion
+from .errors import InputError, check_integer, check_names, check_real
 from .execution.counts import Side
 from .execution.executor import Executor
 from .execution.mitigation import Mitigation
@@ -54,9 +54,9 @@ def relative_entropy(rho: StateLike, sigma: StateLike, **options: Unpack[Options
             `Pilot` or `Paper` object.
         backend: "aer" (default), "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", an `IBM`
             object, a `BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.
-        sigma_backend: A second backend, for everything measured on σ.
-        shots: The budget for the whole estimate, or "exact" on a simulator. The default suits the
-            method, the size and the backend. IBM hardware has no default.
+        sigma_backend: Where σ is measured, if not on `backend`.
+        shots: The most that may be spent in all, or "exact" for a simulator's probabilities. IBM
+            hardware requires it. Elsewhere the method picks a number.
         nodes: The number of quadrature nodes. The method chooses by default.
         base: Base of the logarithm, 2 by default.
         confidence: The level of `lower_bound` and `interval`, 0.95 by default.
@@ -66,7 +66,7 @@ def relative_entropy(rho: StateLike, sigma: StateLike, **options: Unpack[Options
         pass_manager: Transpiles every circuit, in place of our own choice. On a device it
             transpiles each state's preparation, and the measurements follow it to its qubits.
         mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
-        run_dir: Where the run is stored. The same call with the same folder resumes it. A run on
+        run_dir: A folder that keeps the run, so that repeating the call resumes it. A run on
             IBM hardware is always stored, under qre-runs/ by default.
 
     Raises:
@@ -110,12 +110,7 @@ def plan(
     The options are those of `relative_entropy`. Give `alpha` for `petz_renyi`, or `t` for
     `ft_divergence`.
     """
-    if alpha is not None and t is not None:
-        raise InputError(f"alpha={alpha!r} and t={t!r} ask for two divergences. Give only one.")
-    if t is None:
-        divergence = Divergence.renyi(1 if alpha is None else alpha, options.get("base", 2))
-    else:
-        divergence = Divergence.ft(t)
+    divergence = Divergence.chosen(alpha, t, options.get("base", 2))
     with _prepared(rho, sigma, divergence, options, dry_run=True) as (executor, run):
         assert isinstance(executor, DryRun)
         return executor.plan(run(lambda snapshot: None).method)
@@ -152,8 +147,7 @@ def _prepared(
     dry_run: bool = False,
 ) -> Iterator[tuple[Executor, Callable[[_Report], Estimate]]]:
     """Check everything, and yield the executor with a function that runs the method on it."""
-    for name in options.keys() - Options.__optional_keys__:
-        raise InputError(f"{name!r} is not an option.{suggestion(name, Options.__optional_keys__)}")
+    check_names(options, Options.__optional_keys__)
     first, second = as_sources(rho, sigma)
     method = as_method(options.get("method", "variational"))
     nodes = options.get("nodes")

@@ -79,7 +79,7 @@ class Estimate:
         stderr: Its standard error from shot noise, calibration included.
         lower_bound: At or under the true value with probability `confidence`, or None where
             there is no such guarantee.
-        interval: A low and a high end for the true value, from the whole error budget.
+        interval: Where the true value should lie, once every known error is allowed for.
         shots: Shots really spent. 0 with `shots="exact"`.
         jobs: Jobs really submitted.
         nodes: The quadrature nodes.

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from ..errors import InputError, check_choice, check_real, suggestion
-from ..execution.opening import as_seed
 from ..execution.resolve import is_paid, normalised
 from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
+from ..seeds import as_seed
 from .circuits import code_circuit, sampled_qubits
 from .evolution import Evolution, evolve
 from .kraus import MAX_INPUT, ChannelLike, as_kraus, check_uses

@@ -68,7 +68,9 @@ def make_request(inputs: Sequence[Path], flags: Flags) -> Request:
     options |= typed
     _choose_method(options)
     _apply_ibm_table(options)
-    divergence = _divergence(options.pop("alpha", None), options.pop("t", None), options)
+    divergence = Divergence.chosen(
+        options.pop("alpha", None), options.pop("t", None), options.get("base", 2)
+    )
     rho, sigma = _sources(options.pop("rho"), options.pop("sigma"), options.pop("qubits", None))
     return Request(rho, sigma, divergence, options)
 
@@ -92,14 +94,6 @@ def _apply_ibm_table(options: dict[str, Any]) -> None:
     for key in options.keys() & {"backend", "sigma_backend"}:
         if options[key].startswith("ibm:"):
             options[key] = replace(settings, device=options[key])
-
-
-def _divergence(alpha: float | None, t: float | None, options: dict[str, Any]) -> Divergence:
-    if t is None:
-        return Divergence.renyi(1 if alpha is None else alpha, options.get("base", 2))
-    if alpha is not None:
-        raise InputError(f"alpha={alpha:g} and t={t:g} ask for two divergences. Give only one.")
-    return Divergence.ft(t)
 
 
 def sources_in_files(rho: Path, sigma: Path, qubits: list[int] | None) -> tuple[Source, Source]:

@@ -8,6 +8,8 @@ import numpy as np
 from ..circuits.probe import Probe
 from .readout import Readout
 
+MAX_SHOTS = 10**16
+
 Side: TypeAlias = Literal["rho", "sigma"]
 
 

@@ -5,23 +5,19 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError, RunStopped, check_integer
+from ..seeds import as_seed
 from ..states import Source
 from .backend import Backend, Simulator
-from .counts import Side
+from .counts import MAX_SHOTS, Side
 from .executor import Executor
 from .folder import RunFolder
 from .ibm.settings import IBM, LEAST_BUSY
 from .mitigation import as_mitigation
 from .planning import DryRun
 from .resolve import Opener, is_paid, normalised
-
-MAX_SHOTS = 10**16
 
 
 @contextmanager
@@ -58,7 +54,7 @@ def open_executor(
         stored = folder.manifest if folder else {}
         if stored and options.get("seed") is None:
             seed = stored["inputs"]["seed"]
-        backends = _open_backends(given, opener, stored.get("specs", {}), stack)
+        backends = _open_backends(given, opener, stored, stack)
         sampled = [b.name for b in backends.values() if not isinstance(b, Simulator)]
         if shots == "exact" and sampled:
             raise _cannot_be_exact(sampled[0])
@@ -88,15 +84,6 @@ def open_executor(
                 logging.getLogger("qre_qiskit").warning(reminder)
         with _advice_on_stopping(executor.folder, settings):
             yield executor
-
-
-def as_seed(seed: Any) -> int:
-    """Turn the `seed` option into the one integer that a run's randomness comes from."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**63))
-    if not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0:
-        raise InputError(f"seed must be an int of at least 0 or a NumPy Generator, not {seed!r}.")
-    return int(seed)
 
 
 def _shots(shots: Any, paid: bool) -> int | str | None:
@@ -132,17 +119,22 @@ def _given_backends(sources: Mapping[Side, Source], options: Mapping[str, Any]) 
 
 
 def _open_backends(
-    given: Mapping[Side, Any], opener: Opener, specs: Mapping[str, Any], stack: ExitStack
+    given: Mapping[Side, Any], opener: Opener, stored: Mapping[str, Any], stack: ExitStack
 ) -> dict[Side, Backend]:
     opened: dict[int, Backend] = {}
+    backends, specs = {}, stored.get("specs", {})
+    # Two objects for one device are stored under one name, and must still be opened twice.
+    apart = len(specs) == 2 and specs["rho"] == specs["sigma"] is not None
+    apart = apart and stored["inputs"]["two_backends"]
     for side, option in given.items():
-        if id(option) not in opened:
+        if apart or id(option) not in opened:
             pinned, spec = option, specs.get(side)
             # A resumed run stays on the device that was least busy when it began.
             if isinstance(option, IBM) and option.device == LEAST_BUSY and isinstance(spec, dict):
                 pinned = replace(option, device=spec["device"])
             opened[id(option)] = stack.enter_context(opener.open(pinned))
-    return {side: opened[id(option)] for side, option in given.items()}
+        backends[side] = opened[id(option)]
+    return backends
 
 
 @contextmanager

@@ -12,11 +12,11 @@ from .backend import Answer, Backend, Task, perfect_calibration
 from .compiler import Compiled, Compiler
 from .executor import Executor
 from .gates import SIMULATOR_GATES, two_qubit_depth
+from .ibm.settings import EXECUTIONS_PER_JOB
 
 FORMAT_VERSION = 1
 # IBM's rule of thumb. A shot is a pause of 0.25 ms and the circuit, which it allows 0.1 ms for.
 _SECONDS_PER_JOB, _SECONDS_PER_SHOT, _PAUSE = 2, 0.35e-3, 0.25e-3
-_EXECUTIONS_PER_JOB = 10**7
 # Writing a larger matrix as two-qubit gates would take longer than the run.
 _MAX_SYNTHESISED_QUBITS = 5
 
@@ -28,7 +28,8 @@ class Plan:
     Attributes:
         jobs: Jobs that it would submit.
         shots: Shots that it would spend, calibration included.
-        qpu_seconds: The time that IBM would charge for them. A simulator charges nothing.
+        qpu_seconds: The time that IBM would charge. If no backend is IBM's, what it would charge
+            for the same shots.
         qubits: In the widest circuit.
         two_qubit_depth: Of the deepest circuit. None for large states on an ideal simulator.
         backends: The name of each backend.
@@ -97,21 +98,23 @@ class DryRun(Executor):
     def plan(self, method: str) -> Plan:
         """Return the totals so far."""
         depths = [depth for depth in self._depths if depth is not None]
+        paid = [s for s, backend in zip(self._seconds, self._distinct, strict=True) if backend.paid]
+        seconds = sum(paid or self._seconds)
         objections = [
             warning
             for backend, job in zip(self._distinct, self._longest_job, strict=True)
-            for warning in backend.objections(sum(self._seconds), job)
+            for warning in backend.objections(seconds, job)
         ]
         return Plan(
             self.jobs,
             self.shots,
-            sum(self._seconds),
+            seconds,
             self._width,
             max(depths, default=0) if len(depths) == len(self._depths) else None,
             tuple(backend.name for backend in self._distinct),
             tuple(tuple(sorted(used)) for used in self._used),
             method,
-            any(backend.paid for backend in self._distinct),
+            bool(paid),
             tuple(dict.fromkeys([*self.reminders, *objections, *self._noise_warnings()])),
         )
 
@@ -120,7 +123,7 @@ class DryRun(Executor):
         shots = [int(task.shares.sum()) * unit for task in tasks]
         seconds = sum(n * self._survey(number, t) for n, t in zip(shots, tasks, strict=True))
         if not self.exact:
-            ibm_jobs = max(jobs, math.ceil(sum(shots) / _EXECUTIONS_PER_JOB))
+            ibm_jobs = max(jobs, math.ceil(sum(shots) / EXECUTIONS_PER_JOB))
             self._seconds[number] += seconds + _SECONDS_PER_JOB * ibm_jobs
             self._longest_job[number] = max(self._longest_job[number], seconds / ibm_jobs)
         answer = Answer([self._made_up(task, unit) for task in tasks], jobs)

@@ -118,6 +118,12 @@ class Opener:
     def _sampler(self, sampler: BaseSamplerV2, name: str = "") -> Backend:
         from .sampler import AerSampler, SamplerBackend, inner_sampler
 
+        if is_paid(sampler):
+            raise InputError(
+                f"{type(sampler).__name__} wraps a sampler on IBM hardware. Its jobs could not be "
+                "tagged or picked up again, so they might be paid for twice. Give the runtime's "
+                "Sampler itself."
+            )
         inner = inner_sampler(sampler)
         device = (
             inner._backend if isinstance(inner, AerSampler) else getattr(inner, "backend", None)
@@ -131,9 +137,7 @@ class Opener:
             known = isinstance(inner, StatevectorSampler)
             basis = SIMULATOR_GATES if known else PLAIN_GATES
             compiler, noisy = Compiler(basis, self._pass_manager, known=known), False
-        backend = SamplerBackend(sampler, name, compiler, noisy)
-        backend.paid = is_paid(sampler)
-        return backend
+        return SamplerBackend(sampler, name, compiler, noisy)
 
     def _gates(self, device: BackendV2, model: Any = None) -> tuple[Compiler, bool]:
         """Return the compiler for a device, and whether it is noisy."""

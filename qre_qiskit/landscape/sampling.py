@@ -10,7 +10,7 @@ from tqdm.auto import tqdm
 
 from ..circuits.dense import dagger
 from ..errors import check_integer, check_real
-from ..execution.opening import as_seed
+from ..seeds import as_seed
 from .gradients import Circuit9, loss_gradients, overlap_gradient
 from .table import STATES, Landscape, Row
 

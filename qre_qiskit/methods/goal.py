@@ -8,11 +8,12 @@ import numpy as np
 
 from ..divergences import Divergence
 from ..errors import InputError
+from ..execution.counts import MAX_SHOTS
 from ..execution.executor import Executor
 from ..result import Estimate, Snapshot
 
 # With shots="exact", methods plan as they would for a budget this large.
-UNLIMITED_SHOTS = 10**16
+UNLIMITED_SHOTS = MAX_SHOTS
 
 
 @dataclass(frozen=True)

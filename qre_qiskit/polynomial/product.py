@@ -57,7 +57,7 @@ def expectation(
             fewer once the circuit has over 14 qubits, except on "matrix".
         pass_manager: Transpiles the circuit, in place of our own choice.
         mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
-        run_dir: Where the run is stored. The same call with the same folder resumes it.
+        run_dir: A folder that keeps the run, so that repeating the call resumes it.
 
     Raises:
         InputError: If the input cannot be used. Nothing has been spent by then.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..circuits.probe import Probe
-from ..errors import InputError, check_integer, check_real, suggestion
+from ..errors import check_integer, check_names, check_real
 from ..execution.counts import Request, Side
 from ..execution.executor import Executor
 from ..execution.mitigation import Mitigation
@@ -55,10 +55,7 @@ class Part:
 
 def checked_options(options: Mapping[str, Any]) -> tuple[float, int | None]:
     """Refuse unknown options, and return `confidence` and `max_tuples`."""
-    known = sorted(Options.__optional_keys__)
-    for name in options.keys() - known:
-        hint = suggestion(name, known) or f" The shared options are {', '.join(known)}."
-        raise InputError(f"{name!r} is not an option here.{hint}")
+    check_names(options, Options.__optional_keys__)
     if (max_tuples := options.get("max_tuples")) is not None:
         max_tuples = check_integer("max_tuples", max_tuples, _FEWEST_ROWS, 10**6)
     return check_real("confidence", options.get("confidence", 0.95), 0, 1, "()"), max_tuples

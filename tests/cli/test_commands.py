@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
-from qre_qiskit.cli import main
 from qre_qiskit.cli.request import Request
 from tests.helpers import table_pair
 
@@ -15,17 +14,11 @@ QUICK = "--backend matrix --method pilot --shots 1e6 --seed 1"
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("rho.npy", RHO)
     np.savetxt("sigma.txt", SIGMA)
-
-    def command(line):
-        with pytest.raises(SystemExit) as exit:
-            main(line.split())
-        return exit.value.code, *capsys.readouterr()
-
-    return command
+    return lambda line: command(*line.split())
 
 
 @pytest.mark.parametrize(

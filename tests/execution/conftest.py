@@ -1,7 +1,5 @@
 import pytest
 
-from qre_qiskit.cli import main
-
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
@@ -21,15 +19,3 @@ def server(tmp_path_factory, monkeypatch):
     assert not server.strays
     assert not server.breaches
     assert not server.pending_faults
-
-
-@pytest.fixture
-def command(capsys):
-    """Run `qre`, and return its exit code, standard output and standard error."""
-
-    def command(*arguments):
-        with pytest.raises(SystemExit) as exit:
-            main([*map(str, arguments)])
-        return exit.value.code, *capsys.readouterr()
-
-    return command

@@ -10,6 +10,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 from qiskit.primitives import StatevectorSampler
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qre_qiskit as qre
 from qre_qiskit.execution import sampler
@@ -128,3 +129,12 @@ def test_a_sampler_resumes_in_the_middle_of_a_batch(monkeypatch):
         qre.resume("run")
     assert qre.resume("run", backend=Counting()) == unbroken
     assert Counting.calls == unbroken.jobs + 1
+
+
+def test_two_objects_for_one_device_resume_as_two():
+    def run(**options):
+        return pilot(FakeManilaV2(), sigma_backend=FakeManilaV2(), **options)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(run_dir="run", callback=interrupt)
+    assert qre.resume("run") == run()

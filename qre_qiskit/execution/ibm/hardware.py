@@ -16,10 +16,10 @@ from ..store import Journal
 from . import service as calls
 from .modes import Mode
 from .options import twirled_shots
-from .settings import IBM
+from .settings import EXECUTIONS_PER_JOB, IBM
 from .submission import Submission
 
-LIMITS = {"executions": 10**7, "payload": 45e6, "instructions": 26.8e6}
+LIMITS = {"executions": EXECUTIONS_PER_JOB, "payload": 45e6, "instructions": 26.8e6}
 
 
 class Hardware(JobBackend):

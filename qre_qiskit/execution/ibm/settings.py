@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from ...errors import InputError, check_choice, check_integer
 
+EXECUTIONS_PER_JOB = 10**7
 LEAST_BUSY = "least-busy"
 
 

@@ -18,6 +18,7 @@ from .options import job_options
 _RESUBMISSIONS = 2
 _FIRST_POLL, _LONGEST_POLL = 0.2, 10
 _FAILED = ("ERROR", "CANCELLED")
+_TIMED_OUT = "maximum execution time"
 # The service's own faults have codes from 9000 or none, or else ask for another try.
 _WORTH_ANOTHER_TRY = re.compile(r"code 9\d{3}|internal|temporar|try again|retry|session", re.I)
 
@@ -31,7 +32,8 @@ class Submission:
         noted = job.journal.recall(job.number)
         self._failed: list[str] = noted.get("failed", [])
         # Whether a submission may have been accepted without our hearing of it.
-        self._in_doubt = bool(noted) and noted["id"] is None
+        self._in_doubt = bool(noted) and (noted["id"] is None or noted.get("in_doubt", False))
+        self._time_limit = noted.get("max_execution_time")
         self._sent_in: Any = None
         self._cancelled: set[str] = set()
         if known := noted.get("id"):
@@ -39,6 +41,8 @@ class Submission:
             self._settle_on(self._call(partial(device.service.job, known), action))
         else:
             self._settle_on(self._look_up())
+        if self._in_doubt:
+            self._cancel_copies()
 
     def result(self) -> PrimitiveResult:
         """Wait for the job, submitting it again after a failure that is not its own."""
@@ -46,7 +50,8 @@ class Submission:
             if (status := self._final_status()) == "DONE":
                 break
             reason = " ".join((self._handle.error_message() or "It was cancelled").split())
-            final = status == "CANCELLED" or "maximum execution time" in reason
+            self._refuse_to_time_out_again(self._handle)
+            final = status == "CANCELLED" or _TIMED_OUT in reason
             passing = not final and (
                 self._mode.has_expired(self._sent_in)
                 or "Error code" not in reason
@@ -65,16 +70,35 @@ class Submission:
     def _settle_on(self, handle: Any) -> None:
         """Adopt a submission, or a new one if there is none or it has failed."""
         while handle is not None and self._status(handle) in _FAILED:
+            self._refuse_to_time_out_again(handle)
             self._failed.append(handle.job_id())
             handle = self._look_up()
         if handle is None:
+            self._time_limit = self._options.max_execution_time
             self._note(None)
             handle = self._send()
         self._handle = handle
         self._note(handle.job_id())
 
     def _note(self, job_id: str | None) -> None:
-        self._job.journal.note(self._job.number, id=job_id, tag=self._tag, failed=self._failed)
+        self._job.journal.note(
+            self._job.number,
+            id=job_id,
+            tag=self._tag,
+            failed=self._failed,
+            in_doubt=self._in_doubt,
+            max_execution_time=self._time_limit,
+        )
+
+    def _refuse_to_time_out_again(self, handle: Any) -> None:
+        """The same job under the same limit would be paid for, and cut off, once more."""
+        before, now = self._time_limit, self._options.max_execution_time
+        if before and now and now <= before and _TIMED_OUT in (handle.error_message() or ""):
+            raise RunStopped(
+                f"Job {handle.job_id()} ran past its maximum execution time of {before} s, and "
+                "would do so again. It is submitted only with a higher max_execution_time: repeat "
+                "the call with one and the same run_dir, or give qre.resume a backend that has one."
+            )
 
     def _send(self) -> Any:
         service, pubs, waits = self._device.service, self._job.pubs(), list(calls.WAITS)

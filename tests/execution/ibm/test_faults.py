@@ -4,11 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from qiskit_ibm_runtime import QiskitRuntimeService
+from qiskit.primitives import BaseSamplerV2
+from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 
 import qre_qiskit as qre
+from qre_qiskit.execution.ibm.submission import Submission
 from tests.execution.loopback import devices
-from tests.execution.loopback.service import DONE, INSTANCE, TOKEN, failed
+from tests.execution.loopback.service import DONE, INSTANCE, QUEUED, TOKEN, failed
 from tests.execution.runs import PILOT, RHO, SIGMA, contents, pilot
 
 CANCELLED = {"status": "Cancelled"}
@@ -119,6 +121,53 @@ def test_a_job_that_fails_for_good_waits_for_the_user(server, unbroken, fates, r
         run()
     assert len(server.jobs) == 1 + len(fates)
     assert qre.resume("run") == replace(unbroken, jobs=2 + len(fates))
+
+
+def test_a_job_that_timed_out_is_not_paid_for_again_under_the_same_limit(server, unbroken):
+    def limited(seconds):
+        return qre.IBM("manila", options={"max_execution_time": seconds})
+
+    server.fates = [DONE, failed(1305, "Ran too long", "Cancelled")]
+    for attempt in (lambda: pilot(limited(60), run_dir="run"), lambda: qre.resume("run")):
+        with pytest.raises(qre.RunStopped, match="higher max_execution_time"):
+            attempt()
+        assert len(server.jobs) == 2
+    assert qre.resume("run", backend=limited(120)) == replace(unbroken, jobs=3)
+
+
+def test_a_second_copy_is_cancelled_after_a_break_too(server, unbroken, monkeypatch):
+    server.listing_lag = 2
+    server.inject("POST /jobs", 502, after=True)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Submission, "_cancel_copies", lambda self: 1 / 0)
+        run()
+    # The second copy stays in the queue until it is cancelled.
+    first, second = server.jobs.values()
+    second.fate = QUEUED
+    assert qre.resume("run") == unbroken
+    assert (first.state, second.state) == (DONE, CANCELLED)
+
+
+def test_a_wrapped_sampler_is_refused_since_its_jobs_would_have_no_tag(server):
+    class Wrapper(BaseSamplerV2):
+        def __init__(self, inner):
+            self.inner = inner
+
+        def run(self, pubs, *, shots=None):
+            return self.inner.run(pubs, shots=shots)
+
+    service = QiskitRuntimeService()
+    with pytest.raises(qre.InputError, match="Sampler itself"):
+        pilot(Wrapper(Sampler(service.backend("ibm_manila"))))
+    assert not server.jobs
+
+
+def test_a_simulator_beside_a_device_takes_no_qpu_time(server):
+    whole, half = (
+        qre.plan(RHO, SIGMA, backend="ibm:manila", sigma_backend=other, **PILOT).qpu_seconds
+        for other in (None, "aer")
+    )
+    assert half < 0.8 * whole
 
 
 def test_a_token_that_is_revoked_stops_the_run(server, unbroken, monkeypatch):
