@@ -167,8 +167,9 @@ def _from_matrix(given: np.ndarray, error: float, name: str) -> tuple[np.ndarray
             f"{name} is not positive semidefinite: it has the eigenvalue {values[0]:.3g}, more "
             "than rounding explains. If it comes from tomography, fit a physical state first."
         )
-    if values[0] < 0:
-        matrix = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+    is_zero = values < _single_precision_noise(given, vectors)
+    if is_zero.any():
+        matrix = (vectors * np.where(is_zero, 0, values)) @ vectors.conj().T
     matrix /= np.trace(matrix).real
     flaws = {
         f"it was {asymmetry.max():.1e} from Hermitian": asymmetry.max(),
@@ -177,6 +178,18 @@ def _from_matrix(given: np.ndarray, error: float, name: str) -> tuple[np.ndarray
     }
     found = [text for text, size in flaws.items() if size > _ROUNDING]
     return matrix, found, float(np.abs(matrix - given).max())
+
+
+def _single_precision_noise(given: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Return how far float32 may have moved each eigenvalue, or zeros for other numbers.
+
+    Left in, that noise raises a state's rank, which moves D_α at small α and can make D infinite.
+    The error is relative in each entry, so a small number on a diagonal matrix stays.
+    """
+    if not np.array_equal(given, given.astype(np.complex64)):
+        return np.zeros(len(given))
+    sizes = np.abs(vectors)
+    return np.finfo(np.float32).eps * (sizes * (np.abs(given) @ sizes)).sum(axis=0)
 
 
 def _entry(array: np.ndarray, at: tuple[Any, ...]) -> str:

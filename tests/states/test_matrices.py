@@ -112,6 +112,22 @@ def test_printed_matrices_are_repaired_and_say_by_how_much(spec, num_qubits):
         assert moved < 1e-5 or f"{moved:.1e}" in source.warnings[0]
 
 
+@pytest.mark.parametrize(("num_qubits", "rank"), [(1, 1), (2, 1), (2, 3), (3, 2), (5, 1)])
+def test_single_precision_does_not_raise_the_rank(num_qubits, rank):
+    rng = np.random.default_rng(rank)
+    for _ in range(10):
+        state = random_state(num_qubits, rng, mixing=0, rank=rank)
+        source = as_source(np.complex64(state))
+        assert np.linalg.matrix_rank(source.matrix, tol=1e-14) == rank
+        np.testing.assert_allclose(source.matrix, state, atol=1e-6)
+
+
+def test_small_eigenvalues_that_the_numbers_resolve_are_kept():
+    assert as_source(np.float32([[1, 0], [0, 1e-10]])).matrix[1, 1].real > 0.9e-10
+    turned = [[0.5, 0.5 - 1e-10], [0.5 - 1e-10, 0.5]]
+    assert np.linalg.eigvalsh(as_source(turned).matrix)[0] > 0.9e-10
+
+
 def test_a_printed_vector_is_normalised():
     source = as_source([0.707, 0.707])
     np.testing.assert_allclose(source.matrix, 0.5)
