@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
 import numpy as np
@@ -17,7 +17,7 @@ from .execution.mitigation import Mitigation
 from .execution.opening import open_executor
 from .execution.planning import DryRun, Plan
 from .methods.goal import UNLIMITED_SHOTS, Goal, Method
-from .methods.named import as_method
+from .methods.named import METHODS, as_method
 from .quadrature import MAX_NODES
 from .result import Estimate, Snapshot
 from .states import Source, StateLike, as_sources
@@ -73,7 +73,7 @@ def relative_entropy(rho: StateLike, sigma: StateLike, **options: Unpack[Options
         InputError: If a state or an option cannot be used. Nothing has been spent by then.
         RunStopped: If IBM's service fails for good. The message says how to resume.
     """
-    return petz_renyi(rho, sigma, 1, **options)
+    return _estimate(rho, sigma, Divergence.renyi(1, options.get("base", 2)), options)
 
 
 def petz_renyi(
@@ -147,7 +147,7 @@ def _prepared(
     dry_run: bool = False,
 ) -> Iterator[tuple[Executor, Callable[[_Report], Estimate]]]:
     """Check everything, and yield the executor with a function that runs the method on it."""
-    check_names(options, Options.__optional_keys__)
+    _check_option_names(options)
     first, second = as_sources(rho, sigma)
     method = as_method(options.get("method", "variational"))
     nodes = options.get("nodes")
@@ -175,6 +175,17 @@ def _prepared(
     sources: dict[Side, Source] = {"rho": first, "sigma": second}
     with open_executor(sources, options, default_shots, settings, dry_run=dry_run) as executor:
         yield executor, run
+
+
+def _check_option_names(options: Options) -> None:
+    """Refuse an unknown keyword, and say where it belongs if it has a place elsewhere."""
+    homes = {"alpha": "petz_renyi(rho, sigma, alpha)", "t": "ft_divergence(rho, sigma, t)"}
+    for method in METHODS.values():
+        for field in fields(method):
+            homes.setdefault(field.name, f"method=qre.{method.__name__}({field.name}=...)")
+    for name in sorted(homes.keys() & options.keys()):
+        raise InputError(f"{name!r} is not an option here. Use {homes[name]}.")
+    check_names(options, Options.__optional_keys__)
 
 
 @contextmanager

@@ -160,3 +160,17 @@ def test_rounding_flaws_are_accepted():
     flawed = PAIR[0] + np.array([[1e-12, 1e-13j], [0, 0]])
     found = qre.relative_entropy(flawed, PAIR[1], backend="matrix", seed=1)
     assert (found.value, found.warnings) == (pytest.approx(estimate().value, rel=0.01), ())
+
+
+@pytest.mark.parametrize(
+    ("option", "place"),
+    [
+        ("alpha", "petz_renyi"),
+        ("t", "ft_divergence"),
+        ("iterations", r"qre.Variational\(iterations="),
+        ("resamples", r"qre.Pilot\(resamples="),
+    ],
+)
+def test_a_misplaced_option_is_told_its_place(option, place):
+    with pytest.raises(qre.InputError, match=place):
+        qre.relative_entropy(*PAIR, **{option: 1})
