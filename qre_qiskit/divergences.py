@@ -47,6 +47,12 @@ class Spectrum:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.p > 0, self.p**alpha * self.q ** (1 - alpha), 0).sum(axis=-1)
 
+    def excess_power(self, alpha: float) -> np.ndarray:
+        """Return Q_α - 1, without losing its digits near α = 1."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            terms = self.p * np.expm1((alpha - 1) * np.log(self.p / self.q))
+        return np.where(self.p > 0, terms, 0).sum(axis=-1) / self.p.sum(axis=-1)
+
     def relative_entropy(self) -> np.ndarray:
         """Return Σ p ln(p/q)."""
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -158,7 +164,7 @@ class Divergence:
             return -spectrum.ft(np.array([self.t]))[..., 0]
         if self.alpha == 1:
             return spectrum.relative_entropy()
-        return (spectrum.power(self.alpha) - 1) * math.copysign(1, self.alpha - 1)
+        return spectrum.excess_power(self.alpha) * math.copysign(1, self.alpha - 1)
 
     def quadrature_bound(self, nodes: int, q2: float) -> float:
         """Return the paper's bound on the score's quadrature error, given Q_2.

@@ -160,7 +160,9 @@ def _prepared(
 
     def run(report: _Report) -> Estimate:
         shots, rng = executor.budget or UNLIMITED_SHOTS, np.random.default_rng(executor.seed)
-        goal = Goal(divergence, first.num_qubits, shots, nodes, confidence, rng, report)
+        # Noise leaks into the padding, which is then part of the states.
+        size = 2**first.num_qubits if executor.noisy else max(first.size, second.size)
+        goal = Goal(divergence, first.num_qubits, size, shots, nodes, confidence, rng, report)
         # The matrices are small, so BLAS threads only wait for each other.
         with threadpool_limits(1, "blas"):
             estimate = method.estimate(goal, executor)

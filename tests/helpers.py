@@ -113,6 +113,11 @@ def _close(num_qubits, rng):
     return state, 0.97 * state + 0.03 * random_state(num_qubits, rng)
 
 
+def _noisy_copy(num_qubits, rng):
+    state = _pure(num_qubits, rng)
+    return state, 0.96 * state + 0.04 * np.eye(len(state)) / len(state)
+
+
 def _pure(num_qubits, rng):
     return random_state(num_qubits, rng, mixing=0, rank=1)
 
@@ -127,6 +132,7 @@ FAMILIES = {
     "singular σ": lambda *a: (random_state(*a), _with_least_eigenvalue(*a, 0)),
     "both pure": lambda *a: (_pure(*a), _pure(*a)),
     "close": _close,
+    "pure ρ and its noisy copy": _noisy_copy,
     "ρ = σ": lambda *a: (random_state(*a),) * 2,
     "ρ = σ, pure": lambda *a: (_pure(*a),) * 2,
 }

@@ -40,6 +40,12 @@ def test_ft_divergence(method, t):
     assert (found.lower_bound, [node.t for node in found.nodes]) == (None, [t])
 
 
+def test_ft_divergence_stays_in_its_range_where_noise_is_magnified():
+    found = qre.ft_divergence(*PAIR, 1e-9, backend="matrix", seed=1)
+    assert -1.001 < found.value <= 0
+    assert found.warnings
+
+
 def test_ft_divergence_at_zero_spends_nothing():
     found = qre.ft_divergence(*PAIR, 0)
     assert (found.value, found.shots) == (0, 0)

@@ -29,6 +29,7 @@ class Findings:
         final: The final stage, if there was one.
         gap: How far the true score may be above the estimate, apart from shot noise and
             quadrature. Infinite if there is no telling.
+        gap_is_rough: Whether it is often too small, so that a small value is not spared a warning.
         overshoot: How far it may be below, likewise.
         quadrature_error: The quadrature's error, judged from the measured spectrum.
         q2: An estimate of Q_2, for the paper's bound on that error.
@@ -43,6 +44,7 @@ class Findings:
     stderr: float
     final: FinalStage | None
     gap: float
+    gap_is_rough: bool = False
     overshoot: float = 0.0
     quadrature_error: float
     q2: float
@@ -56,10 +58,10 @@ def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findin
     """Put the error budget together."""
     divergence = goal.divergence
     score = possible_score(divergence, found.score, found.stderr)
-    noise = float(ndtri((1 + goal.confidence) / 2)) * found.stderr + _ROUNDING
+    noise = float(ndtri((1 + goal.confidence) / 2)) * found.stderr + _ROUNDING * divergence.unit
     bound = divergence.quadrature_bound(len(quadrature.rule.t), found.q2)
     # The measured spectrum shows a large error well, but can hide one that is tiny.
-    allowance = min(bound, 2 * found.quadrature_error + 3e-3 * bound)
+    allowance = min(bound, 2 * found.quadrature_error + min(3e-3 * bound, 5e-3 * abs(score)))
     if not quadrature.overestimates:
         allowance = min(allowance, divergence.max_score - score)
     infinite = found.may_be_infinite and divergence.needs_support
@@ -85,7 +87,8 @@ def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findin
             and not quadrature.overestimates
             and len(executor.mitigation.folds) == 1
         ):
-            safe = found.final.score - margin(found.final.terms, goal.confidence) - _ROUNDING
+            safe = found.final.score - margin(found.final.terms, goal.confidence)
+            safe -= _ROUNDING * divergence.unit
             lower_bound = divergence.value(min(max(safe, floor), score))
 
     slope = divergence.slope(score)
@@ -143,7 +146,10 @@ def _warnings(
     stderr = slope * found.stderr
     if stderr > 0.05 * scale:
         warnings.append(f"Too few shots: the standard error is {stderr:.2g}. {found.more_shots}")
-    if budget.gap > max(0.05 * scale, stderr) or score < -4 * found.stderr - 0.05 * small:
+    tolerated = max(0.05 * scale, stderr)
+    if found.gap_is_rough and 4 * found.stderr + 1e-4 * small < score < small:
+        tolerated = 0.005 * abs(divergence.value(score))
+    if budget.gap > tolerated or score < -4 * found.stderr - 0.05 * small:
         warnings.append(found.gap_warning)
     if budget.quadrature > max(0.02 * scale, stderr):
         warnings.append(

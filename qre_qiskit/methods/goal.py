@@ -18,10 +18,11 @@ UNLIMITED_SHOTS = MAX_SHOTS
 
 @dataclass(frozen=True)
 class Goal:
-    """One estimate's checked options."""
+    """One estimate's checked options. Beyond `size`, both states are known to be padding."""
 
     divergence: Divergence
     num_qubits: int
+    size: int
     shots: int
     nodes: int | None
     confidence: float

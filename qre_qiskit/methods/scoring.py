@@ -61,8 +61,10 @@ class Quadrature:
 
 
 def possible_score(divergence: Divergence, score: float, stderr: float) -> float:
-    """Keep Q_α, which noise can push to 0 or below, at a size that can be told from 0."""
-    if divergence.alpha in (None, 1):
+    """Keep D_ft in its range, and Q_α at a size that can be told from 0, whatever the noise."""
+    if divergence.alpha is None:
+        return min(max(score, 0.0), divergence.max_score)
+    if divergence.alpha == 1:
         return score
     limit = 1 - min(max(stderr, 1e-12), 0.5)
     return max(score, -limit) if divergence.needs_support else min(score, limit)

@@ -51,6 +51,25 @@ def test_warnings_do_not_fade_near_alpha_1(method, shots, alpha):
     assert warns(run(random_pair(2, 3), method, shots, alpha), "Raise `shots`")
 
 
+@pytest.mark.parametrize(("method", "shots"), [("pilot", 1e7), ("variational", 1e10)])
+def test_a_slight_weight_outside_the_support_is_found(method, shots):
+    pair = np.diag([0.002, 0.168, 0.33, 0.5]), np.diag([0, 0.015, 0.158, 0.827])
+    assert warns(run(pair, method, shots), "may be infinite")
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1])
+def test_a_pure_state_against_its_noisy_copy_is_no_silent_miss(alpha):
+    pair = [1, 0], np.diag([0.985, 0.015])
+    truth = qre.exact.petz_renyi(*pair, alpha)
+    assert not is_silent_miss(run(pair, "variational", 1e9, alpha), truth)
+
+
+def test_padding_adds_no_noise_to_a_pilot():
+    estimate = run((np.diag([0.5, 0.3, 0.2]), np.diag([0.2, 0.3, 0.5])), "pilot", 1e6, 2)
+    assert estimate.value == pytest.approx(math.log2(0.5**2 / 0.2 + 0.3 + 0.2**2 / 0.5), rel=0.03)
+    assert not estimate.warnings
+
+
 def test_too_few_shots_are_reported():
     assert warns(run((np.diag([0.6, 0.4]), np.diag([0.4, 0.6])), "pilot", 500), "Too few shots")
 

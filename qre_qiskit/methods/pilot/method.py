@@ -67,7 +67,7 @@ class Pilot:
         needed = first_round.minimum_shots(goal.num_qubits), WITNESS_SHARES * overhead(executor)
         goal.require_shots(math.ceil(3 * max(needed)), "pilot")
         survey_shots = int(_survey_share(goal) * goal.shots)
-        survey = Survey.measure(executor, goal.num_qubits, survey_shots)
+        survey = Survey.measure(executor, goal, survey_shots)
         quadrature = self._quadrature(goal, survey.fits)
         history = [_losses(quadrature, survey.fits)]
         goal.report(quadrature.snapshot(history, 2, executor.shots))
@@ -119,7 +119,7 @@ class Pilot:
             tail = (repeats.bad_luck - 1) * abs(repeats.bias)
             tail *= min(tail / (0.08 * abs(score) + 1e-300), 1) ** 2
             gap = max(overshoot, tail - 1.5 * math.sqrt(variance))
-            may_be_infinite = lacks_support(states, sigma_errors)
+            may_be_infinite = lacks_support(states, repeats.eigenvalue_errors)
         history.append(_losses(quadrature, states))
         goal.report(quadrature.snapshot(history, 2, executor.shots))
 

@@ -14,7 +14,7 @@ from ...divergences import Spectrum
 from ...execution.counts import Counts
 from ..scoring import Quadrature
 from ..witness import Observable, optimal_operators, witness
-from .survey import HEDGES, Survey, redraw
+from .survey import HEDGES, Survey, redraw, without_padding
 
 # An eigenvalue counts as resolved when it is this many times its own error.
 _RESOLVED = 5
@@ -37,7 +37,9 @@ def refitted(
     """Fit each state to both rounds together."""
     sides = zip(survey.likelihoods, observables, like, tables, HEDGES, strict=True)
     return tuple(
-        likelihood.with_basis(observable.basis, table, counts.readout).fit(hedge)
+        without_padding(
+            likelihood.with_basis(observable.basis, table, counts.readout).fit(hedge), survey.size
+        )
         for likelihood, observable, counts, table, hedge in sides
     )
 
@@ -155,8 +157,11 @@ def nearer_singular(state: np.ndarray, errors: np.ndarray, keep: float) -> np.nd
     return (vectors * (values / values.sum())[:, None]) @ dagger(vectors)
 
 
-def lacks_support(states: tuple[np.ndarray, ...], sigma_errors: np.ndarray) -> bool:
+def lacks_support(states: tuple[np.ndarray, ...], errors: tuple[np.ndarray, ...]) -> bool:
     """Return whether ρ has real weight where σ's eigenvalue cannot be told from 0."""
     values, vectors = np.linalg.eigh(states[1][0])
     weights = np.einsum("ak,ab,bk->k", vectors.conj(), states[0][0], vectors).real
-    return bool(((values < _RESOLVED * sigma_errors) & (weights > 20 * values)).any())
+    doubtful = (values < _RESOLVED * errors[1]) & (weights > 20 * values)
+    # A slight weight counts too, if it stands out from the noise and the eigenvalue does not.
+    lost = (values < 3 * errors[1]) & (weights > values + 2 * np.hypot(errors[0][0], errors[1]))
+    return bool((doubtful | lost).any())

@@ -8,7 +8,7 @@ from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
 from ...errors import InputError
 from ...execution.counts import Counts, Request
 from ...execution.executor import Executor
-from ..goal import UNLIMITED_SHOTS
+from ..goal import UNLIMITED_SHOTS, Goal
 from .tomography import Likelihood
 
 MAX_QUBITS = 5
@@ -24,17 +24,18 @@ class Survey:
     counts: tuple[Counts, ...]
     likelihoods: tuple[Likelihood, ...]
     fits: tuple[np.ndarray, ...]
+    size: int
 
     @classmethod
-    def measure(cls, executor: Executor, num_qubits: int, shots: int) -> "Survey":
+    def measure(cls, executor: Executor, goal: Goal, shots: int) -> "Survey":
         """Submit the round."""
-        probe, rows = pauli_probe(num_qubits), pauli_rows(num_qubits)
+        probe, rows = pauli_probe(goal.num_qubits), pauli_rows(goal.num_qubits)
         requests = [
             Request("rho", probe, rows, np.full(len(rows), _SHARES[0])),
             Request("sigma", probe, rows, np.full(len(rows), _SHARES[1])),
         ]
         counts = executor.measure(requests, shots)
-        return cls._fitted(tuple(counts), [tallies(each)[None] for each in counts])
+        return cls._fitted(tuple(counts), [tallies(each)[None] for each in counts], goal.size)
 
     def resampled(
         self, states: tuple[np.ndarray, ...], copies: int, rng: np.random.Generator
@@ -45,13 +46,26 @@ class Survey:
             redraw(counts, np.tile(diagonals(state, bases), (copies, 1, 1)), rng)
             for counts, state in zip(self.counts, states, strict=True)
         ]
-        return self._fitted(self.counts, tables)
+        return self._fitted(self.counts, tables, self.size)
 
     @classmethod
-    def _fitted(cls, counts: tuple[Counts, ...], tables: list[np.ndarray]) -> "Survey":
+    def _fitted(cls, counts: tuple[Counts, ...], tables: list[np.ndarray], size: int) -> "Survey":
         pairs = zip(tables, counts, strict=True)
         likelihoods = tuple(Likelihood.of_paulis(table, each.readout) for table, each in pairs)
-        return cls(counts, likelihoods, tuple(map(Likelihood.fit, likelihoods, HEDGES)))
+        fits = tuple(without_padding(fit, size) for fit in map(Likelihood.fit, likelihoods, HEDGES))
+        return cls(counts, likelihoods, fits, size)
+
+
+def without_padding(fits: np.ndarray, size: int) -> np.ndarray:
+    """Empty the padded levels, all but a trace that keeps the fits invertible.
+
+    Both fits hold only noise there, and the ratio of two noises does not shrink with the shots.
+    """
+    padded = np.arange(fits.shape[-1]) >= size
+    if not padded.any():
+        return fits
+    kept = np.where(padded | padded[:, None], 0, fits) + np.diag(1e-13 * padded)
+    return kept / np.trace(kept, axis1=1, axis2=2).real[:, None, None]
 
 
 def minimum_shots(num_qubits: int) -> int:

@@ -12,8 +12,8 @@ from ..assessment import SMALL_NATS
 from ..scoring import Quadrature
 from .loss import Distributions, optimal_singular_values
 from .natural_gradient import excess_loss
+from .nodes import Point
 from .recipe import Recipe
-from .training import Point
 from .warm_start import WarmStart
 
 # The gap is a rough estimate and the error that it stands for varies, so it is doubled.
@@ -21,24 +21,38 @@ _SAFETY = 2
 
 
 def measured_spectrum(
-    measured: Distributions, singular_values: np.ndarray
+    measured: Distributions,
+    singular_values: np.ndarray,
+    searched: tuple[np.ndarray, ...] | None = None,
 ) -> tuple[Spectrum, float, bool]:
     """Return a stand-in for the spectrum, an estimate of Q_2, and whether D may be infinite.
 
     Near the optimum, p_β and p_θ pair up the states' eigenvalues. The last node shows the smallest
     ratios of σ to ρ best, and the first one the largest. Where λ was dropped, nothing has paired
-    them up.
+    them up. `searched` is one more row, from a `SupportSearch`.
     """
     shots = measured.shots
     p, q = np.maximum(measured.p_beta, 0), np.maximum(measured.p_theta, 0) + 1 / shots + 1e-14
     q = np.where(singular_values == 0, np.maximum(q, p), q)
+    if searched is not None:
+        shots = np.vstack([shots, searched[2]])
+        p = np.vstack([p, np.maximum(searched[0], 0)])
+        q = np.vstack([q, np.maximum(searched[1], 0) + 1 / searched[2] + 1e-14])
     spectrum = Spectrum(p / p.sum(axis=1, keepdims=True), q / q.sum(axis=1, keepdims=True))
     q2 = float(spectrum.power(2).max())
     unseen = (q < 10 / shots) & (p > 100 / shots)
     # A ratio under 1 - t is one that even the last node cannot tell from 0.
     resolution = min(max(1 - measured.t.max(), 1e-4), 0.02)
     unresolved = (q < resolution * p) & (p > 1e-3)
+    if searched is not None:
+        # Noise leaves the search a little short of a true 0.
+        unresolved[-1] |= (q[-1] < 5e-4) & (p[-1] > 4 * q[-1] + 5e-4)
     return spectrum, q2, bool((unseen | unresolved).any())
+
+
+def is_near_singular(spectrum: Spectrum) -> bool:
+    """Return whether a state has an outcome far rarer than in I/d. Training stalls more there."""
+    return bool(min(spectrum.p.min(), spectrum.q.min()) < 0.1 / spectrum.p.shape[1])
 
 
 def training_gap(

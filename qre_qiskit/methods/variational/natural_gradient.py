@@ -11,8 +11,7 @@ import numpy as np
 
 from ...circuits.ansatz import Ansatz
 from ...circuits.dense import generators
-from .nodes import split
-from .training import Point
+from .nodes import Point, split
 
 # Above about 0.7, steps overshoot where the states are far from diagonal in the current bases.
 DEFAULT_RATE = 0.6
@@ -49,7 +48,7 @@ class NaturalGradient:
             self._caution = np.clip(self._caution * np.where(overshot, 0.6, 1.2), 0.1, 1)
         rates = np.minimum(self._rate * self._caution * np.ones(len(slopes)), next(self._averaging))
         noise = point.gradient.covariance * rates[:, None, None]
-        step = _filtered_step(metric(self._ansatz, point), slopes, noise / self._uncertainty**2)
+        step = filtered_step(metric(self._ansatz, point), slopes, noise / self._uncertainty**2)
         self._previous = step, -(step * slopes).sum(axis=1)
         return rates[:, None] * step
 
@@ -98,7 +97,7 @@ def _principal_axes(
     return scales, axes, (slopes[:, None, :] @ axes)[:, 0], axes.swapaxes(1, 2) @ noise @ axes
 
 
-def _filtered_step(curvature: np.ndarray, slopes: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def filtered_step(curvature: np.ndarray, slopes: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return the best linear guess at the way to the minimum, within a trust region.
 
     Each direction is damped by as much as its shot noise calls for, and no further. `noise` is

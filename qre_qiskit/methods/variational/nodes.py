@@ -53,6 +53,17 @@ class Gradient:
     covariance: np.ndarray
 
 
+@dataclass(frozen=True)
+class Point:
+    """One iteration, before its step. Arrays have one row for each node."""
+
+    parameters: np.ndarray
+    singular_values: np.ndarray
+    measured: Distributions
+    gradient: Gradient
+    losses: np.ndarray
+
+
 class NodeCircuits:
     """The three probes of an ansatz, and how shots are shared among their rows.
 

@@ -71,8 +71,8 @@ def check_memory(num_qubits: int, angles: int, nodes: int, chi: str, *, matrices
     if needed > _MAX_BYTES:
         raise InputError(
             f"{nodes} nodes with {angles:,} angles each, on {num_qubits} qubits, would exhaust "
-            f"memory (about {needed / 1e9:,.0f} GB). Use fewer nodes, a shallower ansatz with "
-            'optimiser="adam" and final="nodes", or method="pilot" up to 5 qubits.'
+            f"memory (about {needed / 1e9:.2g} GB). Use fewer nodes or layers. The default method "
+            'takes up to 11 qubits, and method="pilot" up to 5.'
         )
 
 

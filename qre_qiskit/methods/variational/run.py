@@ -16,15 +16,16 @@ from ..pilot import survey
 from ..scoring import Quadrature
 from ..statistics import stderr
 from ..witness import witness
-from .diagnosis import measured_spectrum, training_gap
+from .diagnosis import is_near_singular, measured_spectrum, training_gap
 from .loss import Distributions, keep_largest, optimal_singular_values
 from .natural_gradient import COLD_UNCERTAINTY, NaturalGradient
 from .neural import NeuralSingularValues
 from .node_by_node import node_by_node
-from .nodes import NodeCircuits, operators
+from .nodes import NodeCircuits, Point, operators
 from .recipe import Recipe
 from .shared_basis import centre_shares, train_shared_basis
-from .training import Chooser, Optimiser, Point, Trainer, adam, gradient_descent, matched
+from .support import SupportSearch
+from .training import Chooser, Optimiser, Trainer, adam, gradient_descent, matched
 from .warm_start import WarmStart, warm_start
 
 # The last iteration gets this many times the shots of the first.
@@ -62,7 +63,12 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
         damping=executor.mitigation.damping,
         rng=goal.rng,
     )
-    budget = _divide(goal, executor, recipe, circuits)
+    # On one qubit, training cannot find one of σ's eigenvectors without the other.
+    searches = recipe.dense and not method.warm_start and goal.num_qubits > 1
+    search = (
+        SupportSearch(circuits, goal.rng) if searches and goal.divergence.needs_support else None
+    )
+    budget = _divide(goal, executor, recipe, circuits, search)
     history: list[np.ndarray] = []
 
     def record(losses: np.ndarray) -> None:
@@ -72,7 +78,7 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
 
     warm = None
     if method.warm_start:
-        warm = warm_start(executor, ansatz, quadrature, budget.survey, goal.rng)
+        warm = warm_start(executor, ansatz, quadrature, budget.survey, goal)
         parameters = warm.parameters
     elif budget.shared:
         start = goal.rng.normal(scale=0.05, size=ansatz.num_parameters)
@@ -83,7 +89,7 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
     else:
         parameters = matched(goal.rng.uniform(0, 2 * np.pi, (len(t), ansatz.num_parameters)))
 
-    trainer = Trainer(executor, circuits, parameters, _chooser(goal, recipe, len(t), warm))
+    trainer = Trainer(executor, circuits, parameters, _chooser(goal, recipe, len(t), warm), search)
     uncertainty = COLD_UNCERTAINTY if warm is None else min(warm.uncertainty, COLD_UNCERTAINTY)
     optimiser = _optimiser(recipe, t, budget.steps, uncertainty, exact=executor.exact)
     recent: deque[Point] = deque(maxlen=int(np.clip(_AVERAGED * recipe.iterations, 1, 10)))
@@ -105,7 +111,9 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
     else:
         final = node_by_node(executor, circuits, parameters, values, coefficients, budget.final)
 
-    spectrum, q2, may_be_infinite = measured_spectrum(settled.centre, values)
+    spectrum, q2, may_be_infinite = measured_spectrum(
+        settled.centre, values, search.seen if search else None
+    )
     more_shots = "Raise `shots`" + (
         ', or use method="pilot", which needs about a thousandth as many.'
         if goal.num_qubits <= survey.MAX_QUBITS
@@ -120,6 +128,7 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
         stderr=stderr(final.terms),
         final=final,
         gap=gap,
+        gap_is_rough=is_near_singular(spectrum),
         quadrature_error=quadrature.error(spectrum),
         q2=q2,
         may_be_infinite=may_be_infinite or (warm is not None and warm.may_be_infinite),
@@ -138,7 +147,13 @@ def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
     return assess(goal, executor, quadrature, findings)
 
 
-def _divide(goal: Goal, executor: Executor, recipe: Recipe, circuits: NodeCircuits) -> _Budget:
+def _divide(
+    goal: Goal,
+    executor: Executor,
+    recipe: Recipe,
+    circuits: NodeCircuits,
+    search: SupportSearch | None,
+) -> _Budget:
     """Share out the budget, or refuse it if some batch would leave a row without shots."""
     warm = recipe.method.warm_start
     growth = 1 if warm else _GROWTH
@@ -154,11 +169,12 @@ def _divide(goal: Goal, executor: Executor, recipe: Recipe, circuits: NodeCircui
     parts /= parts.sum()
     spare = 2 if executor.mitigation.readout else 1
     angles, centres = recipe.ansatz.num_angles, circuits.total_shares(shifts=False)
+    riding = sum(int(r.shares.sum()) for r in search.requests(shifts=True)) if search else 0
     needs = np.r_[
         survey.minimum_shots(goal.num_qubits) if warm else 0,
         np.full(len(shared), spare * 2 * (2 * angles + centre_shares(angles))),
-        np.full(len(steps), spare * circuits.total_shares(shifts=True)),
-        spare * centres + 6,
+        np.full(len(steps), spare * (circuits.total_shares(shifts=True) + riding)),
+        spare * (centres + (4 if search else 0)) + 6,
         overhead(executor) * (WITNESS_SHARES if recipe.final == "witness" else centres + 6),
     ]
     needed = math.ceil(((needs + 1)[parts > 0] / parts[parts > 0]).max())

@@ -1,7 +1,6 @@
 """The variational loop: measure all nodes, choose λ, move the angles."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import zip_longest
 
 import numpy as np
@@ -9,20 +8,10 @@ import numpy as np
 from ...execution.executor import Executor
 from ..optimisers import Adam, GradientDescent
 from .loss import Distributions, graded, spread_apart
-from .nodes import Gradient, NodeBatch, NodeCircuits, split
+from .nodes import NodeBatch, NodeCircuits, Point, split
+from .support import SupportSearch
 
 Chooser = Callable[[Distributions], np.ndarray]
-
-
-@dataclass(frozen=True)
-class Point:
-    """One iteration, before its step. Arrays have one row for each node."""
-
-    parameters: np.ndarray
-    singular_values: np.ndarray
-    measured: Distributions
-    gradient: Gradient
-    losses: np.ndarray
 
 
 Optimiser = Callable[[Point], np.ndarray]
@@ -36,13 +25,19 @@ class Trainer:
         circuits: Lays them out.
         parameters: The starting angles.
         choose: Gives λ from the measured distributions.
+        search: Adds its own rows to every batch.
     """
 
     def __init__(
-        self, executor: Executor, circuits: NodeCircuits, parameters: np.ndarray, choose: Chooser
+        self,
+        executor: Executor,
+        circuits: NodeCircuits,
+        parameters: np.ndarray,
+        choose: Chooser,
+        search: SupportSearch | None = None,
     ) -> None:
         self._executor, self._circuits, self._choose = executor, circuits, choose
-        self._calibrated = False
+        self._calibrated, self._search = False, search
         self.parameters = parameters
         self.singular_values = -np.ones((len(parameters), 2**circuits.ansatz.num_qubits))
 
@@ -51,11 +46,15 @@ class Trainer:
         requests, overlaps = self._circuits.requests(
             self.parameters, self.singular_values, shifts=shifts
         )
+        if self._search is not None:
+            requests += self._search.requests(shifts=shifts)
         counts = self._executor.measure(
             requests, shots, calibrate=not (self._calibrated and shifts)
         )
         self._calibrated = True
-        batch = NodeBatch(self._circuits, counts, overlaps)
+        if self._search is not None:
+            self._search.update(*counts[3:])
+        batch = NodeBatch(self._circuits, counts[:3], overlaps)
         self.singular_values = self._choose(batch.centre)
         return batch
 

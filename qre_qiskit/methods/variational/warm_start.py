@@ -8,6 +8,7 @@ import numpy as np
 from ...circuits.ansatz import Ansatz
 from ...circuits.dense import dagger, generators, unitaries
 from ...execution.executor import Executor
+from ..goal import Goal
 from ..pilot.resampling import lacks_support, replay, shortfall
 from ..pilot.survey import Survey
 from ..scoring import Quadrature
@@ -46,10 +47,10 @@ class WarmStart:
 
 
 def warm_start(
-    executor: Executor, ansatz: Ansatz, quadrature: Quadrature, shots: int, rng: np.random.Generator
+    executor: Executor, ansatz: Ansatz, quadrature: Quadrature, shots: int, goal: Goal
 ) -> WarmStart:
     """Survey the states, solve for each Z, and find the angles of its singular vectors."""
-    survey = Survey.measure(executor, ansatz.num_qubits, shots)
+    survey, rng = Survey.measure(executor, goal, shots), goal.rng
     best = optimal_operators(survey.fits[0][0], survey.fits[1][0], quadrature.t)
     left, _, right = np.linalg.svd(-best)
     start = rng.uniform(0, 2 * np.pi, (len(best), ansatz.num_parameters))
@@ -67,7 +68,7 @@ def warm_start(
     repeats = replay(survey, quadrature, survey.fits, None, 16, rng)
     gap = misfit - repeats.bias + 2 * math.sqrt(repeats.other_variance)
     uncertainty = math.sqrt(5**ansatz.num_qubits / shots)
-    infinite = lacks_support(survey.fits, repeats.eigenvalue_errors[1])
+    infinite = lacks_support(survey.fits, repeats.eigenvalue_errors)
     return WarmStart(parameters, values, uncertainty, gap, infinite)
 
 

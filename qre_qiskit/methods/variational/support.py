@@ -1,0 +1,62 @@
+"""A search for outcomes that σ hardly ever gives, which rides along with training.
+
+Where ρ has little weight on such an outcome, the loss gains little from finding it, and training
+can pass it by. Yet it can make the divergence infinite. So one more U descends Σ √p_θ(i), which is
+least where the rarest outcomes are as rare as they can be.
+"""
+
+import numpy as np
+
+from ...circuits.dense import generators
+from ...execution.counts import Counts, Request
+from ..statistics import Term
+from .natural_gradient import COLD_UNCERTAINTY, DEFAULT_RATE, filtered_step
+from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
+
+_SHARES, _CENTRE_SHARES = 2, 16
+
+
+class SupportSearch:
+    """The search's angles.
+
+    Attributes:
+        seen: After a batch without shifts: ρ's and σ's distributions, and the shots behind each.
+    """
+
+    def __init__(self, circuits: NodeCircuits, rng: np.random.Generator) -> None:
+        self._circuits, self._ansatz = circuits, circuits.ansatz
+        self._theta = rng.uniform(0, 2 * np.pi, (1, self._ansatz.num_parameters))
+        self.seen: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+
+    def requests(self, *, shifts: bool) -> list[Request]:
+        """With shifts only σ is measured, and without them both states are."""
+        angles = self._ansatz.angles(self._theta)
+        if not shifts:
+            shares = np.array([_SHARES])
+            return [
+                Request("sigma", self._circuits.theta_probe, -angles, shares),
+                Request("rho", self._circuits.beta_probe, -angles, shares),
+            ]
+        rows = -(angles + quarter_turns(self._ansatz.num_angles))
+        shares = np.r_[_CENTRE_SHARES, np.full(len(rows) - 1, _SHARES)]
+        return [Request("sigma", self._circuits.theta_probe, rows, shares)]
+
+    def update(self, sigma: Counts, rho: Counts | None = None) -> None:
+        """Take a Gauss-Newton step, or note what both states gave."""
+        if rho is not None:
+            self.seen = rho.probabilities, sigma.probabilities, sigma.shots[:, None]
+            return
+        q = np.maximum(sigma.probabilities[0], 0) + np.sqrt(outcome_variances(sigma)[0])
+        # The floor keeps the rarest outcome from drowning the others' gradient in its noise.
+        weights = 1 / np.sqrt(q + 0.02 / len(q))
+        means, variances = Term(sigma, np.tile(weights, (len(sigma.shots), 1))).moments()
+        slopes, noise = shift_rule(means, variances / sigma.shots)
+        mixing = self._ansatz.mixing
+        noise = mixing.T @ (noise[:, None] * mixing) * DEFAULT_RATE / COLD_UNCERTAINTY**2
+        stiffness = np.abs((weights[:, None] - weights) * (q[:, None] - q))
+        tangents = generators(self._ansatz, self._theta) * np.sqrt(stiffness)
+        jacobian = tangents.reshape(1, tangents.shape[1], -1).view(float)
+        step = filtered_step(
+            jacobian @ jacobian.swapaxes(1, 2), (slopes @ mixing)[None], noise[None]
+        )
+        self._theta = self._theta + DEFAULT_RATE * step
