@@ -59,7 +59,7 @@ def test_any_sampler_will_do():
         {"ansatz": efficient_su2(1, reps=1)},
         {"singular_values": "neural"},
     ],
-    ids=str,
+    ids=lambda tuning: next(iter(tuning)),
 )
 def test_each_setting_reaches_the_value(tuning):
     pair = table_pair(1)
