@@ -108,12 +108,13 @@ class Paper:
             stderr=0.0 if executor.exact else float(scores.std(ddof=1) / math.sqrt(len(scores))),
             final=None,
             gap=math.inf,
+            overshoot=math.inf,  # λ is fitted to the very noise that it is scored on
             quadrature_error=quadrature.error(spectrum),
             q2=q2,
             may_be_infinite=may_be_infinite,
             nodes=quadrature.nodes(last.mean(axis=0), point.singular_values, history),
             more_shots=_ADVICE,
-            gap_warning=f"The paper's settings can stop 10% or more short. {_ADVICE}",
+            gap_warning=f"The paper's settings can be 10% or more off. {_ADVICE}",
         )
         return assess(goal, executor, quadrature, findings)
 

@@ -17,6 +17,7 @@ def test_the_published_settings():
     assert estimate.value == pytest.approx(-sum(means) / np.log(2))
     assert 0 < estimate.value < qre.exact.relative_entropy(*pair)
     assert warns(estimate, "paper's settings")
+    assert estimate.interval == (0, np.inf)
 
 
 def test_with_time_and_no_noise_they_converge():

@@ -18,14 +18,25 @@ from .survey import HEDGES, Survey, redraw, without_padding
 
 # An eigenvalue counts as resolved when it is this many times its own error.
 _RESOLVED = 5
+_CHUNK_ENTRIES = 2**15
 
 
 def witness_for(
     quadrature: Quadrature, fits: tuple[np.ndarray, ...]
 ) -> tuple[Observable, Observable]:
     """Return the best witness for fitted states."""
-    operators = optimal_operators(fits[0], fits[1], quadrature.t)
-    return witness(operators, quadrature.t, quadrature.coefficients)
+    t, coefficients = quadrature.t, quadrature.coefficients
+    # Larger budgets take more nodes, so the batch goes in chunks to keep memory flat.
+    chunks = min(len(fits[0]), 1 + fits[0].size * len(t) // _CHUNK_ENTRIES)
+    pairs = zip(np.array_split(fits[0], chunks), np.array_split(fits[1], chunks), strict=True)
+    parts = [witness(optimal_operators(*pair, t), t, coefficients) for pair in pairs]
+    on_rho, on_sigma = (
+        Observable(
+            np.vstack([part.values for part in side]), np.vstack([part.basis for part in side])
+        )
+        for side in zip(*parts, strict=True)
+    )
+    return on_rho, on_sigma
 
 
 def refitted(
