@@ -29,8 +29,8 @@ class Findings:
         final: The final stage, if there was one.
         gap: How far the true score may be above the estimate, apart from shot noise and
             quadrature. Infinite if there is no telling.
-        gap_is_rough: Whether it is often too small, so that a small value is not spared a warning.
         overshoot: How far it may be below, likewise.
+        gap_is_rough: Whether `gap` is often too small, so that small values get no allowance.
         quadrature_error: The quadrature's error, judged from the measured spectrum.
         q2: An estimate of Q_2, for the paper's bound on that error.
         may_be_infinite: Whether ρ has weight where σ was never or hardly ever seen.
