@@ -31,13 +31,12 @@ def measured_spectrum(
     ratios of σ to ρ best, and the first one the largest. Where λ was dropped, nothing has paired
     them up. `searched` is one more row, from a `SupportSearch`.
     """
-    shots = measured.shots
-    p, q = np.maximum(measured.p_beta, 0), np.maximum(measured.p_theta, 0) + 1 / shots + 1e-14
-    q = np.where(singular_values == 0, np.maximum(q, p), q)
+    p, q, shots = measured.p_beta, measured.p_theta, measured.shots
     if searched is not None:
-        shots = np.vstack([shots, searched[2]])
-        p = np.vstack([p, np.maximum(searched[0], 0)])
-        q = np.vstack([q, np.maximum(searched[1], 0) + 1 / searched[2] + 1e-14])
+        p, q, shots = (np.vstack(pair) for pair in zip((p, q, shots), searched, strict=True))
+    p, q = np.maximum(p, 0), np.maximum(q, 0) + 1 / shots + 1e-14
+    dropped = np.nonzero(singular_values == 0)
+    q[dropped] = np.maximum(q, p)[dropped]
     spectrum = Spectrum(p / p.sum(axis=1, keepdims=True), q / q.sum(axis=1, keepdims=True))
     q2 = float(spectrum.power(2).max())
     unseen = (q < 10 / shots) & (p > 100 / shots)

@@ -169,12 +169,13 @@ def _divide(
     parts /= parts.sum()
     spare = 2 if executor.mitigation.readout else 1
     angles, centres = recipe.ansatz.num_angles, circuits.total_shares(shifts=False)
-    riding = sum(int(r.shares.sum()) for r in search.requests(shifts=True)) if search else 0
+    measuring: list[NodeCircuits | SupportSearch] = [circuits, search] if search else [circuits]
+    stepping, settling = (sum(m.total_shares(shifts=s) for m in measuring) for s in (True, False))
     needs = np.r_[
         survey.minimum_shots(goal.num_qubits) if warm else 0,
         np.full(len(shared), spare * 2 * (2 * angles + centre_shares(angles))),
-        np.full(len(steps), spare * (circuits.total_shares(shifts=True) + riding)),
-        spare * (centres + (4 if search else 0)) + 6,
+        np.full(len(steps), spare * stepping),
+        spare * settling + 6,
         overhead(executor) * (WITNESS_SHARES if recipe.final == "witness" else centres + 6),
     ]
     needed = math.ceil(((needs + 1)[parts > 0] / parts[parts > 0]).max())

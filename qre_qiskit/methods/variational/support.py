@@ -41,6 +41,10 @@ class SupportSearch:
         shares = np.r_[_CENTRE_SHARES, np.full(len(rows) - 1, _SHARES)]
         return [Request("sigma", self._circuits.theta_probe, rows, shares)]
 
+    def total_shares(self, *, shifts: bool) -> int:
+        """Return how many shares it adds to a batch."""
+        return sum(int(request.shares.sum()) for request in self.requests(shifts=shifts))
+
     def update(self, sigma: Counts, rho: Counts | None = None) -> None:
         """Take a Gauss-Newton step, or note what both states gave."""
         if rho is not None:
