@@ -14,9 +14,9 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import pauli_probe
-from qre_qiskit.execution.aer import AerBackend
-from qre_qiskit.execution.ibm.resolve import fake_device
-from qre_qiskit.execution.resolve import Opener
+from qre_qiskit.execution.backends.aer import AerBackend
+from qre_qiskit.execution.backends.choice import Opener
+from qre_qiskit.execution.backends.ibm.objects import fake_device
 from qre_qiskit.states import as_source
 
 from .common import random_pairs, report

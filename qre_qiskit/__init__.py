@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from .estimate import petz_renyi as petz_renyi
     from .estimate import plan as plan
     from .estimate import relative_entropy as relative_entropy
-    from .execution.ibm.settings import IBM as IBM
-    from .execution.mitigation import Mitigation as Mitigation
+    from .execution.backends.ibm.settings import IBM as IBM
+    from .execution.mitigation.settings import Mitigation as Mitigation
     from .execution.planning import Plan as Plan
-    from .methods.paper import Paper as Paper
     from .methods.pilot.method import Pilot as Pilot
     from .methods.variational.method import Variational as Variational
+    from .methods.variational.paper import Paper as Paper
     from .result import ErrorBudget as ErrorBudget
     from .result import Estimate as Estimate
     from .result import Node as Node
@@ -42,11 +42,11 @@ _SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomia
 _HOMES = {
     "ErrorBudget": "result",
     "Estimate": "result",
-    "IBM": "execution.ibm.settings",
+    "IBM": "execution.backends.ibm.settings",
     "InputError": "errors",
-    "Mitigation": "execution.mitigation",
+    "Mitigation": "execution.mitigation.settings",
     "Node": "result",
-    "Paper": "methods.paper",
+    "Paper": "methods.variational.paper",
     "Pilot": "methods.pilot.method",
     "Plan": "execution.planning",
     "RunStopped": "errors",

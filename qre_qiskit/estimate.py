@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from .divergences import Divergence
 from .errors import InputError, check_integer, check_names, check_real
-from .execution.counts import Side
 from .execution.executor import Executor
-from .execution.mitigation import Mitigation
+from .execution.mitigation.settings import Mitigation
 from .execution.opening import open_executor
 from .execution.planning import DryRun, Plan
+from .execution.requests import Side
 from .methods.goal import UNLIMITED_SHOTS, Goal, Method
 from .methods.named import METHODS, as_method
 from .quadrature import MAX_NODES

@@ -7,10 +7,10 @@ from typing import Any
 
 from .errors import InputError
 from .estimate import ft_divergence, petz_renyi
-from .execution.folder import as_path, read_manifest, read_result
-from .execution.ibm.settings import IBM
-from .execution.inputs import decode
-from .execution.mitigation import Mitigation
+from .execution.backends.ibm.settings import IBM
+from .execution.mitigation.settings import Mitigation
+from .execution.run_folder.folder import as_path, read_manifest, read_result
+from .execution.run_folder.inputs import decode
 from .methods.named import METHODS
 from .result import Estimate, Snapshot
 from .states import Source

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from ..errors import InputError, check_choice, check_real, suggestion
-from ..execution.resolve import is_paid, normalised
+from ..execution.backends.choice import is_paid, normalised
 from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
 from ..seeds import as_seed
 from .circuits import code_circuit, sampled_qubits

@@ -14,12 +14,12 @@ from qiskit.quantum_info import Statevector
 from ..divergences import Spectrum
 from ..errors import InputError
 from ..execution.executor import Executor
-from ..methods.assessment import Findings, Quadrature, assess
-from ..methods.final import WITNESS_SHARES, by_witness, overhead
 from ..methods.goal import Goal
+from ..methods.inference.error_budget import Findings, Quadrature, assess
+from ..methods.inference.final import WITNESS_SHARES, by_witness, overhead
+from ..methods.inference.statistics import stderr
+from ..methods.inference.witness import optimal_operators, witness
 from ..methods.pilot.method import Pilot
-from ..methods.statistics import stderr
-from ..methods.witness import optimal_operators, witness
 from ..result import Estimate
 from .circuits import qubits_for, sampled_qubits
 from .objective import isometry

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from ..errors import InputError
-from ..execution.ibm.settings import IBM
-from ..execution.mitigation import Mitigation
-from ..methods.paper import Paper
+from ..execution.backends.ibm.settings import IBM
+from ..execution.mitigation.settings import Mitigation
 from ..methods.pilot.method import Pilot
 from ..methods.variational.method import Variational
+from ..methods.variational.paper import Paper
 from ..states.readers import read_circuit
 from .options import parse_base
 from .toml import ConfigPath, ConfigShots, Table, table_of

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from ..divergences import Divergence
 from ..errors import InputError
 from ..estimate import ft_divergence, petz_renyi, plan
-from ..execution.ibm.settings import IBM
+from ..execution.backends.ibm.settings import IBM
 from ..execution.planning import Plan
 from ..methods.named import METHODS
 from ..result import Estimate

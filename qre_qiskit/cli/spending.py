@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import typer
 
-from ..execution.folder import RESULT, as_path
-from ..execution.ibm.settings import IBM
+from ..execution.backends.ibm.settings import IBM
+from ..execution.run_folder.folder import RESULT, as_path
 from .request import Request
 
 

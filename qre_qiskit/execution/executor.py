@@ -5,12 +5,12 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 import numpy as np
 
 from ..states import Source
-from .backend import Answer, Backend, Simulator, Task
-from .counts import Counts, Request, Side
-from .folder import RunFolder
-from .mitigation import Mitigation
-from .readout import Calibrations
-from .store import Journal
+from .backends.base import Answer, Backend, Simulator, Task
+from .mitigation.readout import Calibrations
+from .mitigation.settings import Mitigation
+from .requests import Outcomes, Request, Side
+from .run_folder.folder import RunFolder
+from .run_folder.store import Journal
 
 _CALIBRATION_SHARE = 0.15
 # A divergence falls by two or three times a circuit's gate error, so these mean about a tenth.
@@ -73,7 +73,7 @@ class Executor:
 
     def measure(
         self, requests: Sequence[Request], shots: int, *, calibrate: bool = True
-    ) -> list[Counts]:
+    ) -> list[Outcomes]:
         """Run one batch, and spend at most `shots` on it.
 
         Args:
@@ -203,10 +203,10 @@ class Executor:
         physical = backend.readout_qubits(self._sources[request.side], request.probe)
         return [(self._distinct.index(backend), qubit) for qubit in physical]
 
-    def _counts(self, table: np.ndarray, qubits: Sequence[Hashable]) -> Counts:
+    def _counts(self, table: np.ndarray, qubits: Sequence[Hashable]) -> Outcomes:
         totals = table.sum(axis=1)
         readout = None
         if self.mitigation.readout:
             readout = self._calibrations.readout(qubits, exact=self.exact)
         shots = np.full(len(table), np.inf) if self.exact else totals.astype(float)
-        return Counts(table / totals[:, None], shots, readout)
+        return Outcomes(table / totals[:, None], shots, readout)

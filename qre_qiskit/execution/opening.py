@@ -10,14 +10,14 @@ from typing import Any
 from ..errors import InputError, RunStopped, check_integer
 from ..seeds import as_seed
 from ..states import Source
-from .backend import Backend, Simulator
-from .counts import MAX_SHOTS, Side
+from .backends.base import Backend, Simulator
+from .backends.choice import Opener, is_paid, normalised
+from .backends.ibm.settings import IBM, LEAST_BUSY
 from .executor import Executor
-from .folder import RunFolder
-from .ibm.settings import IBM, LEAST_BUSY
-from .mitigation import as_mitigation
+from .mitigation.settings import as_mitigation
 from .planning import DryRun
-from .resolve import Opener, is_paid, normalised
+from .requests import MAX_SHOTS, Side
+from .run_folder.folder import RunFolder
 
 
 @contextmanager

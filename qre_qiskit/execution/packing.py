@@ -13,7 +13,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from ..circuits.probe import REGISTER
 from ..errors import InputError, RunStopped
-from .backend import Task
+from .backends.base import Task
 
 _MAX_JOBS = 10**6
 # Generous sizes of what is sent: a number in base 64, a gate, and a circuit's qubit.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..result import html_table, text_table
-from .backend import Answer, Backend, Task, perfect_calibration
-from .compiler import Compiled, Compiler
+from .backends.base import Answer, Backend, Task, perfect_calibration
+from .backends.ibm.settings import EXECUTIONS_PER_JOB
 from .executor import Executor
-from .gates import SIMULATOR_GATES, two_qubit_depth
-from .ibm.settings import EXECUTIONS_PER_JOB
+from .transpile.compiler import Compiled, Compiler
+from .transpile.gates import SIMULATOR_GATES, two_qubit_depth
 
 FORMAT_VERSION = 1
 # IBM's rule of thumb. A shot is a pause of 0.25 ms and the circuit, which it allows 0.1 ms for.

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..divergences import Divergence
 from ..errors import InputError
-from ..execution.counts import MAX_SHOTS
 from ..execution.executor import Executor
+from ..execution.requests import MAX_SHOTS
 from ..result import Estimate, Snapshot
 
 # With shots="exact", methods plan as they would for a budget this large.

@@ -4,9 +4,9 @@ from typing import Any
 
 from ..errors import check_choice
 from .goal import Method
-from .paper import Paper
 from .pilot.method import Pilot
 from .variational.method import Variational
+from .variational.paper import Paper
 
 METHODS: dict[str, type[Variational | Pilot | Paper]] = {
     "variational": Variational,

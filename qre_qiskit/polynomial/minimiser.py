@@ -14,9 +14,9 @@ from ..circuits.ansatz import Ansatz
 from ..circuits.dense import dagger, unitaries
 from ..circuits.library import deep_ansatz
 from ..errors import InputError, check_choice, check_integer, check_real
-from ..execution.counts import Side
 from ..execution.executor import Executor
 from ..execution.opening import MAX_SHOTS, open_executor
+from ..execution.requests import Side
 from ..states import StateLike, as_sources
 from .minimum import Minimum
 from .monomial import Circuits, Monomial

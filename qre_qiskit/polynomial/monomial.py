@@ -14,7 +14,7 @@ from ..circuits.chi import HadamardTest
 from ..circuits.cyclic import CyclicTest
 from ..circuits.dense import unitaries
 from ..circuits.probe import Probe
-from ..execution.counts import Counts, Request, Side
+from ..execution.requests import Outcomes, Request, Side
 from .sums import Part
 from .tuples import Tuples, choose_tuples
 from .words import Word
@@ -99,7 +99,7 @@ class Monomial:
         return Request(self._side, probe, rows, shares)
 
     def read(
-        self, counts: Counts, values: np.ndarray, tuples: Tuples
+        self, counts: Outcomes, values: np.ndarray, tuples: Tuples
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """Return the mean, and its gradients in the angles and in λ, from `request`'s counts."""
         table = counts.probabilities

@@ -11,11 +11,11 @@ from scipy.special import ndtri, stdtrit
 
 from ..circuits.probe import Probe
 from ..errors import check_integer, check_names, check_real
-from ..execution.counts import Request, Side
 from ..execution.executor import Executor
-from ..execution.mitigation import Mitigation
-from ..methods import statistics
-from ..methods.statistics import Term
+from ..execution.mitigation.settings import Mitigation
+from ..execution.requests import Request, Side
+from ..methods.inference import statistics
+from ..methods.inference.statistics import Term
 from ..result import Estimate
 
 _MEAN_SHARE = 4

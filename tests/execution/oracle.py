@@ -5,8 +5,8 @@ from qiskit.quantum_info import DensityMatrix
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
-from qre_qiskit.execution.counts import Request
 from qre_qiskit.execution.opening import open_executor
+from qre_qiskit.execution.requests import Request
 from qre_qiskit.states import as_source
 
 
@@ -22,7 +22,7 @@ def distributions(state, probe, rows):
 
 
 def measure(state, probe, rows, backend, shots="exact", shares=None, fold=1, **options):
-    """Return the `Counts` of one request."""
+    """Return the outcomes of one request."""
     options = {"backend": backend, "shots": shots, "seed": 1, "mitigation": None} | options
     shares = np.ones(len(rows), int) if shares is None else np.array(shares)
     with open_executor({"rho": as_source(state, "rho")}, options, int) as executor:

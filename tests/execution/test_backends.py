@@ -25,7 +25,7 @@ from qre_qiskit.circuits.ansatz import Ansatz
 from qre_qiskit.circuits.bases import ansatz_probe, basis_probe, pauli_probe, pauli_rows
 from qre_qiskit.circuits.chi import HadamardTest
 from qre_qiskit.circuits.probe import Probe
-from qre_qiskit.execution import sampler as sampling
+from qre_qiskit.execution.backends import sampler as sampling
 from tests.execution.oracle import distributions, measure, simulator
 from tests.execution.runs import EXACT, RHO, SIGMA, pilot
 from tests.helpers import random_state

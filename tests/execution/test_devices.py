@@ -12,7 +12,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties
 
 import qre_qiskit as qre
 from benchmarks.noise import as_prepared
-from qre_qiskit.execution import sampler
+from qre_qiskit.execution.backends import sampler
 from qre_qiskit.states.purification import purification
 from tests.execution.oracle import simulator
 from tests.execution.runs import CONFIGS, PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from qre_qiskit.circuits.bases import basis_probe, pauli_probe
-from qre_qiskit.execution.backend import Task
+from qre_qiskit.execution.backends.base import Task
 from qre_qiskit.execution.packing import Limits, Packing
 from qre_qiskit.states import as_source
 from tests.execution.runs import RHO

@@ -13,7 +13,7 @@ from qiskit.primitives import StatevectorSampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qre_qiskit as qre
-from qre_qiskit.execution import sampler
+from qre_qiskit.execution.backends import sampler
 from tests.execution import victim
 from tests.execution.runs import PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot
 

@@ -15,8 +15,8 @@ from tests.execution.runs import RHO, SIGMA
 _PRELOADED = [
     "pytest",
     "qre_qiskit.runs",
-    "qre_qiskit.execution.aer",
-    "qre_qiskit.execution.ibm.resolve",
+    "qre_qiskit.execution.backends.aer",
+    "qre_qiskit.execution.backends.ibm.objects",
 ]
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
-from qre_qiskit.execution.counts import Counts
-from qre_qiskit.methods.statistics import Term, margin, mean, stderr
+from qre_qiskit.execution.requests import Outcomes
+from qre_qiskit.methods.inference.statistics import Term, margin, mean, stderr
 from tests.helpers import FAMILIES, is_silent_miss, random_pair, warns
 
 BUDGETS = [("pilot", 1e3), ("pilot", 1e6), ("variational", 2e5), ("variational", 1e8)]
@@ -80,11 +80,11 @@ def test_the_bound_holds_for_rare_large_outcomes(shots, chance):
     """A normal interval fails here whenever the rare outcome goes unseen."""
     values = np.array([[1, -1 / chance]])
     tables = np.random.default_rng(0).multinomial(shots, [1 - chance, chance], size=(300, 1))
-    sums = [[Term(Counts(table / shots, np.array([shots])), values)] for table in tables]
+    sums = [[Term(Outcomes(table / shots, np.array([shots])), values)] for table in tables]
     assert np.mean([mean(terms) - margin(terms, 0.95) <= -chance for terms in sums]) >= 0.95
 
 
 def test_the_bound_tends_to_a_few_standard_errors():
-    terms = [Term(Counts(np.array([[0.5, 0.5]]), np.array([1e8])), np.array([[1.0, -1.0]]))]
+    terms = [Term(Outcomes(np.array([[0.5, 0.5]]), np.array([1e8])), np.array([[1.0, -1.0]]))]
     assert stderr(terms) == pytest.approx(1e-4)
     assert 1.645e-4 < margin(terms, 0.95) < 2.6e-4

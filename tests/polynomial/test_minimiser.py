@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
-from qre_qiskit.execution.matrix import MatrixBackend
+from qre_qiskit.execution.backends.matrix import MatrixBackend
 from qre_qiskit.polynomial import minimise
 from tests.helpers import random_pair
 from tests.polynomial.problems import coupled, dense_polynomial, ft, trace_distance

@@ -9,12 +9,12 @@ from ...divergences import Spectrum
 from ...errors import check_flag, check_integer
 from ...execution.executor import Executor
 from ...result import Estimate
-from ..assessment import Findings, assess, at_node_zero
-from ..final import WITNESS_SHARES, by_witness, overhead
 from ..goal import Goal
-from ..scoring import Quadrature
-from ..statistics import calibration_variance, shot_variance
-from ..witness import Observable, optimal_operators
+from ..inference.error_budget import Findings, assess, at_node_zero
+from ..inference.final import WITNESS_SHARES, by_witness, overhead
+from ..inference.scoring import Quadrature
+from ..inference.statistics import calibration_variance, shot_variance
+from ..inference.witness import Observable, optimal_operators
 from . import survey as first_round
 from .resampling import (
     fitted_score,

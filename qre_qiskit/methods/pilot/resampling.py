@@ -11,9 +11,9 @@ from scipy.special import chdtri
 
 from ...circuits.dense import dagger
 from ...divergences import Spectrum
-from ...execution.counts import Counts
-from ..scoring import Quadrature
-from ..witness import Observable, optimal_operators, witness
+from ...execution.requests import Outcomes
+from ..inference.scoring import Quadrature
+from ..inference.witness import Observable, optimal_operators, witness
 from .survey import HEDGES, Survey, redraw, without_padding
 
 # An eigenvalue counts as resolved when it is this many times its own error.
@@ -42,7 +42,7 @@ def witness_for(
 def refitted(
     survey: Survey,
     observables: tuple[Observable, ...],
-    like: list[Counts],
+    like: list[Outcomes],
     tables: list[np.ndarray],
 ) -> tuple[np.ndarray, ...]:
     """Fit each state to both rounds together."""
@@ -104,7 +104,7 @@ def replay(
     survey: Survey,
     quadrature: Quadrature,
     states: tuple[np.ndarray, ...],
-    second_round: list[Counts] | None,
+    second_round: list[Outcomes] | None,
     copies: int,
     rng: np.random.Generator,
 ) -> Replay:
@@ -118,7 +118,7 @@ def replay(
         tables, noise = [], np.zeros(copies)
         for counts, observable, state in zip(second_round, observables, states, strict=True):
             tables.append(redraw(counts, observable.probabilities(state), rng))
-            drawn = Counts(
+            drawn = Outcomes(
                 tables[-1] / tables[-1].sum(axis=1, keepdims=True), counts.shots, counts.readout
             )
             noise += (drawn.probabilities * observable.values).sum(axis=1) - observable.mean(state)
@@ -144,7 +144,7 @@ def replay(
     )
 
 
-def _calibration_variance(counts: Counts) -> float:
+def _calibration_variance(counts: Outcomes) -> float:
     """Return what uncertain flip rates add to an eigenvalue. The repeats take them as known."""
     if (readout := counts.readout) is None:
         return 0.0

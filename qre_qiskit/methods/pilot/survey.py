@@ -6,10 +6,10 @@ import numpy as np
 
 from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
 from ...errors import InputError
-from ...execution.counts import Counts, Request
 from ...execution.executor import Executor
+from ...execution.requests import Outcomes, Request
 from ..goal import UNLIMITED_SHOTS, Goal
-from .tomography import Likelihood
+from ..inference.tomography import Likelihood
 
 MAX_QUBITS = 5
 # An eigenvalue of σ that is fitted too small costs far more than one fitted too large.
@@ -21,7 +21,7 @@ _SHARES = (2, 3)
 class Survey:
     """The counts of ρ and of σ. Fits have a leading batch axis, of length 1 for the real counts."""
 
-    counts: tuple[Counts, ...]
+    counts: tuple[Outcomes, ...]
     likelihoods: tuple[Likelihood, ...]
     fits: tuple[np.ndarray, ...]
     size: int
@@ -49,7 +49,7 @@ class Survey:
         return self._fitted(self.counts, tables, self.size)
 
     @classmethod
-    def _fitted(cls, counts: tuple[Counts, ...], tables: list[np.ndarray], size: int) -> "Survey":
+    def _fitted(cls, counts: tuple[Outcomes, ...], tables: list[np.ndarray], size: int) -> "Survey":
         pairs = zip(tables, counts, strict=True)
         likelihoods = tuple(Likelihood.of_paulis(table, each.readout) for table, each in pairs)
         fits = tuple(without_padding(fit, size) for fit in map(Likelihood.fit, likelihoods, HEDGES))
@@ -78,12 +78,12 @@ def minimum_shots(num_qubits: int) -> int:
     return 2 * sum(_SHARES) * 3**num_qubits
 
 
-def tallies(counts: Counts) -> np.ndarray:
+def tallies(counts: Outcomes) -> np.ndarray:
     """Return how often each outcome was read. Exact probabilities count as very many shots."""
     return counts.frequencies * np.minimum(counts.shots, UNLIMITED_SHOTS)[:, None]
 
 
-def redraw(like: Counts, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def redraw(like: Outcomes, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw tallies from true probabilities, with the shots and the readout error of `like`."""
     read = probabilities if like.readout is None else like.readout.distort(probabilities)
     read = np.maximum(read, 0)

@@ -8,8 +8,8 @@ import numpy as np
 from ...circuits.ansatz import Ansatz
 from ...circuits.dense import generators
 from ...divergences import Spectrum
-from ..assessment import SMALL_NATS
-from ..scoring import Quadrature
+from ..inference.error_budget import SMALL_NATS
+from ..inference.scoring import Quadrature
 from .loss import Distributions, optimal_singular_values
 from .natural_gradient import excess_loss
 from .nodes import Point

@@ -9,8 +9,8 @@ from ...circuits.ansatz import Ansatz
 from ...errors import InputError, check_choice, check_flag, check_integer, check_real
 from ...execution.executor import Executor
 from ...result import Estimate
-from ..assessment import at_node_zero
 from ..goal import Goal
+from ..inference.error_budget import at_node_zero
 from .nodes import CHI_CIRCUITS
 from .recipe import ANSATZ_NAMES, MAX_DENSE_QUBITS, Recipe
 from .run import run

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...execution.executor import Executor
-from ..final import FinalStage, measure_folded
+from ..inference.final import FinalStage, measure_folded
 from .nodes import NodeBatch, NodeCircuits
 
 

@@ -11,8 +11,8 @@ from ...circuits.ansatz import Ansatz
 from ...circuits.bases import ansatz_probe
 from ...circuits.chi import HadamardTest, SwapTest
 from ...circuits.dense import dagger, unitaries
-from ...execution.counts import Counts, Request
-from ..statistics import Term
+from ...execution.requests import Outcomes, Request
+from ..inference.statistics import Term
 from .loss import Distributions
 from .overlaps import Overlaps, Settings, by_drawn_swap_test, by_hadamard_test, by_swap_test
 
@@ -164,7 +164,7 @@ class NodeBatch:
         centre: The distributions at the unshifted angles.
     """
 
-    def __init__(self, circuits: NodeCircuits, counts: list[Counts], overlaps: Overlaps) -> None:
+    def __init__(self, circuits: NodeCircuits, counts: list[Outcomes], overlaps: Overlaps) -> None:
         theta, beta, chi = counts
         self._circuits, self._overlaps = circuits, overlaps
         self._theta, self._beta, self._chi = theta, beta, chi
@@ -234,13 +234,15 @@ class NodeBatch:
             self._overlaps.term(self._chi, weights.reshape(-1, scaled.shape[1])),
         ], constant
 
-    def _square_slopes(self, counts: Counts, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _square_slopes(
+        self, counts: Outcomes, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         each = len(counts.shots) // len(weights)
         means, variances = Term(counts, np.repeat(weights, each, axis=0)).moments()
         return shift_rule(means.reshape(-1, each), (variances / counts.shots).reshape(-1, each))
 
 
-def outcome_variances(counts: Counts) -> np.ndarray:
+def outcome_variances(counts: Outcomes) -> np.ndarray:
     """Return about the variance of each frequency. It is never 0, since an outcome may be rare."""
     shots = counts.shots[:, None]
     return (counts.frequencies + 1 / shots) / shots

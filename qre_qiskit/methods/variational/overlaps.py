@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...circuits.chi import HadamardTest, SwapTest
-from ...execution.counts import Counts, Request
-from ..statistics import Term
+from ...execution.requests import Outcomes, Request
+from ..inference.statistics import Term
 
 _MAX_DRAWS = 32
 
@@ -44,16 +44,16 @@ class Overlaps:
     index: np.ndarray
     factor: np.ndarray
 
-    def term(self, counts: Counts, weights: np.ndarray) -> Term:
+    def term(self, counts: Outcomes, weights: np.ndarray) -> Term:
         """Return Σ_i weights_i Θ_i, given one row of weights for each setting."""
         return Term(counts, weights[self.setting[:, None], self.index] * self.factor)
 
-    def sums(self, counts: Counts, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sums(self, counts: Outcomes, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return that sum at each setting, and its variance."""
         means, variances = self.term(counts, weights).moments()
         return np.bincount(self.setting, means), np.bincount(self.setting, variances / counts.shots)
 
-    def values(self, counts: Counts, d: int) -> tuple[np.ndarray, np.ndarray]:
+    def values(self, counts: Outcomes, d: int) -> tuple[np.ndarray, np.ndarray]:
         """Return Θ_i at each setting, and about its variance."""
         places = (self.setting[:, None] * d + self.index).ravel()
         seen = counts.frequencies + 1 / counts.shots[:, None]

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...execution.executor import Executor
 from ...result import Estimate
-from ..assessment import Findings, assess
-from ..final import WITNESS_SHARES, by_witness, overhead
 from ..goal import Goal
+from ..inference.error_budget import Findings, assess
+from ..inference.final import WITNESS_SHARES, by_witness, overhead
+from ..inference.scoring import Quadrature
+from ..inference.statistics import stderr
+from ..inference.witness import witness
 from ..pilot import survey
-from ..scoring import Quadrature
-from ..statistics import stderr
-from ..witness import witness
 from .diagnosis import is_near_singular, measured_spectrum, training_gap
 from .loss import Distributions, keep_largest, optimal_singular_values
 from .natural_gradient import COLD_UNCERTAINTY, NaturalGradient

@@ -12,8 +12,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...execution.counts import Counts, Request
 from ...execution.executor import Executor
+from ...execution.requests import Outcomes, Request
 from ..optimisers import Adam
 from .loss import Distributions, optimal_singular_values
 from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
@@ -64,7 +64,7 @@ def train_shared_basis(
             yield measured.losses(optimal_singular_values(measured)), theta
 
 
-def _grouped(t: np.ndarray, sigma: Counts, rho: Counts, groups: np.ndarray) -> Distributions:
+def _grouped(t: np.ndarray, sigma: Outcomes, rho: Outcomes, groups: np.ndarray) -> Distributions:
     """Return the unshifted row's distributions, with each outcome counted under its group."""
     q, p = (np.bincount(groups, each.probabilities[0])[None] for each in (sigma, rho))
     noise = t**2 * np.bincount(groups, outcome_variances(sigma)[0] + outcome_variances(rho)[0])

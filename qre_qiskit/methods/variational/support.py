@@ -8,8 +8,8 @@ least where the rarest outcomes are as rare as they can be.
 import numpy as np
 
 from ...circuits.dense import generators
-from ...execution.counts import Counts, Request
-from ..statistics import Term
+from ...execution.requests import Outcomes, Request
+from ..inference.statistics import Term
 from .natural_gradient import COLD_UNCERTAINTY, DEFAULT_RATE, filtered_step
 from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
 
@@ -45,7 +45,7 @@ class SupportSearch:
         """Return how many shares it adds to a batch."""
         return sum(int(request.shares.sum()) for request in self.requests(shifts=shifts))
 
-    def update(self, sigma: Counts, rho: Counts | None = None) -> None:
+    def update(self, sigma: Outcomes, rho: Outcomes | None = None) -> None:
         """Take a Gauss-Newton step, or note what both states gave."""
         if rho is not None:
             self.seen = rho.probabilities, sigma.probabilities, sigma.shots[:, None]

@@ -9,10 +9,10 @@ from ...circuits.ansatz import Ansatz
 from ...circuits.dense import dagger, generators, unitaries
 from ...execution.executor import Executor
 from ..goal import Goal
+from ..inference.scoring import Quadrature
+from ..inference.witness import optimal_operators, witness
 from ..pilot.resampling import lacks_support, replay, shortfall
 from ..pilot.survey import Survey
-from ..scoring import Quadrature
-from ..witness import optimal_operators, witness
 from .loss import Distributions, optimal_singular_values
 from .nodes import operators as node_operators
 

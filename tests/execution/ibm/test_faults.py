@@ -8,7 +8,7 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 
 import qre_qiskit as qre
-from qre_qiskit.execution.ibm.submission import Submission
+from qre_qiskit.execution.backends.ibm.submission import Submission
 from tests.execution.loopback import devices
 from tests.execution.loopback.service import DONE, INSTANCE, QUEUED, TOKEN, failed
 from tests.execution.runs import PILOT, RHO, SIGMA, contents, pilot

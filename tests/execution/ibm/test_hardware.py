@@ -12,7 +12,7 @@ from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_ibm_runtime import IBMRuntimeError, QiskitRuntimeService, Sampler
 
 import qre_qiskit as qre
-from qre_qiskit.execution.ibm import hardware
+from qre_qiskit.execution.backends.ibm import hardware
 from tests.execution.loopback import devices
 from tests.execution.loopback.service import TOKEN
 from tests.execution.runs import CONFIGS, EXACT, PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot

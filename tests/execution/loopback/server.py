@@ -10,7 +10,7 @@ from urllib.parse import parse_qs, urlsplit
 
 from qiskit_ibm_runtime.accounts import management
 
-from qre_qiskit.execution.ibm import service as calls
+from qre_qiskit.execution.backends.ibm import service as calls
 from tests.execution.loopback.service import INSTANCE, TOKEN, Clock, Refusal, Service
 
 # The client uses an address of this form as it is, and derives another host from any other.

@@ -1,0 +1,1 @@
+"""Where circuits run. `choice` picks a backend from the user's option."""

@@ -1,0 +1,156 @@
+"""Aer's fast path: probabilities for every row of parameters, then multinomial draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.utils import apply_prefix
+from qiskit_aer import AerSimulator
+
+from ...circuits.probe import Probe
+from ...errors import InputError
+from ...states import Source
+from ...states.source import MAX_SIMULATED_QUBITS
+from ..mitigation.readout import apply_to_bits
+from ..transpile.compiler import Compiled, Compiler
+from ..transpile.gates import active_qubits
+from .base import Simulator, Task, check_width, perfect_calibration
+from .noise import ModelNoise
+
+MAX_NOISY_QUBITS = 12
+# Aer copies the circuit for each row, so one run is held to about this much.
+_BYTES_PER_RUN, _BYTES_PER_GATE = 2e8, 1500
+_NARROW = 2**12
+
+
+class AerBackend(Simulator):
+    """Aer, with a density matrix on the qubits in use where there is noise."""
+
+    compiler: Compiler
+
+    def __init__(
+        self, name: str, compiler: Compiler, noise: ModelNoise | None = None, **options: Any
+    ) -> None:
+        """Set it up. `options` are those of `AerSimulator`."""
+        self.name, self.compiler, self.noise = name, compiler, noise
+        self.noisy = noise is not None
+        self._simulator = AerSimulator(**options)
+        self._circuits: dict[tuple[Any, ...], tuple[QuantumCircuit, bool]] = {}
+
+    def identity(self) -> Any:
+        """Tell apart simulators that have one name and different noise."""
+        return self.name if self.spec or self.noise is None else [self.name, self.noise.digest()]
+
+    def readout_qubits(self, source: Source, probe: Probe) -> tuple[int, ...]:
+        """Compile the circuit, and refuse it if it would not fit in memory."""
+        limit = MAX_NOISY_QUBITS if self.noisy else MAX_SIMULATED_QUBITS
+        # Compiling a large matrix takes long, so its width is checked first.
+        if isinstance(source.given, np.ndarray):
+            check_width(probe, max(source.circuit.num_qubits, *probe.placement(source)), limit)
+        compiled = self.compiler.compile(source, probe)
+        check_width(probe, len(compiled.qubits), limit)
+        return compiled.measured
+
+    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return the average infidelity of the error that follows a gate."""
+        channel = None if self.noise is None else self.noise.channel(name, qubits)
+        if channel is None:
+            return 0
+        size = len(channel) ** 0.5
+        return float(1 - np.trace(channel).real / size**2) * size / (size + 1)
+
+    def probabilities(self, task: Task) -> np.ndarray:
+        """Simulate each row."""
+        if task.calibrate is not None and self.noise is None:
+            return perfect_calibration(task)
+        measured = self.readout_qubits(task.source, task.probe)
+        key = (task.source, task.probe, task.fold, task.calibrate)
+        if key not in self._circuits:
+            self._circuits[key] = self._circuit(self.compiled(task))
+        circuit, mixed = self._circuits[key]
+        found = []
+        size = _BYTES_PER_GATE * len(circuit) + 16 * (4 if mixed else 2) ** circuit.num_qubits
+        step = max(1, min(int(_BYTES_PER_RUN / size), 2000))
+        for start in range(0, len(task.rows), step):
+            rows = task.rows[start : start + step]
+            values = task.values(circuit, rows)
+            binds = [dict(zip(circuit.parameters, values.T.tolist(), strict=True))]
+            results = self._run(circuit, mixed, binds if values.size else None)
+            found += [row.probabilities for row in results] * (1 if values.size else len(rows))
+        if self.noise is None:
+            return np.array(found)
+        return apply_to_bits([self.noise.readout(qubit) for qubit in measured], np.array(found))
+
+    def prepared(self, preparation: QuantumCircuit, qubits: Sequence[int]) -> np.ndarray:
+        """Return the density matrix that a compiled preparation leaves on `qubits`."""
+        used = active_qubits(preparation, also=qubits)
+        circuit = QuantumCircuit(len(used))
+        self._append(circuit, preparation, used)
+        circuit.save_density_matrix([used.index(qubit) for qubit in qubits])
+        return np.asarray(self._run(circuit, self.noisy, None)[0].density_matrix)
+
+    def _circuit(self, compiled: Compiled) -> tuple[QuantumCircuit, bool]:
+        """Return the circuit that Aer runs for each row, and whether it needs a density matrix."""
+        used, probed = compiled.qubits, active_qubits(compiled.probe, also=compiled.measured)
+        # A preparation that is noisy or wide is simulated once, and each row starts from its end.
+        mixed = self.noisy or len(used) > max(2 * len(probed), 8)
+        mixed = mixed and len(probed) <= (MAX_NOISY_QUBITS if self.noisy else 8)
+        qubits = probed if mixed else used
+        circuit = QuantumCircuit(len(qubits))
+        if mixed:
+            state = self.prepared(compiled.preparation, probed)
+            circuit.append(
+                Instruction("set_density_matrix", len(probed), 0, [state]), circuit.qubits
+            )
+        else:
+            self._append(circuit, compiled.preparation, used)
+        self._append(circuit, compiled.probe, qubits)
+        places = [qubits.index(qubit) for qubit in compiled.measured]
+        for qubit, place in zip(compiled.measured, places, strict=True):
+            _append_channel(
+                circuit, self.noise and self.noise.channel("measure", (qubit,)), [place]
+            )
+        circuit.save_probabilities(places)
+        return circuit, mixed
+
+    def _append(self, circuit: QuantumCircuit, gates: QuantumCircuit, qubits: list[int]) -> None:
+        """Append `gates`, which are on `qubits` of the backend, each followed by its error."""
+        for step in gates.data:
+            physical = tuple(gates.find_bit(qubit).index for qubit in step.qubits)
+            if step.name == "barrier" or physical[0] not in qubits:
+                continue
+            places = [qubits.index(qubit) for qubit in physical]
+            if step.name != "delay":
+                circuit.append(step.operation, places, copy=False)
+            if self.noise is not None:
+                _append_channel(circuit, self._error(self.noise, step, physical), places)
+
+    def _error(self, noise: ModelNoise, step: Any, qubits: tuple[int, ...]) -> np.ndarray | None:
+        if step.name == "delay":
+            length, unit = step.operation.duration, step.operation.unit
+            seconds = length * self.compiler.dt if unit == "dt" else apply_prefix(length, unit)
+            return noise.idling(qubits[0], seconds)
+        if len(qubits) == 2 and noise.misses(step.name, qubits) and not self.compiler.warnings:
+            self.compiler.warnings.append(
+                f"The noise model has errors for {step.name}, but none on qubits {list(qubits)}, "
+                "which were used. If it is a device's, give AerSimulator.from_backend(device)."
+            )
+        return noise.channel(step.name, qubits)
+
+    def _run(self, circuit: QuantumCircuit, mixed: bool, binds: Any) -> list[Any]:
+        options: dict[str, Any] = {"method": "density_matrix" if mixed else "statevector"}
+        if (4 if mixed else 2) ** circuit.num_qubits <= _NARROW:
+            # On narrow circuits, threads and gate fusion cost more than they save.
+            options |= {"fusion_enable": False, "max_parallel_threads": 1}
+            options["runtime_parameter_bind_enable"] = not mixed
+        result = self._simulator.run(circuit, shots=1, parameter_binds=binds, **options).result()
+        if not result.success:
+            raise InputError(f"Aer could not simulate {circuit.num_qubits} qubits: {result.status}")
+        return [row.data for row in result.results]
+
+
+def _append_channel(circuit: QuantumCircuit, channel: Any, places: list[int]) -> None:
+    if channel is not None:
+        circuit.append(Instruction("superop", len(places), 0, [channel]), places, copy=False)

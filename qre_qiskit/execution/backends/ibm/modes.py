@@ -1,0 +1,71 @@
+"""The batch or the session that a run's jobs go into."""
+
+import contextlib
+from typing import Any
+
+from qiskit_ibm_runtime import Batch, Session
+
+from ....errors import RunStopped
+from ...run_folder.store import Journal
+from .service import retried, without_own_retries
+from .settings import IBM
+
+
+class Mode:
+    """Opens a batch or a session when the first job needs it, and closes only what it opened."""
+
+    def __init__(self, device: Any, settings: IBM, given: Session | None) -> None:
+        self._device, self._settings, self._given = device, settings, given
+        self._kinds = {"batch": Batch, "session": Session}
+        self._note = f"session-{device.name}"
+        self._own: Any = None
+
+    def take_over(self, journal: Journal) -> None:
+        """Close the one that a killed process left open. Its queued jobs still run."""
+        if left := journal.recall(self._note):
+            with contextlib.suppress(Exception), without_own_retries(self._device.service):
+                self._kinds[left["mode"]].from_id(left["id"], self._device.service).close()
+
+    def current(self, journal: Journal) -> Any:
+        """Return the Sampler's `mode` for the next job."""
+        kind = self._settings.mode
+        if self._given is not None or kind == "job":
+            return self._given or self._device
+        if self._own is None:
+            try:
+                self._own = retried(
+                    self._device.service,
+                    lambda: self._kinds[kind](self._device, self._settings.max_time),
+                    f"open a {kind}",
+                )
+            except RunStopped as error:
+                hint = ' The Open Plan has no sessions: use mode "job" or "batch".'
+                raise RunStopped(f"{error}{hint if kind == 'session' else ''}") from None
+            journal.note(self._note, id=self._own.session_id, mode=kind)
+        return self._own
+
+    def has_expired(self, mode: Any) -> bool:
+        """Tell whether a job's batch or session has closed. The next job then gets a new one.
+
+        Raises:
+            RunStopped: If it was the user's, which is not ours to replace.
+        """
+        if not isinstance(mode, Session):
+            return False
+        details = retried(self._device.service, mode.details, "look at the session") or {}
+        if mode._active and details.get("accepting_jobs") and details.get("state") != "closed":
+            return False
+        name = mode.session_id
+        if mode is self._given:
+            raise RunStopped(f"The session or batch {name} has closed or expired.")
+        if mode is self._own:
+            self._own = None
+        return True
+
+    def close(self) -> None:
+        """Accept no more jobs. Those submitted still run, so that a resumed run can have them."""
+        own, self._own = self._own, None
+        if own is not None:
+            # It closes by itself in time, and a failure here must not hide the result.
+            with contextlib.suppress(RunStopped):
+                retried(self._device.service, own.close, "close the session")

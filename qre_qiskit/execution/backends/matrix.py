@@ -1,0 +1,23 @@
+"""The "matrix" backend: the circuits' distributions by batched algebra."""
+
+import numpy as np
+
+from .base import Simulator, Task, perfect_calibration
+
+# Rows go in chunks of about this many matrix entries, which stay in the processor's cache.
+_CHUNK_ENTRIES = 2**15
+
+
+class MatrixBackend(Simulator):
+    """For exploring, and as a check on the circuits. It builds none."""
+
+    name = spec = "matrix"
+
+    def probabilities(self, task: Task) -> np.ndarray:
+        """Evaluate the probe's algebra on the state's matrix."""
+        if task.calibrate is not None:
+            return perfect_calibration(task)
+        state = task.source.matrix
+        step = max(1, _CHUNK_ENTRIES // state.size)
+        starts = range(0, len(task.rows), step)
+        return np.vstack([task.probe.dense(state, task.rows[at : at + step]) for at in starts])

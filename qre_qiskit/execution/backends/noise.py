@@ -1,0 +1,124 @@
+"""A simulator's noise, looked up gate by gate, so that a large device costs only what is used."""
+
+import json
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.providers import BackendV2
+from qiskit.quantum_info import SuperOp
+from qiskit.transpiler import Target
+from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
+from qiskit_aer.noise.device import basic_device_gate_errors
+
+from ..run_folder.store import checksum
+from ..transpile.gates import MISBOUND_GATES
+
+
+class ModelNoise:
+    """The errors of an Aer noise model, which has no public way to look one up."""
+
+    def __init__(self, model: NoiseModel) -> None:
+        self._model = model
+        self._channels: dict[tuple[str, tuple[int, ...]], np.ndarray | None] = {}
+
+    def channel(self, name: str, qubits: tuple[int, ...]) -> np.ndarray | None:
+        """Return the superoperator of the error that follows a gate, if it has one."""
+        if (name, qubits) not in self._channels:
+            error = self._error(name, qubits)
+            self._channels[name, qubits] = None if error is None else SuperOp(error).data
+        return self._channels[name, qubits]
+
+    def idling(self, qubit: int, seconds: float) -> np.ndarray | None:
+        """Return the superoperator of a delay, if it has one."""
+        for relaxation in self._model._custom_noise_passes:
+            if hasattr(relaxation, "_t1s"):
+                return _relaxation(relaxation._t1s[qubit], relaxation._t2s[qubit], seconds)
+        return self.channel("delay", (qubit,))
+
+    def readout(self, qubit: int) -> np.ndarray:
+        """Return P(read | true)."""
+        error = self._model._local_readout_errors.get((qubit,), self._model._default_readout_error)
+        return np.eye(2) if error is None else np.asarray(error.probabilities).T
+
+    def misses(self, name: str, qubits: tuple[int, ...]) -> bool:
+        """Tell whether a gate has an error on other qubits, and none on these."""
+        return name in self._model._local_quantum_errors and self.channel(name, qubits) is None
+
+    def digest(self) -> str:
+        """Return a short name that differs between different noise."""
+        errors = self._model.to_dict(serializable=True)["errors"]
+        return checksum(json.dumps([e | {"id": None} for e in errors], sort_keys=True).encode())[
+            :12
+        ]
+
+    def _error(self, name: str, qubits: tuple[int, ...]) -> Any:
+        default = self._model._default_quantum_errors.get(name)
+        return self._model._local_quantum_errors.get(name, {}).get(qubits, default)
+
+
+class DeviceNoise(ModelNoise):
+    """The errors that Aer derives from a device's calibration, with readout left asymmetric."""
+
+    def __init__(self, backend: BackendV2) -> None:
+        super().__init__(NoiseModel())
+        self._target = backend.target
+        self._properties = backend.properties() if hasattr(backend, "properties") else None
+
+    def idling(self, qubit: int, seconds: float) -> np.ndarray | None:
+        """Return the superoperator of a delay, if it has one."""
+        if not self._target.qubit_properties:
+            return None
+        times = self._target.qubit_properties[qubit]
+        return _relaxation(times.t1, times.t2, seconds)
+
+    def readout(self, qubit: int) -> np.ndarray:
+        """Return P(read | true)."""
+        error = getattr(self._target["measure"].get((qubit,)), "error", None) or 0
+        known = self._properties.qubit_property(qubit) if self._properties else {}
+        up, down = (known.get(key, [error])[0] for key in ("prob_meas1_prep0", "prob_meas0_prep1"))
+        return np.array([[1 - up, down], [up, 1 - down]])
+
+    def digest(self) -> str:
+        """Return a short name that differs between different noise."""
+        gates = (self._target[name].values() for name in sorted(self._target.operation_names))
+        errors = [getattr(properties, "error", None) for gate in gates for properties in gate]
+        return checksum(repr(errors).encode())[:12]
+
+    def _error(self, name: str, qubits: tuple[int, ...]) -> Any:
+        properties = self._target[name].get(qubits) if name in self._target else None
+        if properties is None or name == "measure":
+            return None
+        times = self._target.qubit_properties
+        one_gate = Target(num_qubits=self._target.num_qubits, qubit_properties=times)
+        one_gate.add_instruction(self._target.operation_from_name(name), {qubits: properties})
+        errors = basic_device_gate_errors(target=one_gate, thermal_relaxation=bool(times))
+        return errors[0][2] if errors else None
+
+
+def _relaxation(t1: float | None, t2: float | None, seconds: float) -> np.ndarray:
+    t1 = t1 or np.inf
+    return SuperOp(thermal_relaxation_error(t1, min(t2 or np.inf, 2 * t1), seconds)).data
+
+
+def noisy_basis(model: NoiseModel) -> set[str]:
+    """Choose gates that meet the model's errors, where its basis also has some that escape them."""
+    standard = get_standard_gate_name_mapping()
+    chosen: set[str] = set()
+    for size, fallback in ((1, {"rz", "sx"}), (2, {"cx"})):
+        offered = {
+            name
+            for name in set(model.basis_gates) - MISBOUND_GATES - {"id", "swap"}
+            if isinstance(standard.get(name), Gate) and standard[name].num_qubits == size
+        }
+        noisy = offered.intersection(model.noise_instructions)
+        if size == 2:
+            chosen |= noisy or offered or fallback
+        elif noisy & {"u", "u3", "r"} or len(noisy & {"rx", "ry", "rz"}) > 1:
+            chosen |= noisy
+        elif noisy & {"sx", "h", "rx", "ry", "u2"}:
+            chosen |= noisy | {"rz"}
+        else:
+            chosen |= offered | fallback
+    return chosen

@@ -1,0 +1,1 @@
+"""Correcting the errors of a noisy device."""

@@ -1,0 +1,247 @@
+"""The run folder. A run resumes by replaying its method against the counts stored here."""
+
+import logging
+import os
+import secrets
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ... import __version__
+from ...errors import InputError
+from ...result import Estimate
+from ...states import Source
+from ..backends.base import Answer, Backend, Task
+from ..requests import Side
+from .inputs import decode, difference, encode
+from .store import UNFINISHED, Journal, damaged, read_arrays, read_json, write_arrays, write_json
+
+MANIFEST, RESULT, _LOCK = "run.json", "result.json", "run.lock"
+_DEFAULT_HOME = "qre-runs"
+_TOLERANCE = 1e-6
+
+
+def as_path(run_dir: Any) -> Path:
+    """Interpret the `run_dir` option."""
+    if not isinstance(run_dir, str | os.PathLike) or not os.fspath(run_dir):
+        raise InputError(f"run_dir must be the path of a folder, not {run_dir!r}.")
+    return Path(run_dir).expanduser().absolute()
+
+
+def read_manifest(run_dir: Any) -> dict[str, Any]:
+    """Return what a folder says of its run, still encoded."""
+    path = as_path(run_dir)
+    if not (path / MANIFEST).is_file():
+        if (path / "batches").is_dir() or (path / RESULT).exists():
+            raise damaged(path / MANIFEST, "is missing")
+        raise InputError(f"{path} is not a run folder: it has no {MANIFEST}.")
+    return read_json(path / MANIFEST)
+
+
+def read_result(path: Path) -> Estimate | None:
+    """Return a folder's result, or None if its run has not finished."""
+    return Estimate.from_dict(read_json(path / RESULT)) if (path / RESULT).exists() else None
+
+
+class RunFolder:
+    """One run's folder. A new one is made only when the first batch is about to go out.
+
+    Attributes:
+        path: Where it is.
+        manifest: What it says of its run. Empty until the folder has been made.
+        chosen: Whether the user named it.
+        forgotten: If not, an earlier run of the same inputs that was left unfinished beside it.
+    """
+
+    def __init__(self, run_dir: Any = None) -> None:
+        """Check the folder, changing nothing. Without `run_dir`, choose a new one."""
+        self._run = secrets.token_hex(8)
+        self.chosen = run_dir is not None
+        fresh = Path(_DEFAULT_HOME, f"{time.strftime('%Y%m%d-%H%M%S')}-{self._run[:6]}")
+        self.path = as_path(run_dir if self.chosen else fresh)
+        self.manifest: dict[str, Any] = {}
+        self._describe: Callable[[], dict[str, Any]] = dict
+        self._lock: Any = None
+        self.forgotten: RunFolder | None = None
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"run_dir {self.path} is a file. Give a folder.")
+        if not self._is_empty():
+            try:
+                self.manifest = read_manifest(self.path)
+            except InputError as error:
+                foreign = "is not a run folder" in str(error)
+                raise InputError(f"{error}{' Give a new or empty one.' * foreign}") from None
+            self._run = self.manifest["run"]
+
+    def __enter__(self) -> Self:
+        if self.manifest:
+            self._verify()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        if self._lock is not None:
+            self._lock.release()
+
+    def bind(
+        self,
+        settings: Mapping[str, Any],
+        sources: Mapping[Side, Source],
+        backends: Mapping[Side, Backend],
+    ) -> None:
+        """Say which run this is. A stored run must be the same, and hands over its qubits."""
+        states = {
+            side: {"given": s.given, "qubits": s.qubits, "size": s.size}
+            for side, s in sources.items()
+        }
+        identities = {side: backend.identity() for side, backend in backends.items()}
+        inputs = encode({**states, **settings, "backend": identities})
+        compilers = {side: b.compiler for side, b in backends.items() if b.compiler is not None}
+
+        def describe() -> dict[str, Any]:
+            pinned = {
+                side: compiler.preparations.get(sources[side])
+                for side, compiler in compilers.items()
+                if compiler.pins
+            }
+            return {
+                "run": self._run,
+                "written_by": f"qre-qiskit {__version__}",
+                "specs": encode({side: backend.spec for side, backend in backends.items()}),
+                "warnings": encode({side: source.warnings for side, source in sources.items()}),
+                "inputs": inputs,
+                "preparations": encode(pinned),
+            }
+
+        self._describe = describe
+        if not self.chosen:
+            self.forgotten = _unfinished_like(inputs, self.path.parent)
+        if not self.manifest:
+            return
+        if found := difference(self.manifest["inputs"], inputs):
+            raise InputError(
+                f"{self.path} belongs to a run with other inputs: it has {found}. Nothing was "
+                "changed. Give the same inputs to resume it, or use a new run_dir."
+            )
+        for side, preparation in decode(self.manifest["preparations"]).items():
+            if preparation is not None:
+                compilers[side].preparations[sources[side]] = preparation
+
+    def result(self) -> Estimate | None:
+        """Return the result, if the run has finished."""
+        return read_result(self.path) if self.manifest else None
+
+    def finish(self, estimate: Estimate) -> None:
+        """Store the result."""
+        self.claim()
+        write_json(self.path / RESULT, estimate.to_dict())
+
+    def journal(self, batch: int, backend: int) -> Journal:
+        """Return where one backend notes its jobs for a batch."""
+        return Journal(self.path / "jobs", self._run, f"{batch:04}-{backend}")
+
+    def batch(
+        self, number: int, asked: Sequence[tuple[Task, Sequence[int]]], run: Callable[[], Answer]
+    ) -> Answer:
+        """Return the stored answer to some tasks on their measured qubits, or `run` and store."""
+        self.claim()
+        path = self.path / "batches" / f"{number:04}.npz"
+        sketch = np.concatenate([_sketch(*each) for each in asked])
+        if path.exists():
+            stored = read_arrays(path)
+            before = stored["asked"]
+            if before.shape != sketch.shape or not np.allclose(before, sketch, 0, _TOLERANCE):
+                raise InputError(
+                    f"Batch {number} of {self.path} holds other measurements than this run now "
+                    f"asks for. Nothing was changed. Resume it with {self.manifest['written_by']} "
+                    "and the Qiskit that began it, or use a new run_dir."
+                )
+            if "jobs" in stored:
+                return Answer(
+                    [stored[f"counts_{i}"] for i in range(len(asked))], int(stored["jobs"])
+                )
+        else:
+            write_arrays(path, {"asked": sketch})
+        answer = run()
+        counts = {f"counts_{place}": table for place, table in enumerate(answer.counts)}
+        write_arrays(path, {"asked": sketch, "jobs": answer.jobs, **counts})
+        for kept in (self.path / "jobs").glob(f"{number:04}-*.npz"):
+            kept.unlink()
+        return answer
+
+    def claim(self) -> None:
+        """Lock the folder, and make it if it is new."""
+        if self._lock is not None:
+            return
+        from filelock import FileLock, Timeout
+
+        manifest = self.manifest or self._describe()
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.path / _LOCK, timeout=0)
+            lock.acquire()
+            self._lock = lock
+            if self.manifest:
+                return
+            if not self._is_empty():
+                raise Timeout(lock.lock_file)
+            write_json(self.path / MANIFEST, manifest)
+        except Timeout:
+            raise InputError(
+                f"{self.path} is in use by another run. Wait for it, or use a new run_dir."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to the run folder {self.path}: {error.strerror}. Give "
+                "another run_dir."
+            ) from error
+        self.manifest = manifest
+        if not self.chosen:
+            logging.getLogger("qre_qiskit").warning("This run is stored in %s", self.path)
+
+    def _is_empty(self) -> bool:
+        # A process that was killed while making the folder leaves these behind.
+        names = {entry.name for entry in self.path.iterdir()} if self.path.is_dir() else set()
+        return names <= {_LOCK, MANIFEST + UNFINISHED, ".DS_Store"}
+
+    def _verify(self) -> None:
+        """Read every file, so that damage shows before anything is spent or written."""
+        batches = sorted((self.path / "batches").glob("*.npz"), key=lambda p: (len(p.name), p.name))
+        for number, path in enumerate(batches):
+            if path.stem != f"{number:04}":
+                raise damaged(path.with_stem(f"{number:04}"), "is missing")
+            if "asked" not in read_arrays(path):
+                raise damaged(path, "does not hold a batch")
+        for path in (self.path / "jobs").glob("*.json"):
+            read_json(path)
+        for path in (self.path / "jobs").glob("*.npz"):
+            # A run that is under way deletes these as it goes, and is refused by the lock.
+            if path.exists():
+                read_arrays(path)
+
+
+def _unfinished_like(inputs: dict[str, Any], home: Path) -> RunFolder | None:
+    """Find the latest unfinished run with these inputs, but for those chosen afresh each time."""
+    ignored = {"seed": None, "backend": None}
+    for manifest in sorted(home.glob(f"*/{MANIFEST}"), reverse=True):
+        with suppress(InputError):
+            if not manifest.with_name(RESULT).exists():
+                folder = RunFolder(manifest.parent)
+                if not difference(folder.manifest["inputs"] | ignored, inputs | ignored):
+                    return folder
+    return None
+
+
+def _sketch(task: Task, qubits: Sequence[int]) -> np.ndarray:
+    """Return a few numbers that change with whatever a task measures."""
+    kind = [task.unit, task.fold, -1 if task.calibrate is None else task.calibrate, *qubits]
+    parts: list[Any] = [kind, task.shares, task.rows @ np.cos(np.arange(task.rows.shape[1]))]
+    if not task.probe.parameters:
+        for step in task.probe.circuit.data:
+            if step.name == "unitary":
+                matrix = step.operation.to_matrix()
+                parts.append(np.abs(matrix @ np.exp(1j * np.arange(len(matrix)) ** 2)))
+    return np.concatenate(parts, dtype=float)

@@ -1,0 +1,1 @@
+"""From circuits to a backend's gates and qubits."""

@@ -1,0 +1,200 @@
+"""From a state and a probe to a backend's gates. Each is compiled once."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.exceptions import QiskitError
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import Optimize1qGatesDecomposition
+
+from ...circuits.probe import REGISTER, Probe
+from ...errors import InputError
+from ...states import Source
+from .gates import active_qubits, before_measurement, folded, lowered
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """One circuit in a backend's gates and on its qubits, in three parts.
+
+    Attributes:
+        preparation: The state's gates.
+        probe: The gates after them.
+        measured: The qubit behind each bit of an outcome.
+    """
+
+    preparation: QuantumCircuit
+    probe: QuantumCircuit
+    measured: tuple[int, ...]
+
+    @cached_property
+    def qubits(self) -> list[int]:
+        """The qubits in use."""
+        return active_qubits(self.preparation, self.probe, also=self.measured)
+
+    def whole(self, name: str) -> QuantumCircuit:
+        """Join the parts, and measure."""
+        width = max(self.preparation.num_qubits, self.probe.num_qubits)
+        bits = ClassicalRegister(len(self.measured), REGISTER)
+        circuit = QuantumCircuit(QuantumRegister(width, "q"), bits, name=name)
+        circuit.compose(self.preparation, range(self.preparation.num_qubits), inplace=True)
+        circuit.barrier(self.qubits)
+        circuit.compose(self.probe, range(self.probe.num_qubits), inplace=True)
+        circuit.barrier(self.measured)
+        circuit.measure(self.measured, bits)
+        # A phase that depends on parameters can overflow in Aer's binding.
+        circuit.global_phase = 0
+        return circuit
+
+
+class Compiler:
+    """For a backend on which any two qubits can interact.
+
+    Attributes:
+        basis: The backend's gates.
+        preparations: Each state's gates. The metadata's "qubits" say where they leave it.
+        warnings: What went wrong without stopping the run.
+        free_gates: Those that have no error, and are not folded.
+        pins: Whether a resumed run must be given the `preparations` that it began with.
+        dt: The unit of delays, in seconds.
+    """
+
+    free_gates: Collection[str] = ()
+    pins = False
+    dt = 0.0
+
+    def __init__(
+        self,
+        basis: Collection[str],
+        pass_manager: Any = None,
+        *,
+        optimise: bool = False,
+        known: bool = True,
+    ) -> None:
+        """Set it up.
+
+        Args:
+            basis: The backend's gates.
+            pass_manager: The user's, which then transpiles every circuit whole.
+            optimise: Whether gates are noisy, so that it pays to have fewer.
+            known: False if `basis` is a guess, which `pass_manager` overrules.
+        """
+        self.basis = frozenset(basis)
+        self.preparations: dict[Source, QuantumCircuit] = {}
+        self.warnings: list[str] = []
+        self._pass_manager, self._optimise, self._known = pass_manager, optimise, known
+        self._compiled: dict[tuple[Source, Probe], Compiled] = {}
+        self._first: dict[Source, QuantumCircuit] = {}
+
+    @property
+    def defers(self) -> bool:
+        """Whether every circuit goes through the user's pass manager."""
+        return self._pass_manager is not None and not self.pins
+
+    def compile(self, source: Source, probe: Probe) -> Compiled:
+        """Return the circuit that runs `probe` on `source`."""
+        if (source, probe) not in self._compiled:
+            self._compiled[source, probe] = self._compile(source, probe)
+        return self._compiled[source, probe]
+
+    def check(self, circuit: QuantumCircuit) -> None:
+        """Refuse a circuit that does not match the backend."""
+
+    def duration(self, circuit: QuantumCircuit) -> float:
+        """Return the seconds that a circuit takes, or 0 if that is unknown."""
+        return 0
+
+    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return a gate's average error, or 0 if that is unknown."""
+        return 0
+
+    def folded(self, compiled: Compiled, fold: int, *, preparation: bool) -> Compiled:
+        """Multiply the noise of the probe, and perhaps of the preparation, by `fold`."""
+        basis = self._gates_of(compiled)
+        parts = ["probe", "preparation"] if preparation else ["probe"]
+        folds: dict[str, Any] = {
+            part: folded(getattr(compiled, part), fold, basis, self.free_gates) for part in parts
+        }
+        return replace(compiled, **folds)
+
+    def calibration(self, compiled: Compiled, value: int) -> Compiled:
+        """Return the circuit that sets every qubit that `compiled` reads to `value`."""
+        nothing, flips = (QuantumCircuit(compiled.probe.num_qubits) for _ in range(2))
+        if value:
+            flips.x(compiled.measured)
+        return Compiled(nothing, lowered(flips, self._gates_of(compiled)), compiled.measured)
+
+    def _gates_of(self, compiled: Compiled) -> Collection[str]:
+        if self._known or self._pass_manager is None:
+            return self.basis
+        return {"x", *compiled.preparation.count_ops(), *compiled.probe.count_ops()}
+
+    def _compile(self, source: Source, probe: Probe) -> Compiled:
+        if self._pass_manager is not None:
+            return self._compile_whole(source, probe)
+        if source not in self.preparations:
+            # A user's gates stay as written where they can, so that they meet their own noise.
+            translate = lowered if isinstance(source.given, QuantumCircuit) else self._translated
+            self.preparations[source] = translate(source.circuit, self.basis)
+            self.preparations[source].metadata = {"qubits": list(source.qubits)}
+        preparation, placement = self.preparations[source], probe.placement(source)
+        gates = QuantumCircuit(max(preparation.num_qubits, max(placement) + 1))
+        own = self._translated(before_measurement(probe.circuit), self.basis)
+        gates.compose(own, placement, inplace=True)
+        return Compiled(preparation, gates, tuple(placement[qubit] for qubit in probe.measured))
+
+    def _translated(self, circuit: QuantumCircuit, basis: Collection[str]) -> QuantumCircuit:
+        circuit = lowered(circuit, basis)
+        if self._optimise:
+            return PassManager([Optimize1qGatesDecomposition(sorted(basis))]).run(circuit)
+        return circuit
+
+    def _compile_whole(self, source: Source, probe: Probe) -> Compiled:
+        circuit = through(self._pass_manager, lowered(probe.on(source), self.basis))
+        compiled = split(lowered(circuit, self.basis) if self._known else circuit)
+        first = self._first.setdefault(source, compiled.preparation)
+        if _on_qubits(first) != _on_qubits(compiled.preparation) and not self.warnings:
+            self.warnings.append(
+                "pass_manager prepared a state with other gates or qubits in different circuits, "
+                "which a noisy device turns into different states. Give the device itself as the "
+                "backend, which keeps one preparation."
+            )
+        return compiled
+
+
+def through(pass_manager: Any, circuit: QuantumCircuit) -> QuantumCircuit:
+    """Run the user's pass manager."""
+    try:
+        return pass_manager.run(circuit)
+    except QiskitError as error:
+        raise InputError(
+            f"pass_manager failed on a circuit of {circuit.num_qubits} qubits. A mixed state given "
+            f"as a matrix takes up to twice its own. Qiskit says: {error}"
+        ) from error
+
+
+def split(circuit: QuantumCircuit) -> Compiled:
+    """Take a transpiled circuit apart, at its first barrier."""
+    names = [instruction.name for instruction in circuit.data]
+    cut = names.index("barrier") if "barrier" in names else 0
+    preparation, probe = (QuantumCircuit(circuit.qubits) for _ in range(2))
+    measured = {}
+    for place, step in enumerate(circuit.data):
+        if step.name == "measure":
+            bit, qubit = (circuit.find_bit(b).index for b in (step.clbits[0], step.qubits[0]))
+            measured[bit] = qubit
+        elif step.name != "barrier":
+            (preparation if place < cut else probe).append(step)
+    return Compiled(preparation, probe, tuple(measured[bit] for bit in sorted(measured)))
+
+
+def _on_qubits(circuit: QuantumCircuit) -> dict[int, list[str]]:
+    """List each qubit's gates, which does not depend on the order of independent ones."""
+    found: dict[int, list[str]] = {}
+    for step in circuit.data:
+        for qubit in step.qubits if step.name != "delay" else ():
+            found.setdefault(circuit.find_bit(qubit).index, []).append(step.name)
+    return found
