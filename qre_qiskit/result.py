@@ -43,12 +43,16 @@ class ErrorBudget:
         quadrature: The allowance made for that error: the bound, or less where the measured
             spectrum shows that the bound is loose.
         gap: The estimated error left by unfinished training or by a rough pilot.
+        gate_noise: The allowance for noise in the measuring gates.
+        truncation: With windows, the allowance for correlations that are longer than a window.
     """
 
     shot_noise: float
     quadrature_bound: float
     quadrature: float
     gap: float
+    gate_noise: float = 0.0
+    truncation: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,11 @@ class Estimate:
         error_budget: The parts of `interval`.
         witness_value: What the fresh shots alone gave, and `lower_bound` rests on.
         notes: What the numbers mean on this backend. They call for no action.
+        upper_bound: At or over the true value with probability `confidence`, or None where
+            there is no such guarantee.
+        measure: How the witness was measured: "local", "eigenbasis", or None if there was none.
+        free_energy: With a Gibbs σ, how far ρ's free energy is over σ's, in the units of H.
+        sites: With windows, each qubit's contribution to the value.
     """
 
     value: float
@@ -112,6 +121,10 @@ class Estimate:
     error_budget: ErrorBudget | None = None
     witness_value: float | None = None
     notes: tuple[str, ...] = ()
+    upper_bound: float | None = None
+    measure: str | None = None
+    free_energy: float | None = None
+    sites: tuple[float, ...] = ()
 
     @property
     def symbol(self) -> str:

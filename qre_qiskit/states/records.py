@@ -1,0 +1,86 @@
+"""Shots of one state in one-qubit bases, in a form whose size does not grow as 2^n."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+# The eigenbases of X, Y and Z. Column 0 is outcome 0, whose eigenvalue is +1.
+PAULI_BASES = (
+    np.array([[[1, 1], [1, -1]], [[1, 1], [1j, -1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Shots that share one readout calibration. In every array, column q is qubit q.
+
+    Attributes:
+        bases: The one-qubit bases in use, as columns, of shape (bases, 2, 2). The first three are
+            `PAULI_BASES`.
+        settings: Each setting's basis on each qubit, of shape (settings, qubits).
+        setting: The setting of each record, of shape (records,).
+        bits: The outcome of each record, as uint8 of shape (records, qubits).
+        repeats: How many shots each record stands for, of shape (records,).
+        flips: P(read 1 | 0) and P(read 0 | 1), of shape (qubits, 2), if readout was calibrated.
+        trials: The calibration shots behind each of those rates.
+    """
+
+    bases: np.ndarray
+    settings: np.ndarray
+    setting: np.ndarray
+    bits: np.ndarray
+    repeats: np.ndarray
+    flips: np.ndarray | None = None
+    trials: np.ndarray | None = None
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits that were read."""
+        return self.settings.shape[1]
+
+    @property
+    def shots(self) -> int:
+        """The number of shots, without those of the calibration."""
+        return int(self.repeats.sum())
+
+    def keep(self, qubits: Sequence[int]) -> "Records":
+        """Return the records of some qubits, with settings that agree on them merged."""
+        kept = list(qubits)
+        settings, merged = np.unique(self.settings[:, kept], axis=0, return_inverse=True)
+        flips, trials = (None if x is None else x[kept] for x in (self.flips, self.trials))
+        setting = merged.ravel()[self.setting]
+        return Records(
+            self.bases, settings, setting, self.bits[:, kept], self.repeats, flips, trials
+        )
+
+    def table(self) -> np.ndarray:
+        """Return the counts of shape (settings, 2^n), with qubit 0 as an outcome's lowest bit."""
+        outcomes = 2**self.num_qubits
+        cells = self.setting.astype(np.int64) * outcomes + self.bits @ (
+            1 << np.arange(self.num_qubits)
+        )
+        return np.bincount(cells, self.repeats, len(self.settings) * outcomes).reshape(-1, outcomes)
+
+
+@dataclass(frozen=True, eq=False)
+class CountedState:
+    """A state that the user has measured already.
+
+    Attributes:
+        parts: Its shots, apart wherever they have calibrations of their own.
+        warnings: What was repaired on the way in.
+    """
+
+    parts: tuple[Records, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits in the state."""
+        return self.parts[0].num_qubits
+
+    @property
+    def size(self) -> int:
+        """Its dimension."""
+        return 2**self.num_qubits
