@@ -1,14 +1,25 @@
-"""The error for bad input, and the checks on single values that raise it."""
+"""The error for bad input, and the checks on names and single values that raise it."""
 
+import functools
+import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar, cast
+
+# American spellings of options, which are accepted wherever ours are.
+SPELLINGS = {"optimizer": "optimiser"}
+
+_Target = TypeVar("_Target", bound=Callable[..., Any])
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message quotes the value and names the remedy."""
+
+
+class UnknownOption(InputError, TypeError):
+    """A keyword that does not exist. It is also the `TypeError` that Python would have raised."""
 
 
 class RunStopped(RuntimeError):
@@ -32,12 +43,40 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     return value
 
 
-def check_names(given: Iterable[str], known: Iterable[str]) -> None:
-    """Refuse a keyword option that is not one of `known`."""
+def check_names(
+    given: Iterable[str], known: Iterable[str], elsewhere: Mapping[str, str] | None = None
+) -> None:
+    """Refuse a keyword that is not one of `known`. `elsewhere` says what to use in its place."""
     known = sorted(known)
     for name in sorted(set(given).difference(known)):
         hint = suggestion(name, known) or f" The options are {', '.join(known)}."
-        raise InputError(f"{name!r} is not an option here.{hint}")
+        if elsewhere and name in elsewhere:
+            hint = f" Use {elsewhere[name]}."
+        raise UnknownOption(f"{name!r} is not an option here.{hint}")
+
+
+def spell_checked(target: _Target) -> _Target:
+    """Make a function or a class name the right keyword for a misspelt one, and take `SPELLINGS`.
+
+    On a dataclass, put it above `@dataclass`. The signature stays as it was.
+    """
+    if isinstance(target, type):
+        target.__init__ = spell_checked(target.__init__)  # type: ignore[misc]
+        return cast(_Target, target)
+    parameters = inspect.signature(target).parameters
+
+    @functools.wraps(target)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for theirs, ours in SPELLINGS.items():
+            if theirs in keywords and ours in parameters:
+                # `dataclasses.replace` repeats the fields that it does not change.
+                if keywords.get(ours, parameters[ours].default) != parameters[ours].default:
+                    raise InputError(f"{theirs} and {ours} are one option. Give only one of them.")
+                keywords[ours] = keywords.pop(theirs)
+        check_names(keywords, parameters.keys() - {"self"})
+        return target(*arguments, **keywords)
+
+    return cast(_Target, checked)
 
 
 def check_flag(name: str, value: Any) -> None:

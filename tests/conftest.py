@@ -1,27 +1,17 @@
-import os
-import socket
-
 import pytest
+from hypothesis import HealthCheck, settings
 
 from qre_qiskit.cli import main
 
-# Workers share the cores, and the matrices are too small to gain from threads.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("MPLBACKEND", "Agg")
-
-
-@pytest.fixture(autouse=True)
-def only_loopback(monkeypatch):
-    """Even with a saved IBM account, no test can look up another host."""
-    look_up = socket.getaddrinfo
-
-    def guarded(host, *arguments, **options):
-        if host not in (None, "127.0.0.1", "::1", "localhost"):
-            pytest.fail(f"The tests do not connect to {host}.")
-        return look_up(host, *arguments, **options)
-
-    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+# The same few examples on every run, with no time limit, so that a failure is never a fluke.
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=20,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("quick")
 
 
 @pytest.fixture

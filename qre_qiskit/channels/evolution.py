@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.quantum_info import Statevector
 
-from ..errors import InputError, check_integer
+from ..errors import InputError, check_integer, spell_checked
 from .circuits import layered_ansatz, qubits_for
 from .sampled import Reading, measure
 
 _FINAL_SHARE = 0.1
 
 
+@spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Evolution:
     """Settings of the paper's route.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import check_flag, check_integer
+from ..errors import check_flag, check_integer, spell_checked
 from .ascent import Objective, climb
 from .kraus import is_antidegradable_qubit_channel
 from .objective import isometry, values_and_gradients
@@ -25,6 +25,7 @@ _GROWTH = (1e-1, 1e-2)
 Report = Callable[[int], object]
 
 
+@spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Fast:
     """Settings of the fast route.

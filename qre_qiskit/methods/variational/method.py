@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from qiskit import QuantumCircuit
 
 from ...circuits.ansatz import Ansatz
-from ...errors import InputError, check_choice, check_flag, check_integer, check_real
+from ...errors import InputError, check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
 from ...result import Estimate
 from ..goal import Goal
@@ -16,6 +16,7 @@ from .recipe import ANSATZ_NAMES, MAX_DENSE_QUBITS, Recipe
 from .run import run
 
 
+@spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Variational:
     """Train Z = U Λ V at each node on p_θ, p_β and p_χ, and then measure it on fresh shots.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...circuits.ansatz import Ansatz
 from ...circuits.library import paper_ansatz
-from ...errors import check_choice, check_flag, check_integer, check_real
+from ...errors import check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
 from ...result import Estimate
 from ..goal import UNLIMITED_SHOTS, Goal
@@ -23,6 +23,7 @@ _AVERAGED = 10
 _ADVICE = 'Use method="variational" or "pilot" for a number to rely on.'
 
 
+@spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Paper:
     """The algorithm as Lu and Fang ran it, for comparison.
