@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from .result import Snapshot as Snapshot
     from .runs import load_run as load_run
     from .runs import resume as resume
+    from .states import Gibbs as Gibbs
+    from .states import Known as Known
     from .states import State as State
 
 __version__ = "0.1.0"
@@ -42,8 +44,10 @@ _SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomia
 _HOMES = {
     "ErrorBudget": "result",
     "Estimate": "result",
+    "Gibbs": "states",
     "IBM": "execution.backends.ibm.settings",
     "InputError": "errors",
+    "Known": "states",
     "Mitigation": "execution.mitigation.settings",
     "Node": "result",
     "Paper": "methods.variational.paper",

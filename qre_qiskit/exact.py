@@ -1,38 +1,244 @@
-"""Exact values by dense algebra, to compare estimates with."""
+"""Exact values by dense algebra, to compare estimates with.
 
+Every function takes density matrices, state vectors, circuits, paths, `State`, `Known` and `Gibbs`,
+of up to ten qubits. Sums are taken over the logarithms of the eigenvalues, so that those of a cold
+Gibbs state count even where they are too small for a float.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import entr, logsumexp
+
+from .derived import Coherence, marginal
+from .derived_options import as_coherence, as_mutual_information
 from .divergences import Divergence, Spectrum
-from .states import Source, StateLike, as_sources
+from .errors import InputError, check_real, spell_checked
+from .states import AnyState, Source, as_state, as_states
+from .states.known import KnownState
+from .states.operators import OperatorLike
+from .states.records import CountedState
+from .states.spectra import ROUNDING
 
-__all__ = ["ft_divergence", "petz_renyi", "relative_entropy"]
+__all__ = [
+    "coherence",
+    "entropy",
+    "ft_divergence",
+    "mutual_information",
+    "petz_renyi",
+    "relative_entropy",
+]
 
-# Rounding leaves eigenvalues of about this size, per dimension, where there should be zeros.
-_ZERO = 1e-15
 
+@spell_checked
+def relative_entropy(rho: AnyState, sigma: AnyState, *, base: float = 2) -> float:
+    """Compute D(ρ‖σ) = Tr ρ(log ρ - log σ).
 
-def relative_entropy(rho: StateLike, sigma: StateLike, *, base: float = 2) -> float:
-    """Return Tr ρ(log ρ - log σ), which is infinite unless σ's support holds ρ's."""
+    Args:
+        rho: A state in any form but counts.
+        sigma: Likewise, of the same size.
+        base: The base of the logarithm.
+
+    Returns:
+        The relative entropy, which is infinite unless σ's support holds ρ's.
+
+    Raises:
+        InputError: If a state is invalid, too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> qre.exact.relative_entropy([1, 0], [[0.25, 0], [0, 0.75]])
+        2.0
+    """
     return petz_renyi(rho, sigma, 1, base=base)
 
 
-def petz_renyi(rho: StateLike, sigma: StateLike, alpha: float, *, base: float = 2) -> float:
-    """Return log Tr ρ^α σ^(1-α) / (α - 1), for α in (0, 2].
+@spell_checked
+def petz_renyi(rho: AnyState, sigma: AnyState, alpha: float, *, base: float = 2) -> float:
+    """Compute D_α(ρ‖σ) = log Tr ρ^α σ^(1-α) / (α - 1).
 
-    Below α = 1 it is infinite only for orthogonal states.
+    Args:
+        rho: A state in any form but counts.
+        sigma: Likewise, of the same size.
+        alpha: The order, in (0, 2]. At 1 this is the relative entropy.
+        base: The base of the logarithm.
+
+    Returns:
+        The divergence. Below α = 1 it is infinite only for orthogonal states.
+
+    Raises:
+        InputError: If a state is invalid, too large or given as counts, or α is out of range.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.exact.petz_renyi([0.6, 0.8], [1, 0], 0.5), 4)
+        2.9479
     """
-    divergence = Divergence.renyi(alpha, base)
-    return max(_value(divergence, rho, sigma), 0.0)
+    Divergence.renyi(alpha, base)
+    log_p, log_ratio = _log_spectrum(rho, sigma)
+    if alpha >= 1 and np.isinf(log_ratio).any():
+        return math.inf
+    p, exponents = np.exp(log_p), (alpha - 1) * log_ratio if alpha != 1 else log_ratio
+    if alpha == 1:
+        nats = p @ log_ratio
+    elif abs(log_q := logsumexp(log_p + exponents)) < 0.1 and exponents.max() < 100:
+        # Summing Q - 1 keeps the digits that matter near α = 1.
+        nats = math.log1p(p @ np.expm1(exponents) / p.sum()) / (alpha - 1)
+    else:
+        nats = log_q / (alpha - 1)
+    return _in_base(nats, base)
 
 
-def ft_divergence(rho: StateLike, sigma: StateLike, t: float) -> float:
-    """Return the f-divergence of f_t(x) = (x-1)/(t(x-1)+1), for t in [0, 1]. It is at most 0."""
-    return min(_value(Divergence.ft(t), rho, sigma), 0.0)
+@spell_checked
+def ft_divergence(rho: AnyState, sigma: AnyState, t: float) -> float:
+    """Compute the f-divergence of f_t(x) = (x-1)/(t(x-1)+1).
+
+    Args:
+        rho: A state in any form but counts.
+        sigma: Likewise, of the same size.
+        t: The parameter, in [0, 1].
+
+    Returns:
+        The divergence, which is at most 0.
+
+    Raises:
+        InputError: If a state is invalid, too large or given as counts, or t is out of range.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> qre.exact.ft_divergence([1, 0], [[0.5, 0], [0, 0.5]], 0)
+        -0.5
+    """
+    Divergence.ft(t)
+    log_p, log_ratio = _log_spectrum(rho, sigma)
+    # Each term p(q - p)/(tq + (1-t)p) is formed from logarithms, as either may underflow.
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        log_mean = np.logaddexp(np.log(t) - log_ratio, np.log1p(-t))
+        gain = np.where(log_ratio < np.inf, np.exp(log_p - log_ratio - log_mean), 0)
+        return min(float((gain - np.exp(log_p - log_mean)).sum()), 0.0)
 
 
-def spectrum_of(rho: StateLike | Source, sigma: StateLike | Source) -> Spectrum:
-    """Return the spectrum of two states, with rounding error taken as zero."""
-    first, second = (source.matrix for source in as_sources(rho, sigma))
-    return Spectrum.of(first, second, cutoff=_ZERO * len(first))
+@spell_checked
+def entropy(rho: AnyState, *, base: float = 2) -> float:
+    """Compute the von Neumann entropy S(ρ) = -Tr ρ log ρ.
+
+    Args:
+        rho: A state in any form but counts.
+        base: The base of the logarithm.
+
+    Returns:
+        The entropy.
+
+    Raises:
+        InputError: If the state is invalid, too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> qre.exact.entropy([[0.5, 0], [0, 0.5]])
+        1.0
+    """
+    return _in_base(_entropy(_with_matrix(rho, "rho")), base)
 
 
-def _value(divergence: Divergence, rho: StateLike, sigma: StateLike) -> float:
-    return divergence.value(float(divergence.score(spectrum_of(rho, sigma))))
+@spell_checked
+def mutual_information(rho: AnyState, part: Sequence[int], *, base: float = 2) -> float:
+    """Compute I(A:B) = S(ρ_A) + S(ρ_B) - S(ρ).
+
+    Args:
+        rho: A state in any form but counts.
+        part: The qubits of A. All others belong to B.
+        base: The base of the logarithm.
+
+    Returns:
+        The mutual information.
+
+    Raises:
+        InputError: If the state is invalid, too large or given as counts, or if `part` does not
+            split its qubits in two.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.exact.mutual_information([0.5**0.5, 0, 0, 0.5**0.5], [0]), 6)
+        2.0
+    """
+    state = _with_matrix(rho, "rho")
+    sides = as_mutual_information(part, state).sides(state.num_qubits)
+    apart = sum(_matrix_entropy(marginal(state.matrix, side)) for side in sides)
+    return _in_base(apart - _entropy(state), base)
+
+
+@spell_checked
+def coherence(
+    rho: AnyState, observable: OperatorLike | Coherence | None = None, *, base: float = 2
+) -> float:
+    """Compute D(ρ‖Δρ), where Δ removes the elements between an observable's eigenspaces.
+
+    Args:
+        rho: A state in any form but counts.
+        observable: A `SparsePauliOp`, a Pauli string, a Hermitian matrix or a path. Coherence
+            inside a degenerate eigenspace does not count. By default Δ keeps only the diagonal in
+            the Z basis.
+        base: The base of the logarithm.
+
+    Returns:
+        The relative entropy of coherence. For a conserved charge it is the asymmetry.
+
+    Raises:
+        InputError: If the state is invalid, too large or given as counts, or if the observable is
+            not Hermitian or has another size.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> plus = [0.5**0.5, 0.5**0.5]
+        >>> round(qre.exact.coherence(plus), 6), round(qre.exact.coherence(plus, "X"), 6)
+        (1.0, 0.0)
+    """
+    state = _with_matrix(rho, "rho")
+    dephased = as_coherence(observable, state).sigma(state.matrix)
+    return _in_base(_matrix_entropy(dephased) - _entropy(state), base)
+
+
+def spectrum_of(rho: AnyState, sigma: AnyState) -> Spectrum:
+    """Return the spectrum of two states on ρ's support, with rounding error taken as zero."""
+    log_p, log_ratio = _log_spectrum(rho, sigma)
+    return Spectrum(np.exp(log_p), np.exp(log_p - log_ratio))
+
+
+def _log_spectrum(rho: AnyState, sigma: AnyState) -> tuple[np.ndarray, np.ndarray]:
+    """Return ln(η_j |⟨j|k⟩|²) and ln(η_j/μ_k), for the pairs of eigenvectors that have weight."""
+    first, second = _with_matrix(rho, "rho"), _with_matrix(sigma, "sigma")
+    as_states(first, second)
+    (log_eta, left, eta_noise), (log_mu, right, mu_noise) = first.spectrum, second.spectrum
+    overlaps, eta = np.abs(left.conj().T @ right) ** 2, np.exp(log_eta)
+    # An eigenvector is as uncertain as its eigenvalue. An overlap within that error must go, since
+    # a tiny μ would blow it up.
+    rounding = ROUNDING * len(eta)
+    error = rounding + np.divide(eta_noise, eta, out=np.zeros_like(eta), where=eta > 0)
+    counts = overlaps > np.minimum(error[:, None] ** 2, rounding)
+    # Weight outside σ's support counts only if neither state's rounding explains it.
+    is_clear = (overlaps > rounding) & (eta[:, None] >= mu_noise)
+    j, k = np.nonzero(np.where(np.isinf(log_mu), is_clear, counts) & np.isfinite(log_eta)[:, None])
+    return log_eta[j] + np.log(overlaps[j, k]), log_eta[j] - log_mu[k]
+
+
+def _with_matrix(state: AnyState, name: str) -> Source | KnownState:
+    checked = as_state(state, name)
+    if isinstance(checked, CountedState):
+        raise InputError(
+            f"{name} is given as counts, which have no exact value. Estimate it with an error "
+            "bar: use qre.relative_entropy, qre.entropy and so on, without exact."
+        )
+    return checked
+
+
+def _entropy(state: Source | KnownState) -> float:
+    return entr(np.exp(state.spectrum.logarithms)).sum()
+
+
+def _matrix_entropy(matrix: np.ndarray) -> float:
+    return entr(np.maximum(np.linalg.eigvalsh(matrix), 0)).sum()
+
+
+def _in_base(nats: float, base: float) -> float:
+    return max(0.0, float(nats) / math.log(check_real("base", base, 1, math.inf, "()")))

@@ -62,7 +62,9 @@ def test_states_with_one_support_keep_their_divergence_in_a_larger_space():
         (ZERO, ONE, 2, math.inf),
         (np.diag([1, -1e-17]), MIXED, 0.5, 1),
         (np.diag([1, 1e-17]), np.diag([1, -1e-17]), 1, 0),
-        (MIXED, np.diag([1, 1e-17]), 1, math.inf),
+        (MIXED, np.diag([1, 1e-17]), 1, 8.5 * math.log2(10) - 1),
+        (MIXED, np.diag([1, -1e-17]), 1, math.inf),
+        (np.diag([1, 1e-17]), ZERO, 1, math.inf),
     ],
 )
 def test_closed_forms_and_infinity(rho, sigma, alpha, expected):

@@ -1,5 +1,31 @@
 """States as users give them, checked and brought to one form."""
 
-from .source import Source, State, StateLike, as_source, as_sources
+from .given import (
+    AnyState,
+    CheckedState,
+    Gibbs,
+    Known,
+    State,
+    StateLike,
+    as_source,
+    as_sources,
+    as_state,
+    as_states,
+    order_notes,
+)
+from .source import Source
 
-__all__ = ["Source", "State", "StateLike", "as_source", "as_sources"]
+__all__ = [
+    "AnyState",
+    "CheckedState",
+    "Gibbs",
+    "Known",
+    "Source",
+    "State",
+    "StateLike",
+    "as_source",
+    "as_sources",
+    "as_state",
+    "as_states",
+    "order_notes",
+]

@@ -7,7 +7,10 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy.special import logsumexp
 
-from .source import Source
+from .matrices import padded
+from .operators import matrix_of
+from .source import CHEAP_QUBITS, Source
+from .spectra import Eigensystem, eigh_by_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +37,29 @@ class KnownState:
     size: int
     warnings: tuple[str, ...] = ()
 
+    @property
+    def has_cheap_matrix(self) -> bool:
+        """Whether `matrix` and its eigenvalues take no more than about a second."""
+        if isinstance(self.given, Source):
+            return self.given.has_cheap_matrix
+        return self.num_qubits <= CHEAP_QUBITS
+
     @cached_property
+    def spectrum(self) -> Eigensystem:
+        """Its eigenvalues and eigenvectors. A thermal state's come from the energies."""
+        if isinstance(self.given, Source):
+            return self.given.spectrum
+        hamiltonian = matrix_of(self.given.hamiltonian, "The Gibbs state")
+        energies, vectors, _ = eigh_by_blocks(padded(hamiltonian))
+        exponents = -self.given.beta * (energies[: self.size] - energies[: self.size].min())
+        logarithms = np.full(len(vectors), -np.inf)
+        logarithms[: self.size] = exponents - logsumexp(exponents)
+        return Eigensystem(logarithms, vectors, np.zeros(len(vectors)))
+
+    @property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
         """The natural logarithms of its eigenvalues, -inf for 0, and its eigenvectors."""
-        if isinstance(self.given, Thermal):
-            hamiltonian = self.given.hamiltonian
-            dense = hamiltonian if isinstance(hamiltonian, np.ndarray) else hamiltonian.to_matrix()
-            energies, vectors = np.linalg.eigh(dense)
-            exponents = -self.given.beta * energies
-            return exponents - logsumexp(exponents), vectors
-        values, vectors = np.linalg.eigh(self.given.matrix)
-        with np.errstate(divide="ignore"):
-            return np.log(np.where(values > 1e-15 * len(values), values, 0)), vectors
+        return self.spectrum.logarithms, self.spectrum.vectors
 
     @cached_property
     def matrix(self) -> np.ndarray:

@@ -1,12 +1,12 @@
 """Checks on states given as numbers, and the repair of rounded ones."""
 
 import math
-import reprlib
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .spectra import ROUNDING, eigh_by_blocks
 
 MAX_MATRIX_QUBITS = 10
 MAX_DIMENSION = 2**MAX_MATRIX_QUBITS
@@ -18,12 +18,9 @@ _PRINTED_DIGITS = range(3, 8)
 _MAX_REPAIR = 0.05
 
 
-def density_matrix(data: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
+def density_matrix(array: np.ndarray, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return the density matrix of a matrix or state vector, and warnings about any repair."""
-    array = _as_array(data, name)
-    if not np.isfinite(array).all():
-        at = tuple(np.argwhere(~np.isfinite(array))[0])
-        raise InputError(f"{name} contains NaN or infinity: {_entry(array, at)}.")
+    check_finite(array, name)
     with np.errstate(over="ignore", invalid="ignore"):
         check = _from_vector if array.ndim == 1 else _from_matrix
         matrix, flaws, moved = check(array, _printing_error(array), name)
@@ -40,6 +37,40 @@ def padded(matrix: np.ndarray) -> np.ndarray:
     """Pad with zeros to a whole number of qubits."""
     size = max(2, 1 << (len(matrix) - 1).bit_length())
     return np.pad(matrix, (0, size - len(matrix)))
+
+
+def in_qiskit_order(matrix: np.ndarray, order: str, name: str) -> np.ndarray:
+    """Reverse the qubits of a matrix whose `order` is "big"."""
+    if order == "little":
+        return matrix
+    num_qubits = len(matrix).bit_length() - 1
+    if len(matrix) != 2**num_qubits:
+        raise InputError(
+            f'order="big" reverses qubits, but {name} has dimension {len(matrix)}, which is no '
+            "power of two. Leave the order out."
+        )
+    index = np.arange(len(matrix)).reshape([2] * num_qubits).T.ravel()
+    return matrix[np.ix_(index, index)]
+
+
+def check_finite(array: np.ndarray, name: str) -> None:
+    """Refuse NaN and infinity."""
+    if not np.isfinite(array).all():
+        at = tuple(np.argwhere(~np.isfinite(array))[0])
+        raise InputError(f"{name} contains NaN or infinity: {_entry(array, at)}.")
+
+
+def check_hermitian(matrix: np.ndarray, tolerance: float, name: str) -> float:
+    """Return the largest difference from the conjugate transpose, if it is within `tolerance`."""
+    asymmetry = np.abs(matrix - matrix.conj().T)
+    if not asymmetry.max() <= tolerance:
+        row, column = np.unravel_index(asymmetry.argmax(), matrix.shape)
+        entries = dict.fromkeys([_entry(matrix, (row, column)), _entry(matrix, (column, row))])
+        raise InputError(
+            f"{name} is not Hermitian: {' and '.join(entries)}. It must equal its conjugate "
+            "transpose."
+        )
+    return float(asymmetry.max())
 
 
 def check_shape(shape: tuple[int, ...], name: str) -> None:
@@ -59,56 +90,12 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
 def check_dimension(dimension: int, name: str) -> None:
     """Refuse a dimension whose matrices would exhaust memory."""
     if dimension > MAX_DIMENSION:
+        shown = f"{dimension:,}" if dimension < 2**32 else f"2^{dimension.bit_length() - 1}"
         raise InputError(
-            f"{name} has dimension {dimension:,}, which would exhaust memory: the limit for a "
-            f"matrix or vector is {MAX_DIMENSION:,} ({MAX_MATRIX_QUBITS} qubits). Give a larger "
-            "state as a circuit."
+            f"{name} has dimension {shown}, which would exhaust memory: the limit for a matrix or "
+            f"vector is {MAX_DIMENSION:,} ({MAX_MATRIX_QUBITS} qubits). A larger state can be "
+            'estimated as a circuit, with method="windows".'
         )
-
-
-def _as_array(data: Any, name: str) -> np.ndarray:
-    """Return a complex vector or square matrix, checking its size before it is copied."""
-    shape = _shape(data, name)
-    if not shape:
-        raise InputError(
-            f"{name} must be a density matrix, a state vector, a circuit, a State or a path, "
-            f"not {reprlib.repr(data)}."
-        )
-    check_shape(shape, name)
-    if hasattr(data, "full") and hasattr(data, "isbra"):  # QuTiP
-        if data.type not in ("ket", "bra", "oper"):
-            raise InputError(f"{name} is a Qobj of type {data.type!r}. Give a ket or an operator.")
-        data = data.full().conj() if data.isbra else data.full()
-    elif hasattr(data, "toarray"):  # SciPy's sparse matrices
-        data = data.toarray()
-    try:
-        array = np.asarray(data)
-        if array.dtype.kind not in "biufcO":
-            raise TypeError
-        array = array.astype(complex, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must hold numbers alone, not {reprlib.repr(data)}.") from None
-    return array.ravel() if 1 in shape else array
-
-
-def _shape(data: Any, name: str, depth: int = 0) -> tuple[int, ...]:
-    if isinstance(data, list | tuple):
-        check_dimension(len(data), name)
-        if not data or depth == 2:
-            return (len(data),)
-        shapes = [_shape(row, name, depth + 1) for row in data]
-        for index, shape in enumerate(shapes):
-            if shape != shapes[0]:
-                raise InputError(
-                    f"{name} is ragged: item 0 has shape {shapes[0]} and item {index} has shape "
-                    f"{shape}. Give every row the same length."
-                )
-        return (len(data), *shapes[0])
-    own = getattr(data, "shape", None)
-    if own is None and hasattr(data, "__array__"):  # Qiskit's states and operators
-        dim = getattr(data, "dim", None)
-        return dim if isinstance(dim, tuple) else np.shape(data)
-    return tuple(map(int, own)) if isinstance(own, tuple) else ()
 
 
 def _printing_error(array: np.ndarray) -> float:
@@ -148,33 +135,28 @@ def _from_vector(
 def _from_matrix(given: np.ndarray, error: float, name: str) -> tuple[np.ndarray, list[str], float]:
     """Accept each flaw only up to what an error of `error` in every real number could cause."""
     entry_error = error * (math.sqrt(2) if given.imag.any() else 1)
-    asymmetry = np.abs(given - given.conj().T)
-    if not asymmetry.max() <= _ROUNDING + 2 * entry_error:
-        row, column = np.unravel_index(asymmetry.argmax(), given.shape)
-        entries = dict.fromkeys([_entry(given, (row, column)), _entry(given, (column, row))])
-        raise InputError(
-            f"{name} is not Hermitian: {' and '.join(entries)}. A density matrix equals its "
-            "conjugate transpose."
-        )
+    asymmetry = check_hermitian(given, _ROUNDING + 2 * entry_error, name)
     trace = float(np.trace(given).real)
     if not abs(trace - 1) <= _ROUNDING + min(error * len(given), _MAX_REPAIR):
         raise InputError(f"{name} has trace {trace:.7g}, not 1. Normalise it to trace 1.")
     matrix = given / 2 + given.conj().T / 2
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors, _ = eigh_by_blocks(matrix)
     reach = _ROUNDING + entry_error * np.abs(vectors).sum(axis=0) ** 2
     if not (values >= -reach).all() or -values[values < 0].sum() > _MAX_REPAIR:
         raise InputError(
-            f"{name} is not positive semidefinite: it has the eigenvalue {values[0]:.3g}, more "
+            f"{name} is not positive semidefinite: it has the eigenvalue {values.min():.3g}, more "
             "than rounding explains. If it comes from tomography, fit a physical state first."
         )
     is_zero = values < _single_precision_noise(given, vectors)
+    # Double precision's own error stays, since it shows which zeros are only rounded.
+    is_zero &= (values > 0) | (values < -ROUNDING)
     if is_zero.any():
         matrix = (vectors * np.where(is_zero, 0, values)) @ vectors.conj().T
     matrix /= np.trace(matrix).real
     flaws = {
-        f"it was {asymmetry.max():.1e} from Hermitian": asymmetry.max(),
+        f"it was {asymmetry:.1e} from Hermitian": asymmetry,
         f"its trace was {trace:.7g}": abs(trace - 1),
-        f"it had the eigenvalue {values[0]:.1e}": -values[0],
+        f"it had the eigenvalue {values.min():.1e}": -values.min(),
     }
     found = [text for text, size in flaws.items() if size > _ROUNDING]
     return matrix, found, float(np.abs(matrix - given).max())

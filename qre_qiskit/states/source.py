@@ -1,43 +1,27 @@
-"""The one internal form of a state, from any of the forms that users give."""
+"""The one internal form of a state that can be prepared."""
 
-import os
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
-from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
+from qiskit.quantum_info import StabilizerState, Statevector
 
 from ..errors import InputError
 from .deferral import as_gates
-from .matrices import MAX_MATRIX_QUBITS, density_matrix, padded
+from .matrices import MAX_MATRIX_QUBITS, density_matrix, in_qiskit_order, padded
+from .objects import as_array
 from .purification import purification
+from .spectra import Eigensystem, eigensystem_of
 
 MAX_SIMULATED_QUBITS = 26
-
-
-@dataclass(frozen=True)
-class State:
-    """Some qubits of a circuit, with the rest traced out.
-
-    Attributes:
-        circuit: The circuit, or the path of a circuit file.
-        qubits: The qubits to keep, least significant first. All of them by default.
-    """
-
-    circuit: QuantumCircuit | str | os.PathLike[str]
-    qubits: Sequence[int] | None = None
-
-
-StateLike: TypeAlias = (
-    State | QuantumCircuit | DensityMatrix | Statevector | ArrayLike | str | os.PathLike[str]
-)
+# Up to here a matrix is diagonalised within about a second.
+CHEAP_QUBITS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +50,7 @@ class Source:
         """Whether `matrix` and its eigenvalues take no more than about a second."""
         given = self.given
         work = 0 if isinstance(given, np.ndarray) else 2**given.num_qubits * (len(given) + 8)
-        return self.num_qubits <= 9 and work <= 2**27
+        return self.num_qubits <= CHEAP_QUBITS and work <= 2**27
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
@@ -89,54 +73,27 @@ class Source:
         kept = np.moveaxis(amplitudes, axes, range(len(axes))).reshape(2**self.num_qubits, -1)
         return kept @ kept.conj().T
 
-
-def as_source(state: StateLike | Source, name: str = "state") -> Source:
-    """Check a state, calling it `name` in any error."""
-    if isinstance(state, Source):
-        return state
-    given, qubits = (state.circuit, state.qubits) if isinstance(state, State) else (state, None)
-    if isinstance(given, str | os.PathLike):
-        from .readers import read_state
-
-        given, name = read_state(given), f"{name} ({os.fspath(given)})"
-    return source_of(given, qubits, name)
+    @cached_property
+    def spectrum(self) -> Eigensystem:
+        """The eigenvalues and eigenvectors of `matrix`."""
+        return eigensystem_of(self.matrix, is_simulated=not isinstance(self.given, np.ndarray))
 
 
-def source_of(given: Any, qubits: Sequence[int] | None, name: str) -> Source:
+def source_of(given: Any, qubits: Sequence[int] | None, name: str, order: str = "little") -> Source:
     """Check a circuit or numbers that are already in memory."""
     if isinstance(given, StabilizerState):
         given = given.clifford.to_circuit()
     if isinstance(given, QuantumCircuit):
         return _from_circuit(given, qubits, name)
-    matrix, warnings = density_matrix(given, name)
+    forms = "a density matrix, a state vector, a circuit, a State or a path"
+    matrix, warnings = density_matrix(as_array(given, name, forms), name)
     if qubits is not None:
         raise InputError(
             f"qubits={qubits!r} picks qubits of a circuit, but {name} is given as numbers. Leave "
             "it out, or reduce the matrix with qiskit.quantum_info.partial_trace."
         )
-    full = padded(matrix)
+    full = padded(in_qiskit_order(matrix, order, name))
     return Source(tuple(range(len(full).bit_length() - 1)), len(matrix), full, warnings)
-
-
-def as_sources(rho: StateLike | Source, sigma: StateLike | Source) -> tuple[Source, Source]:
-    """Check two states, and that they have the same size."""
-    first, second = as_source(rho, "rho"), as_source(sigma, "sigma")
-    # A circuit can only have the padded size.
-    has_circuit = any(isinstance(source.given, QuantumCircuit) for source in (first, second))
-    if first.num_qubits != second.num_qubits or not (has_circuit or first.size == second.size):
-        remedy = " To keep some qubits of a circuit, use State(circuit, qubits=...) or --qubits."
-        raise InputError(
-            f"rho has {_size(first)} and sigma has {_size(second)}: they must have the same "
-            f"size.{remedy if has_circuit else ''}"
-        )
-    return first, second
-
-
-def _size(source: Source) -> str:
-    if isinstance(source.given, np.ndarray):
-        return f"dimension {source.size}"
-    dimension = source.size if source.num_qubits < 20 else f"2^{source.num_qubits}"
-    return f"dimension {dimension} (a circuit's {source.num_qubits}-qubit state)"
 
 
 def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str) -> Source:
@@ -147,24 +104,27 @@ def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str) -> Source:
         raise InputError(
             f"{name} has unbound parameters ({names}). Give them values with assign_parameters."
         )
-    kept = range(circuit.num_qubits) if qubits is None else _indices(circuit, qubits, name)
+    if qubits is None:
+        qubits = range(circuit.num_qubits)
+    elif isinstance(qubits, list | tuple | QuantumRegister):
+        own = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+        qubits = [own.get(qubit, qubit) if isinstance(qubit, Qubit) else qubit for qubit in qubits]
+    kept = qubit_indices(qubits, circuit.num_qubits, f"The qubits of {name}", name)
     gates, places = as_gates(circuit, kept, name)
     return Source(places, 2 ** len(places), gates)
 
 
-def _indices(circuit: QuantumCircuit, qubits: Any, name: str) -> list[int]:
-    is_list = isinstance(qubits, Sequence | QuantumRegister) or np.ndim(qubits) == 1
+def qubit_indices(qubits: Any, count: int, option: str, name: str) -> list[int]:
+    """Check that an option lists different qubits, among the `count` that the state `name` has."""
+    is_list = isinstance(qubits, Sequence) or np.ndim(qubits) == 1
     if not is_list or isinstance(qubits, str) or len(qubits) == 0:
-        raise InputError(f"The qubits of {name} must be a list such as [0, 1], not {qubits!r}.")
+        raise InputError(f"{option} must be a list such as [0, 1], not {qubits!r}.")
     indices: list[int] = []
     for qubit in qubits:
-        if isinstance(qubit, Qubit) and qubit in circuit.qubits:
-            qubit = circuit.find_bit(qubit).index
         is_whole = isinstance(qubit, Integral) and not isinstance(qubit, bool)
-        if not is_whole or not 0 <= qubit < circuit.num_qubits:
+        if not is_whole or not 0 <= qubit < count:
             raise InputError(
-                f"{name} has no qubit {qubit!r}: its qubits are numbered from 0 to "
-                f"{circuit.num_qubits - 1}."
+                f"{name} has no qubit {qubit!r}: its qubits are numbered from 0 to {count - 1}."
             )
         if qubit in indices:
             raise InputError(f"Qubit {qubit} of {name} is repeated in {qubits!r}. List it once.")

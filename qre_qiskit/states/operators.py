@@ -1,0 +1,79 @@
+"""Hamiltonians and observables, as users give them."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+
+from ..errors import InputError
+from .matrices import check_dimension, check_finite, check_hermitian, in_qiskit_order
+from .objects import as_array
+
+OperatorLike: TypeAlias = SparsePauliOp | Pauli | ArrayLike | str | os.PathLike[str]
+
+# A part that is not Hermitian is dropped up to this relative size, which covers float32.
+_ROUNDING = 1e-6
+
+
+def as_hermitian(
+    operator: OperatorLike, name: str, order: str = "little"
+) -> SparsePauliOp | np.ndarray:
+    """Return real Pauli terms on any number of qubits, or a Hermitian matrix in Qiskit's order."""
+    given: Any = operator
+    if isinstance(given, str) and re.fullmatch(r"[-+]?[IXYZ]+", given):
+        given = Pauli(given)
+    elif isinstance(given, str | os.PathLike):
+        given, name = _read(given), f"{name} ({os.fspath(given)})"
+    if isinstance(given, SparseObservable):
+        given = SparsePauliOp.from_sparse_observable(given)
+    if isinstance(given, Pauli | SparsePauliOp):
+        return _real_terms(SparsePauliOp(given), name)
+    matrix = as_array(given, name, "a SparsePauliOp, a Pauli string, a matrix or a path")
+    if matrix.ndim != 2:
+        raise InputError(f"{name} is a vector. Give a square matrix, such as numpy.diag(energies).")
+    check_finite(matrix, name)
+    check_hermitian(matrix, _ROUNDING * np.abs(matrix).max(), name)
+    return in_qiskit_order(matrix / 2 + matrix.conj().T / 2, order, name)
+
+
+def dimension_of(operator: SparsePauliOp | np.ndarray) -> int:
+    """Return the dimension of the space that a checked operator acts on."""
+    return len(operator) if isinstance(operator, np.ndarray) else 2**operator.num_qubits
+
+
+def matrix_of(operator: SparsePauliOp | np.ndarray, name: str) -> np.ndarray:
+    """Return a checked operator's matrix, if that fits in memory."""
+    check_dimension(dimension_of(operator), name)
+    return operator if isinstance(operator, np.ndarray) else operator.to_matrix()
+
+
+def _read(path: str | os.PathLike[str]) -> Any:
+    from .readers import read_state
+
+    if re.search(r"\.(npy|npz|mat)(:|$)", Path(path).name, re.IGNORECASE):
+        return read_state(path)
+    from .readers.hamiltonians import read_hamiltonian
+
+    return read_hamiltonian(path)
+
+
+def _real_terms(terms: SparsePauliOp, name: str) -> SparsePauliOp:
+    if terms.parameters:
+        raise InputError(f"{name} has unbound parameters. Give them values with assign_parameters.")
+    if not terms.num_qubits:
+        raise InputError(f"{name} acts on no qubits.")
+    coefficients = terms.coeffs.astype(complex)
+    check_finite(coefficients, name)
+    # Energies may be in joules, so no coefficient is too small to keep.
+    terms = SparsePauliOp(terms.paulis, coefficients).simplify(atol=0, rtol=0)
+    worst = int(np.abs(terms.coeffs.imag).argmax())
+    if abs(terms.coeffs[worst].imag) > _ROUNDING * np.abs(coefficients).max():
+        raise InputError(
+            f"{name} is not Hermitian: the coefficient of {terms.paulis[worst].to_label():.60} is "
+            f"{terms.coeffs[worst]:.7g}. Every Pauli string needs a real coefficient."
+        )
+    return SparsePauliOp(terms.paulis, terms.coeffs.real)
