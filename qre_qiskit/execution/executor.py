@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 
+from ..circuits.probe import Probe
 from ..states import Source
 from .backends.base import Answer, Backend, Simulator, Task
 from .mitigation.readout import Calibrations
@@ -13,7 +14,7 @@ from .run_folder.folder import RunFolder
 from .run_folder.store import Journal
 
 _CALIBRATION_SHARE = 0.15
-# A divergence falls by two or three times a circuit's gate error, so these mean about a tenth.
+# A divergence falls by two or three times the gate error on each qubit: these mean about a tenth.
 _LARGE_ERROR, _LARGE_ERROR_EXTRAPOLATED = 0.03, 0.1
 _UNEQUAL_ERROR = 0.005
 
@@ -27,9 +28,11 @@ class Executor:
         mitigation: What is corrected. Readout is handled here, and the rest by the methods.
         exact: Whether probabilities stand in for counts.
         noisy: Whether any backend has device noise.
+        noise_unknown: Whether any backend may have gate errors that cannot be seen from here.
         shots: Spent so far.
         jobs: Submitted so far.
         folder: Where the run is stored, if anywhere. Batches found there are not run again.
+        format_version: That of the folder, if the run is being resumed.
     """
 
     def __init__(
@@ -51,14 +54,16 @@ class Executor:
         self.mitigation = mitigation
         self.exact = budget is None
         self.noisy = any(backend.noisy for backend in self._distinct)
+        self.noise_unknown = any(backend.noise_unknown for backend in self._distinct)
         self.shots = 0
         self.jobs = 0
         self.folder = folder
+        self.format_version: int | None = folder.manifest.get("format_version") if folder else None
 
     @property
     def name(self) -> str:
         """The name of the backend, or of both."""
-        return " and ".join(dict.fromkeys(backend.name for backend in self._distinct))
+        return " and ".join(dict.fromkeys(backend.name for backend in self._distinct)) or "none"
 
     @property
     def warnings(self) -> list[str]:
@@ -70,6 +75,16 @@ class Executor:
                 "qubits or another device, or give more shots to calibrate with."
             )
         return found + self._noise_warnings()
+
+    def gate_errors(self, side: Side, probe: Probe) -> float | None:
+        """Return the chance that some gate of a probe errs, without the state's preparation.
+
+        This compiles the probe, and spends nothing. It is None where the noise is unknown.
+        """
+        backend = self._backends[side]
+        if backend.noise_unknown:
+            return None
+        return backend.circuit_error(self._sources[side], probe, preparation=False)
 
     def measure(
         self, requests: Sequence[Request], shots: int, *, calibrate: bool = True
@@ -116,13 +131,20 @@ class Executor:
         return self._gate_noise() + self._unequal_noise()
 
     def _gate_noise(self) -> list[str]:
-        """Warn if the circuits of the latest batch, which give the result, are too noisy."""
-        errors = [
-            self._backends[r.side].circuit_error(self._sources[r.side], r.probe)
-            for r in self._latest
-        ]
-        error, extrapolated = max(errors, default=0), len(self.mitigation.folds) > 1
-        if error < (_LARGE_ERROR_EXTRAPOLATED if extrapolated else _LARGE_ERROR):
+        """Warn if the circuits of the latest batch, which give the result, are too noisy.
+
+        A result is about the states as they are prepared, so the errors of their preparation
+        count only if there are many for each qubit.
+        """
+        extrapolated, error = len(self.mitigation.folds) > 1, 0.0
+        large = _LARGE_ERROR_EXTRAPOLATED if extrapolated else _LARGE_ERROR
+        for request in self._latest:
+            backend, source = self._backends[request.side], self._sources[request.side]
+            whole = backend.circuit_error(source, request.probe)
+            measuring = backend.circuit_error(source, request.probe, preparation=False)
+            if measuring >= large or 1 - whole <= (1 - large) ** source.num_qubits:
+                error = max(error, whole)
+        if not error:
             return []
         remedy = "" if extrapolated else 'mitigation="zne", '
         return [
@@ -133,7 +155,7 @@ class Executor:
 
     def _unequal_noise(self) -> list[str]:
         """Warn if two backends measure so differently that equal states would seem to differ."""
-        if len(self._distinct) == 1 or len(self.mitigation.folds) > 1:
+        if len(self._distinct) < 2 or len(self.mitigation.folds) > 1:
             return []
         errors = dict.fromkeys(self._backends, 0.0)
         for request in self._latest:

@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import InputError, RunStopped, check_integer
 from ..seeds import as_seed
 from ..states import Source
+from ..states.matrices import MAX_MATRIX_QUBITS
 from .backends.base import Backend, Simulator
 from .backends.choice import Opener, is_paid, normalised
 from .backends.ibm.settings import IBM, LEAST_BUSY
@@ -18,6 +19,7 @@ from .mitigation.settings import as_mitigation
 from .planning import DryRun
 from .requests import MAX_SHOTS, Side
 from .run_folder.folder import RunFolder
+from .transpile.gates import active_qubits
 
 
 @contextmanager
@@ -25,28 +27,33 @@ def open_executor(
     sources: Mapping[Side, Source],
     options: Mapping[str, Any],
     default_shots: Callable[[bool], int],
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | Callable[..., Mapping[str, Any]] | None = None,
     *,
     dry_run: bool = False,
 ) -> Iterator[Executor]:
     """Check the options, yield an executor, and close whatever was opened for it.
 
     Args:
-        sources: The states. "sigma" may be left out.
+        sources: The states to measure. Either may be left out. With neither, no backend is opened
+            and the budget is 0.
         options: Of these, `backend`, `sigma_backend`, `shots`, `seed`, `mitigation`,
             `pass_manager` and `run_dir` are read. The executor's `budget` and `seed` hold what
             they came to.
         default_shots: Gives the budget, from whether shots are free, if `shots` is absent or None.
-        settings: Whatever else defines the run, for its folder.
+        settings: Whatever else defines the run, for its folder. If that depends on the backends,
+            give a function. It is called once they are open, before `default_shots`, as
+            `settings(shots, shots_are_free=..., noisy=...)` with the user's own `shots`.
         dry_run: Yield a `DryRun`, which submits nothing and writes nothing.
+
+    Raises:
+        InputError: If an option cannot be used, or `run_dir` holds another run.
     """
     given = _given_backends(sources, options)
     paid = any(map(is_paid, given.values()))
     shots, seed = _shots(options.get("shots"), paid), as_seed(options.get("seed"))
     mitigation = options.get("mitigation", "auto")
     as_mitigation(mitigation, noisy=False)
-    qubits = max(source.num_qubits for source in sources.values())
-    opener = Opener(options.get("pass_manager"), 2 * qubits + 1)
+    opener = Opener(options.get("pass_manager"), max(map(_width, sources.values()), default=0))
     with ExitStack() as stack:
         folder = None
         if options.get("run_dir") is not None or paid:
@@ -58,10 +65,13 @@ def open_executor(
         sampled = [b.name for b in backends.values() if not isinstance(b, Simulator)]
         if shots == "exact" and sampled:
             raise _cannot_be_exact(sampled[0])
-        shots = shots or default_shots(not sampled)
-        mitigation = as_mitigation(mitigation, noisy=any(b.noisy for b in backends.values()))
+        noisy = any(backend.noisy for backend in backends.values())
+        if callable(settings):
+            settings = settings(shots, shots_are_free=not sampled, noisy=noisy)
+        shots = (shots or default_shots(not sampled)) if sources else 0
+        mitigation = as_mitigation(mitigation, noisy=noisy)
         if folder:
-            own = {"shots": shots, "seed": seed, "mitigation": mitigation}
+            own = {"shots": shots or None, "seed": seed, "mitigation": mitigation}
             own["pass_manager"] = any(b.compiler and b.compiler.defers for b in backends.values())
             own["two_backends"] = len(set(backends.values())) > 1
             folder.bind({**(settings or {}), **own}, sources, backends)
@@ -84,6 +94,13 @@ def open_executor(
                 logging.getLogger("qre_qiskit").warning(reminder)
         with _advice_on_stopping(executor.folder, settings):
             yield executor
+
+
+def _width(source: Source) -> int:
+    """Return the qubits that a device must have: a swap test's, or else the circuit's own."""
+    if source.num_qubits <= MAX_MATRIX_QUBITS:
+        return 2 * source.num_qubits + 1
+    return len(active_qubits(source.circuit, also=source.qubits))
 
 
 def _shots(shots: Any, paid: bool) -> int | str | None:

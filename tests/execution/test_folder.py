@@ -47,7 +47,7 @@ def test_the_counts_that_were_spent_are_stored_without_pickle():
     batches = [dict(np.load(path, allow_pickle=False)) for path in Path("run/batches").iterdir()]
     counts = [table for batch in batches for name, table in batch.items() if "counts" in name]
     assert sum(table.sum() for table in counts) == estimate.shots
-    assert json.loads(Path("run/run.json").read_text())["format_version"] == 1
+    assert json.loads(Path("run/run.json").read_text())["format_version"] == 2
 
 
 @pytest.mark.parametrize(
@@ -134,8 +134,8 @@ def test_an_edited_result_is_refused():
 
 
 def test_a_later_format_is_refused(unfinished):
-    store.write_json(unfinished / "run.json", {"format_version": 2})
-    refused("format version 2.*Upgrade")
+    store.write_json(unfinished / "run.json", {"format_version": 3})
+    refused("format version 3.*Upgrade")
 
 
 def test_counts_of_other_measurements_are_not_reused(unfinished):

@@ -53,14 +53,6 @@ class AerBackend(Simulator):
         check_width(probe, len(compiled.qubits), limit)
         return compiled.measured
 
-    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
-        """Return the average infidelity of the error that follows a gate."""
-        channel = None if self.noise is None else self.noise.channel(name, qubits)
-        if channel is None:
-            return 0
-        size = len(channel) ** 0.5
-        return float(1 - np.trace(channel).real / size**2) * size / (size + 1)
-
     def probabilities(self, task: Task) -> np.ndarray:
         """Simulate each row."""
         if task.calibrate is not None and self.noise is None:

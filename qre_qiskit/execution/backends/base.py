@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -14,6 +14,9 @@ from ...errors import InputError
 from ...states import Source
 from ..run_folder.store import Journal
 from ..transpile.compiler import Compiled, Compiler
+
+if TYPE_CHECKING:
+    from .noise import ModelNoise
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,8 @@ class Backend(ABC):
     Attributes:
         name: How results call it.
         noisy: Whether it calls for mitigation by default.
+        noise: The errors of its simulator, if they can be seen.
+        noise_unknown: Whether it may have gate errors that neither it nor its target lists.
         paid: Whether it is IBM hardware, which needs a budget and a run folder.
         compiler: Its way to its own gates. None if it builds no circuits.
         spec: A `backend` option, as plain data, that opens it again. None if there is none.
@@ -73,6 +78,8 @@ class Backend(ABC):
 
     name: str
     noisy: bool = False
+    noise: "ModelNoise | None" = None
+    noise_unknown: bool = False
     paid: bool = False
     compiler: Compiler | None = None
     spec: Any = None
@@ -115,6 +122,8 @@ class Backend(ABC):
 
     def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return a gate's average error, or 0 if that is unknown."""
+        if self.noise is not None:
+            return self.noise.gate_error(name, qubits)
         return 0 if self.compiler is None else self.compiler.gate_error(name, qubits)
 
     def circuit_error(self, source: Source, probe: Probe, *, preparation: bool = True) -> float:

@@ -116,6 +116,7 @@ class Opener:
         return backend
 
     def _sampler(self, sampler: BaseSamplerV2, name: str = "") -> Backend:
+        from .noise import ModelNoise
         from .sampler import AerSampler, SamplerBackend, inner_sampler
 
         if is_paid(sampler):
@@ -130,14 +131,19 @@ class Opener:
         )
         device = device() if callable(device) and not isinstance(device, BackendV2) else device
         name = name or type(sampler).__name__
+        model = None
         if isinstance(device, BackendV2):
             run_options = getattr(getattr(inner, "options", None), "run_options", None) or {}
-            compiler, noisy = self._gates(device, run_options.get("noise_model"))
+            model = run_options.get("noise_model") or _noise_model(device)
+            compiler, noisy = self._gates(device, model)
+            known = noisy or hasattr(device.options, "seed_simulator")
         else:
             known = isinstance(inner, StatevectorSampler)
             basis = SIMULATOR_GATES if known else PLAIN_GATES
             compiler, noisy = Compiler(basis, self._pass_manager, known=known), False
-        return SamplerBackend(sampler, name, compiler, noisy)
+        backend = SamplerBackend(sampler, name, compiler, noisy)
+        backend.noise, backend.noise_unknown = model and ModelNoise(model), not known
+        return backend
 
     def _gates(self, device: BackendV2, model: Any = None) -> tuple[Compiler, bool]:
         """Return the compiler for a device, and whether it is noisy."""

@@ -42,6 +42,13 @@ class ModelNoise:
         error = self._model._local_readout_errors.get((qubit,), self._model._default_readout_error)
         return np.eye(2) if error is None else np.asarray(error.probabilities).T
 
+    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """Return the average infidelity of the error that follows a gate."""
+        if (channel := self.channel(name, qubits)) is None:
+            return 0
+        size = len(channel) ** 0.5
+        return float(1 - np.trace(channel).real / size**2) * size / (size + 1)
+
     def misses(self, name: str, qubits: tuple[int, ...]) -> bool:
         """Tell whether a gate has an error on other qubits, and none on these."""
         return name in self._model._local_quantum_errors and self.channel(name, qubits) is None

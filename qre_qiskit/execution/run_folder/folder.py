@@ -17,7 +17,7 @@ from ...result import Estimate
 from ...states import Source
 from ..backends.base import Answer, Backend, Task
 from ..requests import Side
-from .inputs import decode, difference, encode
+from .inputs import decode, difference, encode, with_defaults
 from .store import UNFINISHED, Journal, damaged, read_arrays, read_json, write_arrays, write_json
 
 MANIFEST, RESULT, _LOCK = "run.json", "result.json", "run.lock"
@@ -118,10 +118,10 @@ class RunFolder:
 
         self._describe = describe
         if not self.chosen:
-            self.forgotten = _unfinished_like(inputs, self.path.parent)
+            self.forgotten = _unfinished_like(inputs, settings, self.path.parent)
         if not self.manifest:
             return
-        if found := difference(self.manifest["inputs"], inputs):
+        if found := difference(with_defaults(self.manifest["inputs"], settings), inputs):
             raise InputError(
                 f"{self.path} belongs to a run with other inputs: it has {found}. Nothing was "
                 "changed. Give the same inputs to resume it, or use a new run_dir."
@@ -223,14 +223,17 @@ class RunFolder:
                 read_arrays(path)
 
 
-def _unfinished_like(inputs: dict[str, Any], home: Path) -> RunFolder | None:
+def _unfinished_like(
+    inputs: dict[str, Any], settings: Mapping[str, Any], home: Path
+) -> RunFolder | None:
     """Find the latest unfinished run with these inputs, but for those chosen afresh each time."""
     ignored = {"seed": None, "backend": None}
     for manifest in sorted(home.glob(f"*/{MANIFEST}"), reverse=True):
         with suppress(InputError):
             if not manifest.with_name(RESULT).exists():
                 folder = RunFolder(manifest.parent)
-                if not difference(folder.manifest["inputs"] | ignored, inputs | ignored):
+                stored = with_defaults(folder.manifest["inputs"], settings)
+                if not difference(stored | ignored, inputs | ignored):
                     return folder
     return None
 

@@ -9,17 +9,26 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import SparsePauliOp
 
 from ...errors import InputError
 from ..transpile.gates import lowered
 
 _TOLERANCE = 1e-9
+_LARGE_BYTES = 2**16
 
 
 def encode(value: Any) -> Any:
-    """Return JSON data. An array becomes .npy and a circuit QPY, both in base 64."""
+    """Return JSON data. An array becomes .npy, or .npz if it is large, and a circuit QPY."""
+    if isinstance(value, SparsePauliOp):
+        return {"paulis": value.paulis.to_labels(), "coeffs": encode(value.coeffs)}
+    if isinstance(value, complex):
+        return {"real": float(value.real), "imag": float(value.imag)}
     if isinstance(value, np.ndarray):
         buffer = io.BytesIO()
+        if value.nbytes > _LARGE_BYTES:
+            np.savez_compressed(buffer, allow_pickle=False, array=value)
+            return {"npz": base64.b64encode(buffer.getvalue()).decode()}
         np.save(buffer, value, allow_pickle=False)
         return {"npy": base64.b64encode(buffer.getvalue()).decode()}
     if isinstance(value, QuantumCircuit):
@@ -46,20 +55,40 @@ def decode(data: Any) -> Any:
         return data
     if data.keys() == {"npy"}:
         return np.load(io.BytesIO(base64.b64decode(data["npy"])), allow_pickle=False)
+    if data.keys() == {"npz"}:
+        return np.load(io.BytesIO(base64.b64decode(data["npz"])), allow_pickle=False)["array"]
+    if data.keys() == {"paulis", "coeffs"}:
+        return SparsePauliOp(data["paulis"], decode(data["coeffs"]))
+    if data.keys() == {"real", "imag"}:
+        return complex(data["real"], data["imag"])
     if data.keys() == {"qpy"}:
         return qpy.load(io.BytesIO(base64.b64decode(data["qpy"])))[0]
     return {key: decode(item) for key, item in data.items()}
+
+
+def with_defaults(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return stored inputs with the fields that their classes have gained since, at the default."""
+    filled = dict(stored)
+    for key, value in settings.items():
+        old = stored.get(key)
+        if dataclasses.is_dataclass(value) and isinstance(old, dict) and "fields" in old:
+            own = dataclasses.fields(value)
+            defaults = {f.name: f.default for f in own if f.default is not dataclasses.MISSING}
+            filled[key] = old | {"fields": encode(defaults) | old["fields"]}
+    return filled
 
 
 def difference(stored: Any, given: Any, name: str = "") -> str | None:
     """Say where two encoded values first differ, or return None if they do not."""
     if stored == given:
         return None
+    if all(isinstance(x, list) and x and isinstance(x[0], dict) for x in (stored, given)):
+        stored, given = dict(enumerate(stored)), dict(enumerate(given))
     if not (isinstance(stored, dict) and isinstance(given, dict)):
         if isinstance(stored, dict) or isinstance(given, dict):
             return f"another {name}"
         return f"{name} = {stored!r:.60}, not {given!r:.60}"
-    if not stored.keys().isdisjoint({"npy", "qpy"}):
+    if not stored.keys().isdisjoint({"npy", "npz", "qpy"}):
         return None if _same(decode(stored), decode(given)) else f"another {name}"
     for key in dict.fromkeys([*stored, *given]):
         inner = name if key in ("class", "fields", "given") else f"{name}.{key}".lstrip(".")

@@ -15,7 +15,7 @@ import numpy as np
 from ...errors import InputError
 from ...result import to_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 UNFINISHED = ".part"
 
 
@@ -56,9 +56,9 @@ def read_json(path: Path) -> dict[str, Any]:
         version = data["format_version"]
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise damaged(path, "cannot be read") from None
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} has format version {version!r}, and this release reads version "
+            f"{path} has format version {version!r}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade qre-qiskit."
         )
     if data.pop("checksum", None) != _checksum_of(data):
