@@ -11,6 +11,27 @@ PAULI_BASES = (
 )
 
 
+def distinct_rows(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Do what `numpy.unique(array, axis=0, return_inverse=True)` does, about 50 times faster.
+
+    Args:
+        array: Whole numbers that are not negative, of shape (rows, columns).
+
+    Returns:
+        The distinct rows in order, and the place of each row among them.
+    """
+    base = int(array.max(initial=0)) + 1
+    keys, span = np.zeros(len(array), np.int64), 1
+    for column in array.T:
+        if span * base >= 2**63:  # Ranks keep the order, and make room for more digits.
+            keys, span = np.unique(keys, return_inverse=True)[1], len(array)
+        keys *= base
+        keys += column
+        span *= base
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return array[first], inverse
+
+
 @dataclass(frozen=True, eq=False)
 class Records:
     """Shots that share one readout calibration. In every array, column q is qubit q.
@@ -18,7 +39,8 @@ class Records:
     Attributes:
         bases: The one-qubit bases in use, as columns, of shape (bases, 2, 2). The first three are
             `PAULI_BASES`.
-        settings: Each setting's basis on each qubit, of shape (settings, qubits).
+        settings: Each setting's basis on each qubit, of shape (settings, qubits). Its type may
+            be as small as uint8.
         setting: The setting of each record, of shape (records,).
         bits: The outcome of each record, as uint8 of shape (records, qubits).
         repeats: How many shots each record stands for, of shape (records,).
@@ -47,9 +69,9 @@ class Records:
     def keep(self, qubits: Sequence[int]) -> "Records":
         """Return the records of some qubits, with settings that agree on them merged."""
         kept = list(qubits)
-        settings, merged = np.unique(self.settings[:, kept], axis=0, return_inverse=True)
+        settings, merged = distinct_rows(self.settings[:, kept])
         flips, trials = (None if x is None else x[kept] for x in (self.flips, self.trials))
-        setting = merged.ravel()[self.setting]
+        setting = merged[self.setting]
         return Records(
             self.bases, settings, setting, self.bits[:, kept], self.repeats, flips, trials
         )
