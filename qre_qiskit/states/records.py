@@ -1,7 +1,7 @@
 """Shots of one state in one-qubit bases, in a form whose size does not grow as 2^n."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,8 @@ class Records:
         repeats: How many shots each record stands for, of shape (records,).
         flips: P(read 1 | 0) and P(read 0 | 1), of shape (qubits, 2), if readout was calibrated.
         trials: The calibration shots behind each of those rates.
+        dispersion: How many times the variance of these shots exceeds that of independent ones,
+            as under twirling.
     """
 
     bases: np.ndarray
@@ -55,6 +57,7 @@ class Records:
     repeats: np.ndarray
     flips: np.ndarray | None = None
     trials: np.ndarray | None = None
+    dispersion: float = 1.0
 
     @property
     def num_qubits(self) -> int:
@@ -71,9 +74,9 @@ class Records:
         kept = list(qubits)
         settings, merged = distinct_rows(self.settings[:, kept])
         flips, trials = (None if x is None else x[kept] for x in (self.flips, self.trials))
-        setting = merged[self.setting]
-        return Records(
-            self.bases, settings, setting, self.bits[:, kept], self.repeats, flips, trials
+        setting, bits = merged[self.setting], self.bits[:, kept]
+        return replace(
+            self, settings=settings, setting=setting, bits=bits, flips=flips, trials=trials
         )
 
     def table(self) -> np.ndarray:
