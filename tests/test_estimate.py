@@ -85,7 +85,10 @@ def test_a_result_is_frozen_prints_well_and_survives_json():
 def test_a_stored_result_of_version_1_opens_whole():
     stored = json.loads((Path(__file__).parent / "estimate_v1.json").read_text())
     written = json.loads(to_json(qre.Estimate.from_dict(stored).to_dict()))
-    assert {key: written[key] for key in stored} == stored
+    added = {"gate_noise": 0, "truncation": 0}
+    migrated = stored | {"format_version": 2, "error_budget": stored["error_budget"] | added}
+    assert {key: written[key] for key in stored} == migrated
+    assert (written["upper_bound"], written["sites"]) == (None, [])
     with pytest.raises(qre.InputError, match="Upgrade"):
         qre.Estimate.from_dict({**stored, "format_version": 99})
 
@@ -126,7 +129,7 @@ def wide(num_qubits, **options):
         (lambda: estimate(mitigation="yes"), "'yes'"),
         (lambda: estimate(shot=1e6), "'shots'"),
         (lambda: estimate(shots=-1), "-1"),
-        (lambda: estimate(shots=100), "too small"),
+        (lambda: estimate(shots=100, method="variational"), "too small"),
         (lambda: estimate(shots=10, method="pilot"), "too small"),
         (lambda: estimate(shots=100, method="paper"), "too small"),
         (lambda: estimate(nodes=0), "nodes"),
