@@ -1,7 +1,7 @@
-"""Quantum relative entropy and Petz Rényi divergence, estimated from measurements.
+"""Quantum relative entropy, and the quantities made from it, estimated from measurements.
 
-The algorithm is that of Lu and Fang, "Estimating quantum relative entropies on quantum
-computers", arXiv:2501.07292.
+The variational method is that of Lu and Fang, "Estimating quantum relative entropies on
+quantum computers", arXiv:2501.07292.
 """
 
 from importlib import import_module
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from .channels.information import coherent_information as coherent_information
     from .errors import InputError as InputError
     from .errors import RunStopped as RunStopped
+    from .estimate import coherence as coherence
+    from .estimate import entropy as entropy
     from .estimate import ft_divergence as ft_divergence
+    from .estimate import mutual_information as mutual_information
     from .estimate import petz_renyi as petz_renyi
     from .estimate import plan as plan
     from .estimate import relative_entropy as relative_entropy
@@ -57,9 +60,12 @@ _HOMES = {
     "Snapshot": "result",
     "State": "states",
     "Variational": "methods.variational.method",
+    "coherence": "estimate",
     "coherent_information": "channels.information",
+    "entropy": "estimate",
     "ft_divergence": "estimate",
     "load_run": "runs",
+    "mutual_information": "estimate",
     "petz_renyi": "estimate",
     "plan": "estimate",
     "relative_entropy": "estimate",

@@ -1,216 +1,234 @@
-"""The front door: functions that check their input and run a method, or plan to."""
+"""The front door: one function for each quantity, and the plan of any of them."""
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, fields, replace
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack
+from collections.abc import Sequence
+from typing import Any, Unpack
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
+from .answering import answer, plan_for
 from .divergences import Divergence
-from .errors import InputError, check_integer, check_names, check_real
-from .execution.executor import Executor
-from .execution.mitigation.settings import Mitigation
-from .execution.opening import open_executor
-from .execution.planning import DryRun, Plan
-from .execution.requests import Side
-from .methods.goal import UNLIMITED_SHOTS, Goal, Method
-from .methods.named import METHODS, as_method
-from .quadrature import MAX_NODES
-from .result import Estimate, Snapshot
-from .states import Source, StateLike, as_sources
+from .execution.planning import Plan
+from .options import DEFAULTS, OneStateOptions, Options, spelt_out
+from .question import Question
+from .result import Estimate
+from .states import AnyState
 
 
-class Options(TypedDict, total=False):
-    """The keyword options of every estimate. `relative_entropy` describes them."""
-
-    method: str | Method
-    backend: Any
-    sigma_backend: Any
-    shots: int | float | Literal["exact"] | None
-    nodes: int | None
-    base: float
-    confidence: float
-    seed: int | np.random.Generator | None
-    callback: Callable[[Snapshot], object] | None
-    progress: bool
-    pass_manager: Any
-    mitigation: str | Mitigation | None
-    run_dir: str | os.PathLike[str] | None
-
-
-def relative_entropy(rho: StateLike, sigma: StateLike, **options: Unpack[Options]) -> Estimate:
-    """Estimate D(ρ‖σ) = Tr ρ(log ρ - log σ) from measurements.
+@spelt_out
+def relative_entropy(rho: AnyState, sigma: AnyState, **options: Unpack[Options]) -> Estimate:
+    """Estimate the relative entropy D(ρ‖σ) = Tr ρ(log ρ - log σ) from measurements.
 
     Args:
-        rho: A density matrix, state vector, circuit, `State` or path.
+        rho: A state to prepare and measure: a density matrix, a state vector, a circuit, a `State`
+            or a path. Or one that costs no shots: `Known`, `Gibbs` or `Counts`.
         sigma: Likewise, of the same size.
-        **options: Those below.
+        **options: See `Options`.
 
-    Keyword Args:
-        method: "variational" (default), "pilot" for tight budgets, "paper", or a `Variational`,
-            `Pilot` or `Paper` object.
-        backend: "aer" (default), "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", an `IBM`
-            object, a `BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.
-        sigma_backend: Where σ is measured, if not on `backend`.
-        shots: The most that may be spent in all, or "exact" for a simulator's probabilities. IBM
-            hardware requires it. Elsewhere the method picks a number.
-        nodes: The number of quadrature nodes. The method chooses by default.
-        base: Base of the logarithm, 2 by default.
-        confidence: The level of `lower_bound` and `interval`, 0.95 by default.
-        seed: An int or a NumPy Generator.
-        callback: Called with a `Snapshot` after each iteration.
-        progress: Show a progress bar on standard error.
-        pass_manager: Transpiles every circuit, in place of our own choice. On a device it
-            transpiles each state's preparation, and the measurements follow it to its qubits.
-        mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
-        run_dir: A folder that keeps the run, so that repeating the call resumes it. A run on
-            IBM hardware is always stored, under qre-runs/ by default.
+    Returns:
+        The estimate, with its interval and a lower bound. If σ is a `Gibbs` state, it also has
+        ρ's excess free energy.
 
     Raises:
         InputError: If a state or an option cannot be used. Nothing has been spent by then.
         RunStopped: If IBM's service fails for good. The message says how to resume.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> rho, sigma = [[0.7, 0.2], [0.2, 0.3]], [[0.4, 0], [0, 0.6]]
+        >>> found = qre.relative_entropy(rho, sigma, shots=1e6, seed=1)
+        >>> round(found.value, 1), round(qre.exact.relative_entropy(rho, sigma), 1)
+        (0.4, 0.4)
     """
-    return _estimate(rho, sigma, Divergence.renyi(1, options.get("base", 2)), options)
+    return answer(Question.of_pair(rho, sigma, Divergence.renyi(1, _base(options))), options)
 
 
+@spelt_out
 def petz_renyi(
-    rho: StateLike, sigma: StateLike, alpha: float, **options: Unpack[Options]
+    rho: AnyState, sigma: AnyState, alpha: float, **options: Unpack[Options]
 ) -> Estimate:
-    """Estimate D_α(ρ‖σ) = log Tr ρ^α σ^(1-α) / (α - 1), for α in (0, 2].
+    """Estimate the Petz Rényi divergence D_α(ρ‖σ) = log Tr ρ^α σ^(1-α) / (α - 1).
 
-    α = 1 is the relative entropy. The options are those of `relative_entropy`.
+    Args:
+        rho: A state, in any form that `relative_entropy` takes.
+        sigma: Likewise, of the same size.
+        alpha: The order, in (0, 2]. α = 1 is the relative entropy.
+        **options: See `Options`.
+
+    Returns:
+        The estimate, with its interval and a lower bound.
+
+    Raises:
+        InputError: If a state or an option cannot be used. Nothing has been spent by then.
+        RunStopped: If IBM's service fails for good. The message says how to resume.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> rho, target = [[0.5, 0], [0, 0.5]], qre.Known([1, 0])
+        >>> round(qre.petz_renyi(rho, target, 0.5, shots=1e6, seed=1).value, 1)
+        1.0
     """
-    return _estimate(rho, sigma, Divergence.renyi(alpha, options.get("base", 2)), options)
+    return answer(Question.of_pair(rho, sigma, Divergence.renyi(alpha, _base(options))), options)
 
 
-def ft_divergence(
-    rho: StateLike, sigma: StateLike, t: float, **options: Unpack[Options]
+@spelt_out
+def ft_divergence(rho: AnyState, sigma: AnyState, t: float, **options: Unpack[Options]) -> Estimate:
+    """Estimate the f-divergence D_ft(ρ‖σ) of the function f_t(x) = (x-1)/(t(x-1)+1).
+
+    It needs no quadrature and has no logarithm, so `nodes` and `base` have no effect.
+
+    Args:
+        rho: A state, in any form that `relative_entropy` takes.
+        sigma: Likewise, of the same size.
+        t: A number in [0, 1]. t = 0 cannot be measured, and gives 0 with a warning.
+        **options: See `Options`.
+
+    Returns:
+        The estimate, which is at most 0. D_ft is a minimum over operators, so measurements
+        approach it from above and `lower_bound` is None.
+
+    Raises:
+        InputError: If a state or an option cannot be used. Nothing has been spent by then.
+        RunStopped: If IBM's service fails for good. The message says how to resume.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> rho, sigma = [[0.7, 0.2], [0.2, 0.3]], [[0.4, 0], [0, 0.6]]
+        >>> round(qre.ft_divergence(rho, sigma, 0.5, shots=1e6, seed=1).value, 1)
+        -0.3
+    """
+    return answer(Question.of_pair(rho, sigma, Divergence.ft(t)), options)
+
+
+@spelt_out
+def entropy(rho: AnyState, **options: Unpack[OneStateOptions]) -> Estimate:
+    """Estimate the von Neumann entropy S(ρ) = -Tr ρ log ρ.
+
+    Args:
+        rho: A density matrix, a state vector, a circuit, a `State`, a path or `Counts`.
+        **options: See `OneStateOptions`.
+
+    Returns:
+        The estimate. Measurements can prove that an entropy is small but not that it is large,
+        so it has an `upper_bound` and no `lower_bound`.
+
+    Raises:
+        InputError: If the state or an option cannot be used. Nothing has been spent by then.
+        RunStopped: If IBM's service fails for good. The message says how to resume.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.entropy([[0.75, 0], [0, 0.25]], shots=1e6, seed=1).value, 1)
+        0.8
+    """
+    return answer(Question.of_one(rho, "entropy", _base(options)), options)
+
+
+@spelt_out
+def mutual_information(
+    rho: AnyState, part: Sequence[int], **options: Unpack[OneStateOptions]
 ) -> Estimate:
-    """Estimate the f-divergence of f_t(x) = (x-1)/(t(x-1)+1), for t in [0, 1].
+    """Estimate the mutual information I(A:B) = S(A) + S(B) - S(AB) between two parts of a state.
 
-    It is a minimum over operators, so measurements bound it from above and `lower_bound` is None.
-    The options are those of `relative_entropy`, but `nodes` and `base` have no effect.
+    Args:
+        rho: A density matrix, a state vector, a circuit, a `State`, a path or `Counts`.
+        part: The qubits of A, and B is the rest. The state's own qubits are numbered from 0, in
+            the order in which `State` or `Counts` lists them.
+        **options: See `OneStateOptions`.
+
+    Returns:
+        The estimate, with its interval and a lower bound.
+
+    Raises:
+        InputError: If the state, the part or an option cannot be used. Nothing has been spent.
+        RunStopped: If IBM's service fails for good. The message says how to resume.
+
+    Example:
+        >>> import numpy as np, qre_qiskit as qre
+        >>> correlated = np.diag([0.45, 0.05, 0.05, 0.45])
+        >>> round(qre.mutual_information(correlated, [0], shots=1e6, seed=1).value, 1)
+        0.5
     """
-    return _estimate(rho, sigma, Divergence.ft(t), options)
+    return answer(Question.of_one(rho, "mutual_information", _base(options), part=part), options)
 
 
+@spelt_out
+def coherence(
+    rho: AnyState, observable: Any = None, **options: Unpack[OneStateOptions]
+) -> Estimate:
+    """Estimate the relative entropy of coherence, C(ρ) = D(ρ‖Δρ).
+
+    Δ removes the elements of ρ between different eigenspaces of an observable. With a conserved
+    charge as the observable, such as the total Z, C is the entanglement asymmetry.
+
+    Args:
+        rho: A density matrix, a state vector, a circuit, a `State`, a path or `Counts`.
+        observable: A Pauli string, a `SparsePauliOp`, a Hermitian matrix, or the path of one. By
+            default Δ keeps only the diagonal of ρ in the computational basis.
+        **options: See `OneStateOptions`.
+
+    Returns:
+        The estimate, with its interval and a lower bound.
+
+    Raises:
+        InputError: If the state, the observable or an option cannot be used. Nothing has been
+            spent by then.
+        RunStopped: If IBM's service fails for good. The message says how to resume.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.coherence([[0.5, 0.4], [0.4, 0.5]], shots=1e6, seed=1).value, 1)
+        0.5
+    """
+    question = Question.of_one(rho, "coherence", _base(options), observable=observable)
+    return answer(question, options)
+
+
+@spelt_out
 def plan(
-    rho: StateLike,
-    sigma: StateLike,
+    rho: AnyState,
+    sigma: AnyState | None = None,
     alpha: float | None = None,
     *,
     t: float | None = None,
+    quantity: str | None = None,
+    part: Sequence[int] | None = None,
+    observable: Any = None,
     **options: Unpack[Options],
 ) -> Plan:
     """Work out what an estimate would cost, without submitting or writing anything.
 
-    The options are those of `relative_entropy`. Give `alpha` for `petz_renyi`, or `t` for
-    `ft_divergence`.
+    Args:
+        rho: A state, in any form that `relative_entropy` takes.
+        sigma: Likewise. Leave it out for a quantity of one state.
+        alpha: Plan `petz_renyi` of this order, in place of `relative_entropy`.
+        t: Plan `ft_divergence` at this t.
+        quantity: "entropy", "mutual_information" or "coherence", to plan that function.
+        part: That of `mutual_information`. It needs no `quantity` beside it.
+        observable: That of `coherence`. Nor does this.
+        **options: See `Options`.
+
+    Returns:
+        The method that would run, and its jobs, shots, qubits and QPU time.
+
+    Raises:
+        InputError: If the estimate itself would refuse a state or an option.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> planned = qre.plan([[0.75, 0], [0, 0.25]], quantity="entropy", shots=1e5)
+        >>> planned.method, planned.shots <= 1e5
+        ('pilot', True)
     """
-    divergence = Divergence.chosen(alpha, t, options.get("base", 2))
-    with _prepared(rho, sigma, divergence, options, dry_run=True) as (executor, run):
-        assert isinstance(executor, DryRun)
-        return executor.plan(run(lambda snapshot: None).method)
+    question = Question.chosen(
+        rho,
+        sigma,
+        quantity=quantity,
+        alpha=alpha,
+        t=t,
+        part=part,
+        observable=observable,
+        base=_base(options),
+    )
+    return plan_for(question, options)
 
 
-def _estimate(
-    rho: StateLike, sigma: StateLike, divergence: Divergence, options: Options
-) -> Estimate:
-    with (
-        _reporter(options) as report,
-        _prepared(rho, sigma, divergence, options) as (executor, run),
-    ):
-        folder = executor.folder
-        if folder is None:
-            return run(report)
-        if (estimate := folder.result()) is None:
-            estimate = run(report)
-            if not folder.chosen:
-                estimate = replace(estimate, notes=(*estimate.notes, f"Stored in {folder.path}"))
-            folder.finish(estimate)
-        return estimate
-
-
-_Report: TypeAlias = Callable[[Snapshot], None]
-
-
-@contextmanager
-def _prepared(
-    rho: StateLike,
-    sigma: StateLike,
-    divergence: Divergence,
-    options: Options,
-    *,
-    dry_run: bool = False,
-) -> Iterator[tuple[Executor, Callable[[_Report], Estimate]]]:
-    """Check everything, and yield the executor with a function that runs the method on it."""
-    _check_option_names(options)
-    first, second = as_sources(rho, sigma)
-    method = as_method(options.get("method", "variational"))
-    nodes = options.get("nodes")
-    nodes = None if nodes is None else check_integer("nodes", nodes, 2, MAX_NODES)
-    confidence = check_real("confidence", options.get("confidence", 0.95), 0, 1, "()")
-    settings = {**asdict(divergence), "method": method, "nodes": nodes, "confidence": confidence}
-
-    def default_shots(free: bool) -> int:
-        return method.default_shots(first.num_qubits, shots_are_free=free)
-
-    def run(report: _Report) -> Estimate:
-        shots, rng = executor.budget or UNLIMITED_SHOTS, np.random.default_rng(executor.seed)
-        # Noise leaks into the padding, which is then part of the states.
-        size = 2**first.num_qubits if executor.noisy else max(first.size, second.size)
-        goal = Goal(divergence, first.num_qubits, size, shots, nodes, confidence, rng, report)
-        # The matrices are small, so BLAS threads only wait for each other.
-        with threadpool_limits(1, "blas"):
-            estimate = method.estimate(goal, executor)
-        return replace(
-            estimate,
-            shots=executor.shots,
-            jobs=executor.jobs,
-            backend=executor.name,
-            warnings=(*first.warnings, *second.warnings, *executor.warnings, *estimate.warnings),
-        )
-
-    sources: dict[Side, Source] = {"rho": first, "sigma": second}
-    with open_executor(sources, options, default_shots, settings, dry_run=dry_run) as executor:
-        yield executor, run
-
-
-def _check_option_names(options: Options) -> None:
-    """Refuse an unknown keyword, and say where it belongs if it has a place elsewhere."""
-    homes = {"alpha": "petz_renyi(rho, sigma, alpha)", "t": "ft_divergence(rho, sigma, t)"}
-    for method in METHODS.values():
-        for field in fields(method):
-            homes.setdefault(field.name, f"method=qre.{method.__name__}({field.name}=...)")
-    for name in sorted(homes.keys() & options.keys()):
-        raise InputError(f"{name!r} is not an option here. Use {homes[name]}.")
-    check_names(options, Options.__optional_keys__)
-
-
-@contextmanager
-def _reporter(options: Options) -> Iterator[_Report]:
-    """Yield a function that passes each snapshot to the callback and to the progress bar."""
-    callback, bar = options.get("callback"), None
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of one snapshot, not {callback!r}.")
-
-    def report(snapshot: Snapshot) -> None:
-        nonlocal bar
-        if options.get("progress"):
-            if bar is None:
-                from tqdm.auto import tqdm
-
-                bar = tqdm(total=snapshot.iterations, desc="estimating")
-            bar.set_postfix_str(f"{snapshot.value:.4f} after {snapshot.shots:.1e} shots", False)
-            bar.update()
-        if callback is not None:
-            callback(snapshot)
-
-    try:
-        yield report
-    finally:
-        if bar is not None:
-            bar.close()
+def _base(options: OneStateOptions) -> float:
+    return options.get("base", DEFAULTS["base"])

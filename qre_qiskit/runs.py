@@ -2,34 +2,49 @@
 
 import os
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from .errors import InputError
-from .estimate import ft_divergence, petz_renyi
+from .answering import answer
+from .errors import InputError, spell_checked
 from .execution.backends.ibm.settings import IBM
 from .execution.mitigation.settings import Mitigation
 from .execution.run_folder.folder import as_path, read_manifest, read_result
 from .execution.run_folder.inputs import decode
-from .methods.named import METHODS
+from .methods.named import stored_method
+from .question import Question
 from .result import Estimate, Snapshot
-from .states import Source
+from .states import CheckedState
 
 
+@spell_checked
 def load_run(run_dir: str | os.PathLike[str]) -> Estimate:
-    """Return the estimate that a finished run stored.
+    """Read the result of a finished run, from this release or an earlier one.
+
+    Args:
+        run_dir: The run's folder.
+
+    Returns:
+        The estimate that it stored.
 
     Raises:
         InputError: If the folder holds no run, is damaged, or its run has not finished.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> found = qre.entropy([[0.75, 0], [0, 0.25]], shots=1e5, run_dir="my-run")
+        >>> qre.load_run("my-run") == found
+        True
     """
     manifest = read_manifest(run_dir)
     if (estimate := read_result(as_path(run_dir))) is None:
-        _check_is_divergence(manifest, run_dir)
+        _check_has_question(manifest, run_dir)
         command = f"qre resume {shlex.quote(os.fspath(run_dir))}"
         raise InputError(f"The run in {run_dir} has not finished. Carry it on with `{command}`.")
     return estimate
 
 
+@spell_checked
 def resume(
     run_dir: str | os.PathLike[str],
     *,
@@ -41,78 +56,81 @@ def resume(
 ) -> Estimate:
     """Carry a stored run on to its end, picking up the jobs that it had submitted.
 
+    The folder holds the states, known ones and counts included, with the method and the options.
+
     Args:
-        run_dir: Its folder. A finished run's estimate is returned as it is.
+        run_dir: The run's folder.
         backend: Needed only if the run was given an object that cannot be stored, such as a
             sampler or a noise model. It can also bring another account or mode to an IBM run.
         sigma_backend: Likewise.
         pass_manager: Needed only if the run had one, and its backend is not a device.
         callback: Called after each iteration, those that are replayed included.
-        progress: Show a progress bar on standard error.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        The estimate. If the run had already finished, it is the stored one.
+
+    Raises:
+        InputError: If the folder holds no run or is damaged, or the run needs its backend again.
+        RunStopped: If IBM's service fails for good. The run can be resumed again.
+
+    Example:
+        >>> import contextlib, qre_qiskit as qre
+        >>> def interrupt(snapshot):
+        ...     raise KeyboardInterrupt
+        >>> with contextlib.suppress(KeyboardInterrupt):
+        ...     qre.entropy([[0.75, 0], [0, 0.25]], seed=1, run_dir="stopped", callback=interrupt)
+        >>> round(qre.resume("stopped").value, 1)
+        0.8
     """
     manifest = read_manifest(run_dir)
     if (estimate := read_result(as_path(run_dir))) is not None:
         return estimate
-    _check_is_divergence(manifest, run_dir)
-    inputs = decode(manifest["inputs"])
+    _check_has_question(manifest, run_dir)
+    question, inputs = Question.from_manifest(manifest), manifest["inputs"]
     options: dict[str, Any] = {
-        "method": _method(inputs["method"]),
-        "mitigation": Mitigation(**inputs["mitigation"]["fields"]),
-        "backend": _backend(manifest, "rho", "backend") if backend is None else backend,
+        "method": stored_method(manifest),
+        "mitigation": Mitigation(**decode(inputs["mitigation"])["fields"]),
         "pass_manager": pass_manager,
         "run_dir": run_dir,
         "callback": callback,
         "progress": progress,
-        **{key: inputs[key] for key in ("shots", "seed", "nodes", "confidence")},
+        **{key: inputs[key] for key in ("seed", "nodes", "confidence")},
     }
+    if sides := list(question.prepared):
+        options["shots"] = inputs["shots"]
+        if sides == ["sigma"] and sigma_backend is not None:
+            backend = sigma_backend
+        options["backend"] = _backend(backend, manifest["specs"][sides[0]], "backend")
     if inputs["two_backends"]:
-        stored = sigma_backend is None
-        options["sigma_backend"] = (
-            _backend(manifest, "sigma", "sigma_backend") if stored else sigma_backend
-        )
-    states = _states(manifest)
-    if inputs["t"] is not None:
-        return ft_divergence(*states, inputs["t"], **options)
-    return petz_renyi(*states, inputs["alpha"], base=inputs["base"], **options)
+        spec = manifest["specs"]["sigma"]
+        options["sigma_backend"] = _backend(sigma_backend, spec, "sigma_backend")
+    return answer(question, options)
 
 
-def stored_states(run_dir: str | os.PathLike[str]) -> tuple[Source, Source]:
-    """Return ρ and σ as a run was given them. `qre.exact` takes them as they are."""
+def stored_question(run_dir: str | os.PathLike[str]) -> Question | None:
+    """Return what a run was asked, or None if it is a polynomial's or a channel's."""
     manifest = read_manifest(run_dir)
-    if "sigma" not in manifest["inputs"]:
+    return Question.from_manifest(manifest) if "method" in manifest["inputs"] else None
+
+
+def stored_states(run_dir: str | os.PathLike[str]) -> tuple[CheckedState, ...]:
+    """Return ρ, and σ if there is one, as a run was given them."""
+    if (question := stored_question(run_dir)) is None:
         raise InputError(f"{run_dir} does not hold a divergence of two states.")
-    return _states(manifest)
+    return tuple(question.states.values())
 
 
-def _check_is_divergence(manifest: dict[str, Any], run_dir: str | os.PathLike[str]) -> None:
+def _check_has_question(manifest: Mapping[str, Any], run_dir: str | os.PathLike[str]) -> None:
     if "method" not in manifest["inputs"]:
         raise InputError(
             f"{run_dir} does not hold a divergence. Repeat its call, with this run_dir."
         )
 
 
-def _states(manifest: dict[str, Any]) -> tuple[Any, Any]:
-    def state(side: str) -> Source:
-        own = decode(manifest["inputs"][side])
-        return Source(
-            tuple(own["qubits"]), own["size"], own["given"], (*manifest["warnings"][side],)
-        )
-
-    return state("rho"), state("sigma")
-
-
-def _method(stored: dict[str, Any]) -> Any:
-    kind = METHODS.get(stored["class"].lower())
-    if kind is None or not stored["fields"].keys() <= kind.__dataclass_fields__.keys():
-        raise InputError(
-            f"This release does not know the run's method, {stored['class']}, or one of its "
-            "settings. Repeat the call that began the run, or upgrade qre-qiskit."
-        )
-    return kind(**stored["fields"])
-
-
-def _backend(manifest: dict[str, Any], side: str, option: str) -> Any:
-    spec = manifest["specs"][side]
+def _backend(given: Any, spec: Any, option: str) -> Any:
+    if given is not None:
+        return given
     if spec is None:
         raise InputError(
             f"This run's {option} was an object, which a folder cannot hold. Give it again in "

@@ -1,22 +1,63 @@
-"""From the `method` option to a method."""
+"""From the `method` option to a method, and the choice of one where none is named.
 
-from typing import Any
+A method is a frozen dataclass of settings, with `default_shots` and `estimate`. It is a
+deterministic function of its goal and of the counts it receives, which makes a run resumable. The
+shots of each batch never depend on counts, which lets a dry run plan it.
+"""
 
-from ..errors import check_choice
-from .goal import Method
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from ..errors import InputError, check_choice
+from ..execution.run_folder.inputs import decode
+from ..question import Question
+from .goal import UNLIMITED_SHOTS
 from .pilot.method import Pilot
+from .pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
 from .variational.method import Variational
 from .variational.paper import Paper
 
-METHODS: dict[str, type[Variational | Pilot | Paper]] = {
+Method: TypeAlias = Variational | Pilot | Paper
+
+METHODS: dict[str, type[Method]] = {
     "variational": Variational,
     "pilot": Pilot,
     "paper": Paper,
 }
 
 
-def as_method(method: Any) -> Method:
+def named_method(method: Any) -> Method:
     """Interpret the `method` option."""
-    if isinstance(method, Variational | Pilot | Paper):
+    if isinstance(method, Method):
         return method
-    return METHODS[check_choice("method, unless it is a method object,", method, METHODS)]()
+    option = "method, unless it is a qre.Variational, Pilot, Windows or Paper object,"
+    return METHODS[check_choice(option, method, METHODS)]()
+
+
+def suited_method(
+    question: Question, shots: int | str | None, *, shots_are_free: bool, noisy: bool
+) -> Method:
+    """Choose the variational loop wherever it converges, and otherwise the method that does."""
+    n, loop = question.num_qubits, Variational()
+    loop_applies = not (question.counted or question.derived)
+    if isinstance(shots, str):
+        shots = UNLIMITED_SHOTS
+    budget = shots or loop.default_shots(n, shots_are_free=shots_are_free)
+    if loop_applies and not noisy and n <= 3 and budget >= 10 ** (5 + 2 * n):
+        return loop
+    if n <= MAX_PILOT_QUBITS:
+        return Pilot()
+    # Nothing suits, so the nearest method either warns or says what its limit is.
+    return loop if loop_applies else Pilot()
+
+
+def stored_method(manifest: Mapping[str, Any]) -> Method:
+    """Rebuild a stored run's method. Settings that were added since take their defaults."""
+    stored = decode(manifest["inputs"]["method"])
+    kind = METHODS.get(stored["class"].lower())
+    if kind is None or not stored["fields"].keys() <= kind.__dataclass_fields__.keys():
+        raise InputError(
+            f"This release does not know the run's method, {stored['class']}, or one of its "
+            "settings. Repeat the call that began the run, or upgrade qre-qiskit."
+        )
+    return kind(**stored["fields"])

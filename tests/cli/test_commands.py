@@ -66,7 +66,7 @@ def test_a_summary_has_the_exact_value_and_warnings(command, tmp_path):
         ("plot .", "run"),
         ("plot . --qubits 0", "--rho and --sigma"),
         ("estimate rho.npy sigma.txt --shots 1,00", "'1,00'"),
-        ("estimate rho.npy sigma.txt --shots 1,000", "too small"),
+        ("estimate rho.npy sigma.txt --shots 1,000 --method variational", "too small"),
         ("plot . --kind loss", "Did you mean 'losses'"),
     ],
 )
