@@ -5,6 +5,7 @@ are drawn dashed where the states are known: given as `rho` and `sigma`, or stor
 """
 
 from .nodes import quadrature, shares
+from .outcome import interval, sites
 from .training import convergence, losses
 
-__all__ = ["convergence", "losses", "quadrature", "shares"]
+__all__ = ["convergence", "interval", "losses", "quadrature", "shares", "sites"]

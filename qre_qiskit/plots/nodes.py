@@ -5,15 +5,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..states import StateLike
+from ..states import AnyState
 from .style import COLUMN, EXACT, MEASURED, new_figure, tidy
 from .subject import Result, Subject, subject_of
 
 _FEW_NODES = 12
 
 
-def shares(result: Result, rho: StateLike | None = None, sigma: StateLike | None = None) -> Figure:
-    """Plot each node's share of the sum Σ w_j D_ftj, which the divergence is a function of."""
+def shares(result: Result, rho: AnyState | None = None, sigma: AnyState | None = None) -> Figure:
+    """Plot each node's fraction of the sum Σ w_j D_ftj, which the divergence is a function of.
+
+    Args:
+        result: An `Estimate`, a run folder, or a file of `qre --json` output.
+        rho: With `sigma`, it adds exact values. A run folder has its own states.
+        sigma: The other state.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the result cannot be read, or has no quadrature nodes.
+    """
     subject = subject_of(result, rho, sigma)
     t, weights = subject.rule
     figure = new_figure()
@@ -33,8 +45,8 @@ def shares(result: Result, rho: StateLike | None = None, sigma: StateLike | None
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set_xlabel("node $j$, in order of $t_j$")
-    axes.set(xlim=(0, len(t) + 1), ylabel=r"share of $\Sigma_j\, w_j D_{f_{t_j}}$")
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.set(xlim=(0, len(t) + 1), ylabel=r"fraction of $\Sigma_j\, w_j D_{f_{t_j}}$")
+    axes.yaxis.set_major_formatter(lambda fraction, _: f"{100 * fraction:g}%")
     return figure
 
 
@@ -45,11 +57,22 @@ def _fractions(terms: np.ndarray) -> np.ndarray:
 
 
 def quadrature(
-    result: Result, rho: StateLike | None = None, sigma: StateLike | None = None
+    result: Result, rho: AnyState | None = None, sigma: AnyState | None = None
 ) -> Figure:
     """Plot the integrand -D_ft at the nodes, and the rule's approximation of log x or of x^(1-α).
 
     D_2 and D_ft need no quadrature, so their figure has the first panel alone.
+
+    Args:
+        result: An `Estimate`, a run folder, or a file of `qre --json` output.
+        rho: With `sigma`, it adds exact values. A run folder has its own states.
+        sigma: The other state.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the result cannot be read, or has no quadrature nodes.
     """
     subject = subject_of(result, rho, sigma)
     panels = 2 if subject.divergence.single_node is None else 1

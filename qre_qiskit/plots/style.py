@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 MEASURED = "#0072b2"
+FINAL = "#d55e00"
 EXACT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 # One column of a two-column paper is about this many inches wide.
 COLUMN = 3.6
@@ -31,3 +32,11 @@ def tidy(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize="small")
     return axes
+
+
+def limit_zoom(axes: Axes) -> None:
+    """Keep rounding error from filling the y axis, with labels of a dozen digits."""
+    low, high = axes.get_ylim()
+    if (missing := 3e-4 - (high - low)) > 0:
+        axes.set_ylim(low - missing / 2, high + missing / 2)
+    axes.ticklabel_format(axis="y", useOffset=False)

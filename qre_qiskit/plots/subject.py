@@ -1,9 +1,10 @@
-"""What every plot draws from: an estimate, its quadrature, and the exact spectrum if known."""
+"""What every plot draws from: an estimate, and its states if they are at hand."""
 
 import json
 import os
 import reprlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
 
@@ -14,19 +15,23 @@ from ..errors import InputError
 from ..exact import spectrum_of
 from ..files import MB, read_text
 from ..quadrature import Rule
-from ..result import Estimate
-from ..runs import load_run, stored_states
-from ..states import Source, StateLike, as_sources
+from ..question import DERIVED, Question
+from ..result import Estimate, Node
+from ..runs import load_run, stored_question
+from ..states import AnyState
 
 MAX_RESULT_BYTES = 64 * MB
 
 
+_SYMBOLS = {"entropy": r"S(\rho)", "mutual_information": "I(A:B)", "coherence": r"C(\rho)"}
+
+
 @dataclass(frozen=True)
 class Subject:
-    """An estimate that has nodes."""
+    """An estimate, and the question that it answers if exact values can be drawn."""
 
     estimate: Estimate
-    spectrum: Spectrum | None
+    question: Question | None
 
     @property
     def divergence(self) -> Divergence:
@@ -36,10 +41,27 @@ class Subject:
             return Divergence(t=parameter)
         return Divergence(alpha=parameter or 1.0, base=base or 2.0)
 
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        """That of the two states, if they are at hand."""
+        if self.question is None or self.question.derived:
+            return None
+        return spectrum_of(*self.question.states.values())
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        """Its quadrature nodes. A plot that needs them is refused if there are none."""
+        if not self.estimate.nodes:
+            raise InputError(
+                f"This estimate of {self.estimate.symbol} has no quadrature nodes to plot. The "
+                "plot named interval suits any estimate."
+            )
+        return self.estimate.nodes
+
     @property
     def rule(self) -> Rule:
-        """Its nodes and weights."""
-        return Rule(*np.array([(node.t, node.weight) for node in self.estimate.nodes]).T)
+        """Its nodes' places and weights."""
+        return Rule(*np.array([(node.t, node.weight) for node in self.nodes]).T)
 
     @property
     def values(self) -> np.ndarray:
@@ -54,32 +76,29 @@ class Subject:
 
     @property
     def exact_value(self) -> float | None:
-        """The exact divergence, if it is known and finite."""
-        if self.spectrum is None:
-            return None
-        value = self.divergence.value(float(self.divergence.score(self.spectrum)))
+        """The exact value, if it is known and finite."""
+        value = self.question.exact_value() if self.question else np.inf
         return value if np.isfinite(value) else None
 
     @property
-    def symbol(self) -> str:
-        """The quantity, in Matplotlib's mathematics."""
-        divergence = self.divergence
+    def label(self) -> str:
+        """The quantity in Matplotlib's mathematics, with its unit."""
+        estimate, divergence = self.estimate, self.divergence
         index = "" if divergence.parameter is None else f"{divergence.parameter:g}"
-        return rf"D_{{{index if divergence.t is None else f'f_{{{index}}}'}}}(\rho\,\|\,\sigma)"
+        symbol = rf"D_{{{index if divergence.t is None else f'f_{{{index}}}'}}}(\rho\,\|\,\sigma)"
+        unit = f" ({estimate.unit.strip('()')})" if estimate.unit else ""
+        if estimate.quantity == "expectation":
+            return estimate.quantity
+        return f"${_SYMBOLS.get(estimate.quantity, symbol)}${unit}"
 
 
 Result: TypeAlias = Estimate | Subject | str | os.PathLike[str]
 
 
-def subject_of(
-    result: Result, rho: StateLike | Source | None, sigma: StateLike | Source | None
-) -> Subject:
+def subject_of(result: Result, rho: AnyState | None, sigma: AnyState | None) -> Subject:
     """Load and check what is to be plotted."""
     if isinstance(result, Subject):
         return result
-    if (rho is None) != (sigma is None):
-        raise InputError("Exact values need both rho and sigma. Give both, or neither.")
-    states = None if rho is None or sigma is None else as_sources(rho, sigma)
     folder = None
     if isinstance(result, str | os.PathLike):
         path = Path(os.path.expanduser(result))
@@ -89,12 +108,27 @@ def subject_of(
         raise InputError(
             f"A plot needs an Estimate, a run folder or a JSON result, not {reprlib.repr(result)}."
         )
-    if not result.nodes:
-        raise InputError(f"This estimate of {result.symbol} has no quadrature nodes to plot.")
-    if folder and states is None:
-        stored = stored_states(folder)
-        states = stored if all(source.has_cheap_matrix for source in stored) else None
-    return Subject(result, spectrum_of(*states) if states else None)
+    if rho is not None or sigma is not None:
+        return Subject(result, _question(result, rho, sigma))
+    stored = stored_question(folder) if folder else None
+    return Subject(result, stored if stored and stored.has_cheap_matrices else None)
+
+
+def _question(estimate: Estimate, rho: AnyState | None, sigma: AnyState | None) -> Question:
+    """Ask of some states what an estimate was asked."""
+    divergence = Subject(estimate, None).divergence
+    if estimate.quantity not in DERIVED:
+        if rho is None or sigma is None:
+            raise InputError("Exact values need both rho and sigma. Give both, or neither.")
+        return Question.of_pair(rho, sigma, divergence)
+    if estimate.quantity == "coherence":
+        raise InputError(
+            "The exact coherence needs the observable, which only a run folder keeps. Plot the "
+            "folder, or leave the states out."
+        )
+    if rho is None or sigma is not None:
+        raise InputError(f"{estimate.symbol} is a quantity of one state. Give rho, and no sigma.")
+    return Question.of_one(rho, estimate.quantity, divergence.base or 2, estimate.part or None)
 
 
 def _from_json(path: Path) -> Estimate:
@@ -104,6 +138,7 @@ def _from_json(path: Path) -> Estimate:
         if isinstance(data, dict) and "format_version" in data:
             estimate = Estimate.from_dict(data)
             numbers = [estimate.value, estimate.stderr, estimate.parameter or 0, estimate.base or 0]
+            numbers += [*estimate.interval, *estimate.sites]
             for node in estimate.nodes:
                 numbers += [node.t, node.weight, node.value, *node.history]
             if all(isinstance(number, int | float) for number in numbers):

@@ -8,21 +8,32 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
-from ..result import Estimate, Node
-from ..states import StateLike
-from .style import COLUMN, EXACT, MEASURED, new_figure, tidy
+from ..result import Node
+from ..states import AnyState
+from .outcome import plot_final
+from .style import COLUMN, EXACT, MEASURED, limit_zoom, new_figure, tidy
 from .subject import Result, Subject, subject_of
 
-_FINAL = "#d55e00"
 _MAX_PANELS = 16
 _STEPS = [1, 2, 5, 10]
 
 
-def losses(result: Result, rho: StateLike | None = None, sigma: StateLike | None = None) -> Figure:
+def losses(result: Result, rho: AnyState | None = None, sigma: AnyState | None = None) -> Figure:
     """Plot each node's loss L = t D_ft - 1 over the iterations, with its exact minimum dashed.
 
     The node at t = 0 is not trained and has no panel. Of more than 16 nodes, 16 evenly spaced
     ones are shown.
+
+    Args:
+        result: An `Estimate`, a run folder, or a file of `qre --json` output.
+        rho: With `sigma`, it adds exact values. A run folder has its own states.
+        sigma: The other state.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the result cannot be read, or has no history of losses.
     """
     subject = subject_of(result, rho, sigma)
     nodes = _trained(subject)
@@ -38,7 +49,7 @@ def losses(result: Result, rho: StateLike | None = None, sigma: StateLike | None
             axes.axhline(node.t * exact[0] - 1, label="exact", **EXACT)
         axes.set_title(f"$t = {_short(node.t)}$", fontsize="medium")
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=_STEPS))
-        _limit_zoom(axes)
+        limit_zoom(axes)
     figure.supxlabel("iteration", fontsize="medium")
     figure.supylabel("loss", fontsize="medium")
     figure.legend(
@@ -52,9 +63,21 @@ def losses(result: Result, rho: StateLike | None = None, sigma: StateLike | None
 
 
 def convergence(
-    result: Result, rho: StateLike | None = None, sigma: StateLike | None = None
+    result: Result, rho: AnyState | None = None, sigma: AnyState | None = None
 ) -> Figure:
-    """Plot the running estimate over the iterations, and the final one with its interval."""
+    """Plot the running estimate over the iterations, and the final one with its interval.
+
+    Args:
+        result: An `Estimate`, a run folder, or a file of `qre --json` output.
+        rho: With `sigma`, it adds exact values. A run folder has its own states.
+        sigma: The other state.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the result cannot be read, or has no history of losses.
+    """
     subject = subject_of(result, rho, sigma)
     estimate, divergence = subject.estimate, subject.divergence
     length = min(len(node.history) for node in _trained(subject))
@@ -67,31 +90,17 @@ def convergence(
     axes = tidy(figure.add_subplot())
     _plot_history(axes, np.array([divergence.value(score) for score in scores]), "running estimate")
     if np.isfinite(estimate.value):
-        _plot_final(axes, length + 1, estimate)
+        plot_final(axes, length + 1, estimate)
     if (exact := subject.exact_value) is not None:
         axes.axhline(exact, label="exact", **EXACT)
-    _limit_zoom(axes)
-    unit = f" ({estimate.unit.strip('()')})" if estimate.unit else ""
-    axes.set(xlabel="iteration", ylabel=f"${subject.symbol}${unit}")
+    limit_zoom(axes)
+    axes.set(xlabel="iteration", ylabel=subject.label)
     axes.legend(frameon=False, fontsize="small")
     return figure
 
 
-def _plot_final(axes: Axes, place: int, estimate: Estimate) -> None:
-    """Draw the value and its interval, with an arrow for an infinite end."""
-    value, is_open = estimate.value, ~np.isfinite(estimate.interval)
-    lengths = np.where(
-        is_open, 0.15 * np.ptp(axes.get_ylim()), np.subtract(estimate.interval, value)
-    )
-    ends = value + np.abs(lengths) * [-1, 1]
-    label = f"final, with {100 * estimate.confidence:g}% interval"
-    axes.errorbar(place, value, np.abs(lengths)[:, None], fmt="o", color=_FINAL, ms=4, label=label)
-    for end, marker in zip(ends, np.where(is_open, ["v", "^"], "_"), strict=True):
-        axes.plot(place, end, marker=str(marker), color=_FINAL)
-
-
 def _trained(subject: Subject) -> list[Node]:
-    nodes = [node for node in subject.estimate.nodes if node.history]
+    nodes = [node for node in subject.nodes if node.history]
     if not nodes:
         raise InputError("No node of this estimate has a loss history, so there is none to plot.")
     return nodes
@@ -103,14 +112,6 @@ def _plot_history(axes: Axes, history: np.ndarray, label: str) -> None:
     axes.plot(iterations, history, color=MEASURED, marker=marker, markersize=3, label=label)
     axes.xaxis.set_major_locator(MaxNLocator("auto", steps=_STEPS, integer=True))
     axes.margins(x=0.2 if marker else 0.06)
-
-
-def _limit_zoom(axes: Axes) -> None:
-    """Keep rounding error from filling the axis, with labels of a dozen digits."""
-    low, high = axes.get_ylim()
-    if (missing := 3e-4 - (high - low)) > 0:
-        axes.set_ylim(low - missing / 2, high + missing / 2)
-    axes.ticklabel_format(axis="y", useOffset=False)
 
 
 def _short(t: float) -> str:
