@@ -39,12 +39,14 @@ if TYPE_CHECKING:
     from .states import Gibbs as Gibbs
     from .states import Known as Known
     from .states import State as State
+    from .states.counts import Counts as Counts
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `qre --help` does not wait for Qiskit.
 _SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomial")
 _HOMES = {
+    "Counts": "states.counts",
     "ErrorBudget": "result",
     "Estimate": "result",
     "Gibbs": "states",

@@ -46,7 +46,7 @@ class Question:
     def of_pair(cls, rho: AnyState, sigma: AnyState, divergence: Divergence) -> "Question":
         """Check two states."""
         first, second = as_states(rho, sigma)
-        notes = tuple(order_notes((rho, sigma), (first, second)))
+        notes = order_notes((rho, sigma), (first, second))
         return cls({"rho": first, "sigma": second}, divergence, notes=notes)
 
     @classmethod
@@ -65,7 +65,9 @@ class Question:
             derived = as_mutual_information(part, state)
         elif quantity == "coherence":
             derived = as_coherence(observable, state)
-        return cls({"rho": state}, divergence, derived)
+        order_matters = part is not None or observable is not None
+        notes = order_notes([rho], [state]) if order_matters else ()
+        return cls({"rho": state}, divergence, derived, notes)
 
     @classmethod
     def chosen(
