@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
-from qiskit.primitives.containers import BindingsArray, BitArray
+from qiskit.primitives.containers import BitArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from ..circuits.probe import REGISTER
@@ -88,11 +87,7 @@ class Packing:
         pubs = []
         for piece in self.jobs[job]:
             task, circuit = self._tasks[piece.task], self._circuits[piece.task]
-            values = task.values(circuit, task.rows[self._rows(piece)])
-            if not circuit.parameters and len(values) > 1:
-                circuit, values = _with_idle_parameter(circuit), np.zeros((len(values), 1))
-            bindings = BindingsArray({tuple(circuit.parameters): values}) if values.size else None
-            pubs.append(SamplerPub(circuit, bindings, self.shots))
+            pubs.append(task.probe.pub(circuit, task.rows[self._rows(piece)], self.shots))
         return pubs
 
     def counts(self, job: int, result: Sequence) -> list[np.ndarray]:
@@ -151,15 +146,3 @@ class Packing:
                         "job. Use smaller states, or give them as shorter circuits."
                     )
         yield job
-
-
-def _with_idle_parameter(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Add an RZ, to be bound to 0, before the last measurement: rows repeat only with values."""
-    last, longer = circuit.data[-1], circuit.copy_empty_like()
-    first_measurement = next(i for i, step in enumerate(circuit.data) if step.name == "measure")
-    for place, step in enumerate(circuit.data):
-        # The barrier before the measurements stays next to them.
-        if place == first_measurement - 1:
-            longer.rz(Parameter("repeat"), last.qubits[0])
-        longer.append(step)
-    return longer

@@ -1,36 +1,15 @@
 """What a method asks for, and what it gets back."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..circuits.probe import Probe
+from ..circuits.probe import Request, Side
 from .mitigation.readout import Readout
 
+__all__ = ["MAX_SHOTS", "Outcomes", "Request", "Side"]
+
 MAX_SHOTS = 10**16
-
-Side: TypeAlias = Literal["rho", "sigma"]
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """One probe on one state, at several rows of parameter values.
-
-    Attributes:
-        side: Which state is measured.
-        probe: The circuit after the state's preparation.
-        rows: Parameter values, of shape (rows, len(probe.parameters)).
-        shares: Each row's share of the batch's shots, as small positive integers. Hardware takes
-            equal shots in a job, and gives a row several shares by repeating it.
-        fold: An odd factor by which gate folding multiplies the noise.
-    """
-
-    side: Side
-    probe: Probe
-    rows: np.ndarray
-    shares: np.ndarray
-    fold: int = 1
 
 
 @dataclass(frozen=True, eq=False)

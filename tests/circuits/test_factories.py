@@ -149,3 +149,54 @@ def test_the_two_tests_take_the_stated_number_of_qubits():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(qre.InputError, match=message):
         circuits.theta_pub(*arguments)
+
+
+class Recording(StatevectorSampler):
+    def __init__(self):
+        super().__init__()
+        self.pubs = []
+
+    def run(self, pubs, **options):
+        self.pubs += pubs
+        return super().run(pubs, **options)
+
+
+def steps(circuit):
+    return [
+        (
+            step.name,
+            [circuit.find_bit(q).index for q in step.qubits],
+            np.round(step.params, 9).tolist(),
+        )
+        for step in circuit.data
+    ]
+
+
+@pytest.mark.parametrize("test", ["hadamard", "swap"])
+def test_a_run_submits_the_pubs_that_a_user_draws(test):
+    rho, sigma, ansatz = QuantumCircuit(2), QuantumCircuit(2), circuits.general_gate()
+    for circuit, angle in ((rho, 0.7), (sigma, 1.9)):
+        circuit.ry(angle, 0)
+        circuit.cx(0, 1)
+    rho, sigma, sampler = qre.State(rho, [1]), qre.State(sigma, [1]), Recording()
+    method = qre.Variational(ansatz=ansatz, iterations=1, chi=test)
+    options = {"nodes": 2, "shots": 3000, "seed": 1}
+    qre.relative_entropy(rho, sigma, method=method, backend=sampler, **options)
+    sent = {pub.circuit.name: pub for pub in reversed(sampler.pubs)}
+
+    def first_row(name):
+        return sent[name].parameter_values.bind(sent[name].circuit, (0,))
+
+    # The run's own angles are read off its first rows, where W† turns the other way.
+    theta, beta = (
+        [-step.params[0] for step in first_row(name).data if step.qubits and step.params][:0:-1]
+        for name in ("p_theta", "p_beta")
+    )
+    drawn = {
+        "p_theta": circuits.theta_pub(sigma, ansatz, [theta]),
+        "p_beta": circuits.beta_pub(rho, ansatz, [beta]),
+        "p_chi": circuits.chi_pub(rho, ansatz, [theta], [beta], test=test),
+    }
+    for name, pub in drawn.items():
+        bound = pub.parameter_values.bind(pub.circuit, (0,) * pub.ndim)
+        assert steps(bound) == steps(first_row(name))

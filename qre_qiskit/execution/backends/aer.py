@@ -67,7 +67,7 @@ class AerBackend(Simulator):
         step = max(1, min(int(_BYTES_PER_RUN / size), 2000))
         for start in range(0, len(task.rows), step):
             rows = task.rows[start : start + step]
-            values = task.values(circuit, rows)
+            values = task.probe.values(circuit, rows)
             binds = [dict(zip(circuit.parameters, values.T.tolist(), strict=True))]
             results = self._run(circuit, mixed, binds if values.size else None)
             found += [row.probabilities for row in results] * (1 if values.size else len(rows))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from ...circuits.probe import Probe
 from ...errors import InputError
@@ -48,11 +47,6 @@ class Task:
     def shots(self) -> np.ndarray:
         """The shots for each row."""
         return self.shares.astype(np.int64) * self.unit
-
-    def values(self, circuit: QuantumCircuit, rows: np.ndarray) -> np.ndarray:
-        """Return the columns of `rows` for the parameters of a compiled circuit, in its order."""
-        columns = {parameter: column for column, parameter in enumerate(self.probe.parameters)}
-        return rows[:, [columns[parameter] for parameter in circuit.parameters]]
 
 
 @dataclass(frozen=True)

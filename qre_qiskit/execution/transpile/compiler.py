@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
-from ...circuits.probe import REGISTER, Probe
+from ...circuits.probe import Probe, assemble
 from ...errors import InputError
 from ...states import Source
 from .gates import active_qubits, before_measurement, folded, lowered
@@ -37,17 +37,7 @@ class Compiled:
 
     def whole(self, name: str) -> QuantumCircuit:
         """Join the parts, and measure."""
-        width = max(self.preparation.num_qubits, self.probe.num_qubits)
-        bits = ClassicalRegister(len(self.measured), REGISTER)
-        circuit = QuantumCircuit(QuantumRegister(width, "q"), bits, name=name)
-        circuit.compose(self.preparation, range(self.preparation.num_qubits), inplace=True)
-        circuit.barrier(self.qubits)
-        circuit.compose(self.probe, range(self.probe.num_qubits), inplace=True)
-        circuit.barrier(self.measured)
-        circuit.measure(self.measured, bits)
-        # A phase that depends on parameters can overflow in Aer's binding.
-        circuit.global_phase = 0
-        return circuit
+        return assemble(name, self.preparation, self.probe, self.measured, self.qubits)
 
 
 class Compiler:
@@ -140,11 +130,9 @@ class Compiler:
             translate = lowered if isinstance(source.given, QuantumCircuit) else self._translated
             self.preparations[source] = translate(source.circuit, self.basis)
             self.preparations[source].metadata = {"qubits": list(source.qubits)}
-        preparation, placement = self.preparations[source], probe.placement(source)
-        gates = QuantumCircuit(max(preparation.num_qubits, max(placement) + 1))
         own = self._translated(before_measurement(probe.circuit), self.basis)
-        gates.compose(own, placement, inplace=True)
-        return Compiled(preparation, gates, tuple(placement[qubit] for qubit in probe.measured))
+        gates, measured = probe.after(source, own)
+        return Compiled(self.preparations[source], gates, tuple(measured))
 
     def _translated(self, circuit: QuantumCircuit, basis: Collection[str]) -> QuantumCircuit:
         circuit = lowered(circuit, basis)
