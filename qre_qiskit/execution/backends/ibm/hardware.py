@@ -40,6 +40,7 @@ class Hardware(JobBackend):
         self.name, self._device, self._options, self._pace = device.name, device, options, pace
         self._mode = Mode(device, settings, session)
         self.spec = {field.name: getattr(settings, field.name) for field in fields(settings)}
+        del self.spec["repeat_lost"]
         self.spec["device"] = device.name
         self.spec["options"] = options.model_dump(exclude_defaults=True, exclude={"simulator"})
         target = self._call(lambda: device.target, f"read the calibration of {self.name}")

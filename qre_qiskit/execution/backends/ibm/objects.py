@@ -50,7 +50,9 @@ def is_hardware(given: Any) -> bool:
     return isinstance(device_of(given), IBM | IBMBackend)
 
 
-def open_hardware(given: Any, pass_manager: Any, qubits: int, pace: Pace) -> Hardware:
+def open_hardware(
+    given: Any, pass_manager: Any, qubits: int, pace: Pace, manifest: Any = None
+) -> Hardware:
     """Sign in if need be, and read the device. Nothing is submitted, and no session is opened."""
     settings = given if isinstance(given, IBM) else IBM(given)
     session = None
