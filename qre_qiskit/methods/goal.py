@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from ..derived import Derived
 from ..divergences import Divergence
 from ..errors import InputError
-from ..execution.executor import Executor
 from ..execution.requests import MAX_SHOTS, Side
-from ..result import Estimate, Snapshot
+from ..result import Snapshot
 from ..states.known import KnownState
 from ..states.records import CountedState
 
@@ -66,18 +64,3 @@ class Goal:
                 f"shots={self.shots:,} is too small to run the {method} method on "
                 f"{self.num_qubits}-qubit states. Give at least {int(needed):,}{alternative}."
             )
-
-
-class Method(Protocol):
-    """A frozen dataclass of settings.
-
-    A method is a deterministic function of its goal and of the counts it receives, which makes a
-    run resumable. The shots and the total shares of each batch never depend on counts, which
-    lets a dry run plan it.
-    """
-
-    def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
-        """Return a budget that suits the size and the backend's speed."""
-
-    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Measure. The caller fills in `shots`, `jobs` and `backend`."""

@@ -1,39 +1,41 @@
 """Any observable from measurements in a few bases, with the least variance that they allow."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
-from ...execution.mitigation.readout import Readout
+from .tables import Table, as_vectors
 
 
-def local_values(
-    observable: np.ndarray,
-    state: np.ndarray,
-    bases: np.ndarray,
-    shots: np.ndarray,
-    readout: Readout | None,
-    floor: float,
-) -> np.ndarray:
-    """Give each outcome a value, so that the settings' means add up to Tr ρX for every ρ.
+class Duals:
+    """The values that outcomes must be given so that their means add up to an observable's.
 
-    Args:
-        observable: X.
-        state: A guess at ρ. It decides the variance alone, which is least if the guess is right.
-        bases: Each setting's basis, as columns, of shape (settings, d, d).
-        shots: Each setting's.
-        readout: The flip rates with which they are read.
-        floor: Added to each probability, which keeps the values of rare outcomes bounded.
-
-    Returns:
-        The coefficients of a `Term`, of shape (settings, d).
+    The sum over settings of the mean value is Tr ρX for every ρ. A guess at ρ decides the
+    variance alone, which is least if the guess is right.
     """
-    d = len(state)
-    projectors = np.einsum("sak,sbk->sabk", bases, bases.conj())
-    effects = (projectors.real + projectors.imag).reshape(len(bases), d * d, d)
-    if readout is not None:
-        effects = readout.distort(effects)
-    effects = effects.swapaxes(1, 2).reshape(-1, d * d)
-    weights = np.repeat(shots, d) / (effects @ (state.real + state.imag).ravel() + floor)
-    information = effects.T @ (weights[:, None] * effects)
-    dual = np.linalg.solve(information, (observable.real + observable.imag).ravel())
-    as_read = (weights * (effects @ dual)).reshape(-1, d)
-    return as_read if readout is None else as_read @ readout.distort(np.eye(d)).T
+
+    def __init__(self, tables: Sequence[Table], guess: np.ndarray, floor: float) -> None:
+        """Prepare for any number of observables.
+
+        Args:
+            tables: One experiment each. Only their settings, shots and flip rates are used.
+            guess: A density matrix.
+            floor: Added to each probability, which keeps the values of rare outcomes bounded.
+
+        Raises:
+            numpy.linalg.LinAlgError: If the settings do not determine a state.
+        """
+        self.tables = tables
+        self.expected = [np.maximum(t.probabilities(as_vectors(guess[None]))[0], 0) for t in tables]
+        self._weights = [
+            table.shots / (p + floor) for table, p in zip(tables, self.expected, strict=True)
+        ]
+        information = sum(t.information(w)[0] for t, w in zip(tables, self._weights, strict=True))
+        self._factor = cho_factor(information, check_finite=False)
+
+    def as_read(self, observables: np.ndarray) -> list[np.ndarray]:
+        """Return each table's values, of shape (observables, settings, outcomes as read)."""
+        duals = cho_solve(self._factor, as_vectors(observables).T, check_finite=False).T
+        pairs = zip(self.tables, self._weights, strict=True)
+        return [weights * table.probabilities(duals) for table, weights in pairs]

@@ -13,6 +13,8 @@ from ...circuits.dense import dagger
 from ...divergences import Spectrum
 from ...execution.requests import Outcomes
 from ..inference.scoring import Quadrature
+from ..inference.tables import BasisTable
+from ..inference.tomography import Likelihood
 from ..inference.witness import Observable, optimal_operators, witness
 from .survey import HEDGES, Survey, redraw, without_padding
 
@@ -49,7 +51,13 @@ def refitted(
     sides = zip(survey.likelihoods, observables, like, tables, HEDGES, strict=True)
     return tuple(
         without_padding(
-            likelihood.with_basis(observable.basis, table, counts.readout).fit(hedge), survey.size
+            Likelihood(
+                (
+                    *likelihood.tables,
+                    BasisTable.of(observable.basis[:, None], table[:, None], counts.readout),
+                )
+            ).fit(hedge),
+            survey.size,
         )
         for likelihood, observable, counts, table, hedge in sides
     )

@@ -41,7 +41,7 @@ class Survey:
         self, states: tuple[np.ndarray, ...], copies: int, rng: np.random.Generator
     ) -> "Survey":
         """Play the round again, `copies` times, on fitted states."""
-        bases = local_bases(pauli_rows(len(self.likelihoods[0].local)))
+        bases = local_bases(pauli_rows(self.likelihoods[0].dimension.bit_length() - 1))
         tables = [
             redraw(counts, np.tile(diagonals(state, bases), (copies, 1, 1)), rng)
             for counts, state in zip(self.counts, states, strict=True)
