@@ -59,9 +59,7 @@ def test_marginals_and_correlations_are_exact(seed):
     def mean(label, on):
         return DensityMatrix(state).expectation_value(Pauli(label), on).real
 
-    expected = [
-        [mean(q + p, [3, 1]) - mean(p, [3]) * mean(q, [1]) for q in "XYZ"] for p in "XYZ"
-    ]
+    expected = [[mean(q + p, [3, 1]) - mean(p, [3]) * mean(q, [1]) for q in "XYZ"] for p in "XYZ"]
     assert chain.correlations()[3, :, 1] == pytest.approx(np.array(expected), abs=1e-6)
 
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import SwapGate, UnitaryGate
 from qiskit.quantum_info import Operator
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -80,6 +80,14 @@ def _line(steps: list[_Step], qubits: list[int]) -> list[int]:
     return [used[index] for index in best]
 
 
+def _gathered(sites: list[int]) -> tuple[list[int], list[int]]:
+    """Return swaps with the next site that bring some sites together, and where they then are."""
+    ranked, first = sorted(sites), max(sites) - len(sites) + 1
+    moves = reversed(list(enumerate(ranked, first)))
+    swaps = [site for target, source in moves for site in range(source, target)]
+    return swaps, [first + ranked.index(site) for site in sites]
+
+
 def _by_aer(steps: list[_Step], order: list[int], qubits: Sequence[int]) -> PureChain:
     from qiskit_aer import AerSimulator
     from qiskit_aer.library import SaveMatrixProductState, SetMatrixProductState
@@ -91,14 +99,21 @@ def _by_aer(steps: list[_Step], order: list[int], qubits: Sequence[int]) -> Pure
         # Aer guesses the memory from the number of gates, and would refuse circuits that fit.
         max_memory_mb=-1,
     )
-    width, state = len(order), None
+    # As a matrix, because Aer takes a swap gate for a mere change of labels.
+    width, state, swap = len(order), None, UnitaryGate(SwapGate().to_matrix())
     # Aer truncates in silence, so the bonds are checked after about every layer.
     for start in range(0, max(len(steps), 1), width):
         layer = QuantumCircuit(width)
         if state is not None:
             layer.append(SetMatrixProductState(state), layer.qubits)
         for _, matrix, on in steps[start : start + width]:
-            layer.append(UnitaryGate(matrix, check_input=False), [order.index(q) for q in on])
+            # Aer would leave the qubits where it took them, and so part them from their ancillas.
+            swaps, sites = _gathered([order.index(qubit) for qubit in on])
+            for site in swaps:
+                layer.append(swap, [site, site + 1])
+            layer.append(UnitaryGate(matrix, check_input=False), sites)
+            for site in reversed(swaps):
+                layer.append(swap, [site, site + 1])
         layer.append(SaveMatrixProductState(width), layer.qubits)
         state = simulator.run(layer, shots=1).result().data()["matrix_product_state"]
         if max(map(len, state[1]), default=1) > MAX_BOND:
@@ -115,16 +130,14 @@ def _with_noise(steps: list[_Step], order: list[int], qubits: Sequence[int]) -> 
     train = PauliTrain(np.array([1.0, 0, 0, 1]), len(order), cutoff=_CUTOFF, max_bond=2 * MAX_BOND)
     order, width = list(order), len(order)
     for index, (transfer, on) in enumerate(blocks):
-        # Distant qubits are brought together, and stay where they were taken.
-        ranked = sorted(on, key=order.index)
-        first = order.index(ranked[-1]) - len(on) + 1
-        for target, qubit in reversed(list(enumerate(ranked, first))):
-            for site in range(order.index(qubit), target):
-                train.apply(_SWAP, site)
-                order[site : site + 2] = order[site + 1], order[site]
-        axes = [len(on) - 1 - on.index(qubit) for qubit in ranked]
-        by_site = transfer.reshape([4] * 2 * len(on)).transpose(axes + [len(on) + a for a in axes])
-        train.apply(by_site.reshape(transfer.shape), first)
+        swaps, sites = _gathered([order.index(qubit) for qubit in on])
+        axes = len(on) - 1 - np.argsort(sites)
+        by_site = transfer.reshape([4] * 2 * len(on)).transpose(*axes, *(len(on) + axes))
+        for site in swaps:
+            train.apply(_SWAP, site)
+        train.apply(by_site.reshape(transfer.shape), min(sites))
+        for site in reversed(swaps):
+            train.apply(_SWAP, site, leftwards=True)
         for qubit in on:
             if last_use[qubit] == index and qubit not in qubits:
                 train.trace_out(order.index(qubit))
