@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from .tables import Table, as_vectors
+from .tables import Table, as_matrices, as_vectors
 
 
 class Duals:
@@ -39,3 +39,15 @@ class Duals:
         duals = cho_solve(self._factor, as_vectors(observables).T, check_finite=False).T
         pairs = zip(self.tables, self._weights, strict=True)
         return [weights * table.probabilities(duals) for table, weights in pairs]
+
+    def departure(self, counts: Sequence[np.ndarray]) -> np.ndarray:
+        """Estimate ρ less the guess, without bias, from a batch of counts for each table."""
+        slope = sum(
+            table.operator(
+                weights / np.maximum(table.shots, 1e-300) * (n - n.sum(-1)[..., None] * p)
+            )
+            for table, weights, p, n in zip(
+                self.tables, self._weights, self.expected, counts, strict=True
+            )
+        )
+        return as_matrices(cho_solve(self._factor, np.transpose(slope), check_finite=False).T)
