@@ -15,7 +15,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import pauli_probe
 from qre_qiskit.execution.backends.aer import AerBackend
-from qre_qiskit.execution.backends.choice import Opener
+from qre_qiskit.execution.backends.choice import open_backend
 from qre_qiskit.execution.backends.ibm.objects import fake_device
 from qre_qiskit.states import as_source
 
@@ -54,7 +54,7 @@ def device(name: str) -> Any:
 
 def as_prepared(name: str, state: np.ndarray) -> np.ndarray:
     """Return the state that a run's own preparation leaves on the noisy device."""
-    backend, source = Opener().open(device(name)), as_source(state, "state")
+    backend, source = open_backend(device(name)), as_source(state, "state")
     assert isinstance(backend, AerBackend)
     preparation = backend.compiler.compile(source, pauli_probe(source.num_qubits)).preparation
     return backend.prepared(preparation, preparation.metadata["qubits"])

@@ -1,7 +1,7 @@
 """Probes that measure a state in some basis: an ansatz's, a given one, or the Paulis'."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, reduce
 from itertools import product
 
 import numpy as np
@@ -13,6 +13,7 @@ from .ansatz import Ansatz, Rotation
 from .dense import dagger, unitaries
 from .probe import Probe
 
+PAULI_PROBE = "pauli"
 # RZ and then RY by these angles turn the eigenbasis of X, Y and Z into the computational one.
 _PAULI_ANGLES = ((0.0, -np.pi / 2), (-np.pi / 2, -np.pi / 2), (0.0, 0.0))
 
@@ -61,6 +62,7 @@ def basis_probe(basis: np.ndarray, name: str) -> Probe:
     return Probe(name, build, qubits, dense)
 
 
+@cache
 def pauli_probe(num_qubits: int) -> Probe:
     """Apply RZ and RY to each qubit and measure. `pauli_rows` makes these the Pauli settings."""
     angles = ParameterVector("a", 2 * num_qubits)
@@ -75,12 +77,23 @@ def pauli_probe(num_qubits: int) -> Probe:
     def dense(state: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return diagonals(state, local_bases(rows))
 
-    return Probe("pauli", build, tuple(range(num_qubits)), dense, angles)
+    return Probe(PAULI_PROBE, build, tuple(range(num_qubits)), dense, angles)
 
 
 def pauli_rows(num_qubits: int) -> np.ndarray:
     """Return the 3^n rows of `pauli_probe` that measure X, Y or Z on each qubit."""
-    return np.array(list(product(_PAULI_ANGLES, repeat=num_qubits))).reshape(3**num_qubits, -1)
+    return setting_rows(np.array(list(product(range(3), repeat=num_qubits))))
+
+
+def setting_rows(settings: np.ndarray) -> np.ndarray:
+    """Return the rows of `pauli_probe` for settings that give each qubit 0, 1 or 2: X, Y or Z."""
+    return np.array(_PAULI_ANGLES)[settings].reshape(len(settings), -1)
+
+
+def settings_of(rows: np.ndarray) -> np.ndarray:
+    """Undo `setting_rows`. A qubit that is measured in some other basis gets -1."""
+    matches = np.isclose(rows.reshape(len(rows), -1, 1, 2), _PAULI_ANGLES).all(axis=3)
+    return np.where(matches.any(axis=2), matches.argmax(axis=2), -1)
 
 
 def local_bases(rows: np.ndarray) -> np.ndarray:

@@ -1,22 +1,27 @@
 """The batching layer: it shares out shots, adds calibration, and keeps the accounts."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..circuits.bases import pauli_probe, setting_rows
 from ..circuits.probe import Probe
+from ..errors import InputError
 from ..states import Source
+from ..states.matrices import MAX_MATRIX_QUBITS
+from ..states.records import Records
 from .backends.base import Answer, Backend, Simulator, Task
+from .mitigation.gate_noise import gate_noise_warnings
 from .mitigation.readout import Calibrations
 from .mitigation.settings import Mitigation
 from .requests import Outcomes, Request, Side
 from .run_folder.folder import RunFolder
 from .run_folder.store import Journal
+from .tallies import as_records, bit_counts, by_job, total
 
+# Readout calibration takes this many shots for each one that measures a state.
 _CALIBRATION_SHARE = 0.15
-# A divergence falls by two or three times the gate error on each qubit: these mean about a tenth.
-_LARGE_ERROR, _LARGE_ERROR_EXTRAPOLATED = 0.03, 0.1
-_UNEQUAL_ERROR = 0.005
 
 
 class Executor:
@@ -49,8 +54,8 @@ class Executor:
         self._distinct = list(dict.fromkeys(backends.values()))
         self.budget, self.seed = budget, seed
         self._batches = 0
-        self._latest: Sequence[Request] = ()
-        self._calibrations = Calibrations()
+        self._latest: Sequence[Task] = ()
+        self._calibrations = {backend: Calibrations() for backend in self._distinct}
         self.mitigation = mitigation
         self.exact = budget is None
         self.noisy = any(backend.noisy for backend in self._distinct)
@@ -58,7 +63,7 @@ class Executor:
         self.shots = 0
         self.jobs = 0
         self.folder = folder
-        self.format_version: int | None = folder.manifest.get("format_version") if folder else None
+        self.format_version: int | None = None
 
     @property
     def name(self) -> str:
@@ -69,7 +74,7 @@ class Executor:
     def warnings(self) -> list[str]:
         """What has turned out to be wrong with the backends."""
         found = [warning for backend in self._distinct for warning in backend.warnings]
-        if self._calibrations.unreadable():
+        if any(each.unreadable for each in self._calibrations.values()):
             found.append(
                 "A qubit was misread about half the time, which no correction can undo. Use other "
                 "qubits or another device, or give more shots to calibrate with."
@@ -95,93 +100,116 @@ class Executor:
             requests: They go out together.
             shots: Divided among the rows by their shares, rounding down.
             calibrate: Whether to spend part of it on readout calibration, if that is on. It may
-                be False once every probe of the batch has been calibrated.
+                be False once every probe of the batch has been calibrated. A backend that may
+                drift is calibrated all the same.
         """
-        calibrated = list({(r.side, r.probe): r for r in requests}.values())
-        if not (calibrate and self.mitigation.readout):
-            calibrated = []
+        tasks, qubits, answer = self._batch(requests, shots, calibrate, per_shot=False)
+        found = []
+        for place, task in enumerate(tasks[: len(requests)]):
+            tables, readout = by_job(answer.counts[place]), None
+            read = tables.sum(axis=0)
+            worth = (
+                np.full(len(read), np.inf)
+                if self.exact
+                else read.sum(axis=1) / answer.dispersion(place)
+            )
+            if self.mitigation.readout:
+                calibrations = self._calibrations[self._backends[task.side]]
+                read = calibrations.steadied(qubits[place], tables)
+                readout = calibrations.readout(qubits[place])
+                if self.exact:
+                    readout = replace(readout, trials=np.full_like(readout.trials, np.inf))
+            found.append(Outcomes(read / read.sum(axis=1, keepdims=True), worth, readout))
+        return found
+
+    def record(
+        self, settings: Mapping[Side, tuple[np.ndarray, np.ndarray]], shots: int
+    ) -> dict[Side, tuple[Records, ...]]:
+        """Run one batch of Pauli settings on states of any size, and keep every shot.
+
+        Args:
+            settings: For each state, its settings of shape (settings, qubits), with 0, 1 and 2
+                for X, Y and Z, and the shares of each.
+            shots: The most to spend, readout calibration included. With exact probabilities, the
+                records are as many as these would give.
+
+        Returns:
+            Each state's records, apart for each job that has a calibration of its own.
+        """
+        widest = max(bases.shape[1] for bases, _ in settings.values())
+        if self.exact and widest > MAX_MATRIX_QUBITS:
+            raise InputError(
+                f'shots="exact" needs the probabilities of all 2^{widest} outcomes, and is limited '
+                f"to {MAX_MATRIX_QUBITS} qubits. Give a number of shots."
+            )
+        requests = [
+            Request(side, pauli_probe(bases.shape[1]), setting_rows(bases), shares)
+            for side, (bases, shares) in settings.items()
+        ]
+        tasks, _, answer = self._batch(requests, shots, True, per_shot=not self.exact)
+        tallied: dict[Side, list[tuple[np.ndarray, float]]] = {side: [] for side in settings}
+        for place, (task, counts) in enumerate(zip(tasks, answer.counts, strict=True)):
+            whole = np.rint(counts * task.shots[:, None]).astype(np.int64) if self.exact else counts
+            tallied[task.side].append((whole, answer.dispersion(place)))
+        return {
+            side: as_records(settings[side][0], own[0], own[1:]) for side, own in tallied.items()
+        }
+
+    def _batch(
+        self, requests: Sequence[Request], shots: int, calibrate: bool, *, per_shot: bool
+    ) -> tuple[list[Task], list[tuple[int, ...]], Answer]:
+        """Run the requests and then their calibrations. Return each task's qubits with them."""
+        number, folder = self._batches, self.folder
+        version_1 = self.format_version == 1 and folder is not None and folder.is_version_1(number)
+        probes = list({(r.side, r.probe): r for r in requests}.values())
         shares = sum(int(request.shares.sum()) for request in requests)
-        each = max(1, round(_CALIBRATION_SHARE * shares / (2 * max(len(calibrated), 1))))
+        each = max(1, round(_CALIBRATION_SHARE * shares / (2 * len(probes))))
+        # Whatever samples may drift, so it is calibrated in every batch that has room for it.
+        drifts = not (version_1 or all(isinstance(b, Simulator) for b in self._distinct))
+        calibrate |= drifts and shots >= shares + 2 * each * len(probes)
+        calibrated = probes if calibrate and self.mitigation.readout else []
         unit = shots // (shares + 2 * each * len(calibrated))
         if self.budget is not None and (unit < 1 or self.shots + shots > self.budget):
             raise RuntimeError(f"A batch of {shots:,} shots does not fit the budget.")
 
-        # This compiles every circuit, so whatever cannot run is refused before anything is spent.
-        qubits = {(r.side, r.probe): self._qubits(r) for r in requests}
-        # Exact probabilities need no shots, but a method may still ask for none.
-        unit = max(unit, 1)
-        tasks = [(r.side, self._task(r, unit)) for r in requests]
-        no_values, share = np.empty((1, 0)), np.array([each])
-        tasks += [
-            (r.side, Task(self._sources[r.side], r.probe, no_values, share, unit, calibrate=value))
+        def task(request: Request) -> Task:
+            return Task(
+                **vars(request),
+                source=self._sources[request.side],
+                # Exact probabilities need no shots, but a method may still ask for none.
+                unit=max(unit, 1),
+                fold_preparation=self.mitigation.fold_preparation,
+                per_shot=per_shot,
+            )
+
+        tasks = [*map(task, requests)] + [
+            replace(
+                task(r), rows=np.empty((1, 0)), shares=np.array([each]), fold=1, calibrate=value
+            )
             for r in calibrated
             for value in (0, 1)
         ]
-        answer = self._answer(tasks)
-        self._batches, self._latest = self._batches + 1, requests
+        # This compiles every circuit, so whatever cannot run is refused before anything is spent.
+        qubits = [self._backends[task.side].readout_qubits(task) for task in tasks]
+        answer = self._answer(tasks, qubits)
+        self._batches, self._latest = number + 1, tasks[: len(requests)]
         self.jobs += answer.jobs
-        self.shots += 0 if self.exact else sum(int(table.sum()) for table in answer.counts)
-        for index, table in enumerate(answer.counts[len(requests) :]):
-            request = calibrated[index // 2]
-            self._calibrations.record(qubits[request.side, request.probe], index % 2, table[0])
-        pairs = zip(requests, answer.counts, strict=False)
-        return [self._counts(table, qubits[r.side, r.probe]) for r, table in pairs]
+        self.shots += 0 if self.exact else sum(map(total, answer.counts))
+        # Version 1 chose its next batch from pooled calibrations, and that batch must be met again.
+        pool = version_1 and folder is not None and folder.is_version_1(number + 1)
+        for place, backend in enumerate(self._distinct):
+            seen = [
+                (own, t.calibrate, bit_counts(answer.counts[i], len(own)) / answer.dispersion(i))
+                for i, (t, own) in enumerate(zip(tasks, qubits, strict=True))
+                if t.calibrate is not None and self._backends[t.side] is backend
+            ]
+            self._calibrations[backend].update((number, place), seen, pool=pool)
+        return tasks, qubits, answer
 
     def _noise_warnings(self) -> list[str]:
-        return self._gate_noise() + self._unequal_noise()
+        return gate_noise_warnings(self._latest, self._backends, self.mitigation)
 
-    def _gate_noise(self) -> list[str]:
-        """Warn if the circuits of the latest batch, which give the result, are too noisy.
-
-        A result is about the states as they are prepared, so the errors of their preparation
-        count only if there are many for each qubit.
-        """
-        extrapolated, error = len(self.mitigation.folds) > 1, 0.0
-        large = _LARGE_ERROR_EXTRAPOLATED if extrapolated else _LARGE_ERROR
-        for request in self._latest:
-            backend, source = self._backends[request.side], self._sources[request.side]
-            whole = backend.circuit_error(source, request.probe)
-            measuring = backend.circuit_error(source, request.probe, preparation=False)
-            if measuring >= large or 1 - whole <= (1 - large) ** source.num_qubits:
-                error = max(error, whole)
-        if not error:
-            return []
-        remedy = "" if extrapolated else 'mitigation="zne", '
-        return [
-            f"Gate errors add up to {error:.0%} in a circuit, so the value may be far from the "
-            f"ideal states', and more shots will not help. Use {remedy}a quieter device, or states "
-            "that take fewer gates."
-        ]
-
-    def _unequal_noise(self) -> list[str]:
-        """Warn if two backends measure so differently that equal states would seem to differ."""
-        if len(self._distinct) < 2 or len(self.mitigation.folds) > 1:
-            return []
-        errors = dict.fromkeys(self._backends, 0.0)
-        for request in self._latest:
-            backend, source = self._backends[request.side], self._sources[request.side]
-            error = backend.circuit_error(source, request.probe, preparation=False)
-            errors[request.side] = max(errors[request.side], error)
-        if abs(errors["rho"] - errors["sigma"]) < _UNEQUAL_ERROR:
-            return []
-        return [
-            f"The measuring gates err by {errors['rho']:.1%} on ρ and {errors['sigma']:.1%} on σ. "
-            "That can pass for a difference between close states, in `lower_bound` too. Use "
-            "Mitigation(folds=(1, 3), fold_preparation=False) to extrapolate it away."
-        ]
-
-    def _task(self, request: Request, unit: int) -> Task:
-        return Task(
-            self._sources[request.side],
-            request.probe,
-            request.rows,
-            request.shares,
-            unit,
-            request.fold,
-            self.mitigation.fold_preparation,
-        )
-
-    def _answer(self, tasks: Sequence[tuple[Side, Task]]) -> Answer:
+    def _answer(self, tasks: Sequence[Task], qubits: Sequence[Sequence[int]]) -> Answer:
         """Take a batch's counts from the run folder, or else run it and store them."""
         if self.folder is None:
             return self._run(tasks)
@@ -189,26 +217,22 @@ class Executor:
             self.folder.claim()
             for number, backend in enumerate(self._distinct):
                 backend.take_over(self.folder.journal(0, number))
-        asked = [
-            (task, self._backends[side].readout_qubits(task.source, task.probe))
-            for side, task in tasks
-        ]
-        return self.folder.batch(self._batches, asked, lambda: self._run(tasks))
+        return self.folder.batch(self._batches, tasks, qubits, lambda: self._run(tasks))
 
-    def _run(self, tasks: Sequence[tuple[Side, Task]]) -> Answer:
+    def _run(self, tasks: Sequence[Task]) -> Answer:
         """Submit to every backend before waiting for any, and return counts in the tasks' order."""
         waiting = []
         for number, backend in enumerate(self._distinct):
-            places = [i for i, (side, _) in enumerate(tasks) if self._backends[side] is backend]
+            places = [i for i, task in enumerate(tasks) if self._backends[task.side] is backend]
             if places:
-                waiting.append((places, self._submit(number, [tasks[i][1] for i in places])))
-        tables: dict[int, np.ndarray] = {}
-        jobs = 0
+                waiting.append((places, self._submit(number, [tasks[i] for i in places])))
+        found, jobs = {}, 0
         for places, wait in waiting:
             answer = wait()
             jobs += answer.jobs
-            tables.update(zip(places, answer.counts, strict=True))
-        return Answer([tables[place] for place in range(len(tasks))], jobs)
+            found |= {at: (answer.counts[i], answer.dispersion(i)) for i, at in enumerate(places)}
+        counts, dispersions = zip(*(found[place] for place in range(len(tasks))), strict=True)
+        return Answer(list(counts), jobs, dispersions)
 
     def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:
         backend = self._distinct[number]
@@ -219,16 +243,3 @@ class Executor:
         seed = np.random.SeedSequence(self.seed, spawn_key=(self._batches, number))
         journal = self.folder.journal(self._batches, number) if self.folder else Journal()
         return backend.submit(tasks, seed, journal)
-
-    def _qubits(self, request: Request) -> list[Hashable]:
-        backend = self._backends[request.side]
-        physical = backend.readout_qubits(self._sources[request.side], request.probe)
-        return [(self._distinct.index(backend), qubit) for qubit in physical]
-
-    def _counts(self, table: np.ndarray, qubits: Sequence[Hashable]) -> Outcomes:
-        totals = table.sum(axis=1)
-        readout = None
-        if self.mitigation.readout:
-            readout = self._calibrations.readout(qubits, exact=self.exact)
-        shots = np.full(len(table), np.inf) if self.exact else totals.astype(float)
-        return Outcomes(table / totals[:, None], shots, readout)

@@ -12,7 +12,7 @@ from ..seeds import as_seed
 from ..states import Source
 from ..states.matrices import MAX_MATRIX_QUBITS
 from .backends.base import Backend, Simulator
-from .backends.choice import Opener, is_paid, normalised
+from .backends.choice import is_paid, normalised, open_backend
 from .backends.ibm.settings import IBM, LEAST_BUSY
 from .executor import Executor
 from .mitigation.settings import as_mitigation
@@ -53,7 +53,16 @@ def open_executor(
     shots, seed = _shots(options.get("shots"), paid), as_seed(options.get("seed"))
     mitigation = options.get("mitigation", "auto")
     as_mitigation(mitigation, noisy=False)
-    opener = Opener(options.get("pass_manager"), max(map(_width, sources.values()), default=0))
+    pass_manager, pace = options.get("pass_manager"), None
+    if pass_manager is not None and not callable(getattr(pass_manager, "run", None)):
+        raise InputError(
+            f"pass_manager must be a Qiskit PassManager, not {pass_manager!r:.80}. "
+            "generate_preset_pass_manager makes one."
+        )
+    if paid:
+        from .backends.ibm.service import Pace
+
+        pace = Pace()
     with ExitStack() as stack:
         folder = None
         if options.get("run_dir") is not None or paid:
@@ -61,7 +70,12 @@ def open_executor(
         stored = folder.manifest if folder else {}
         if stored and options.get("seed") is None:
             seed = stored["inputs"]["seed"]
-        backends = _open_backends(given, opener, stored, stack)
+        width = max(map(_width, sources.values()), default=0)
+        backends = _open_backends(
+            given,
+            stored,
+            lambda one: stack.enter_context(open_backend(one, pass_manager, width, pace, stored)),
+        )
         sampled = [b.name for b in backends.values() if not isinstance(b, Simulator)]
         if shots == "exact" and sampled:
             raise _cannot_be_exact(sampled[0])
@@ -83,6 +97,7 @@ def open_executor(
             seed=seed,
             folder=None if dry_run else folder,
         )
+        executor.format_version = stored.get("format_version")
         if folder and folder.forgotten:
             reminder = (
                 "An unfinished run of these inputs may already have paid for jobs. To pick them "
@@ -112,8 +127,8 @@ def _shots(shots: Any, paid: bool) -> int | str | None:
         return shots
     if shots is None and paid:
         raise InputError(
-            "IBM hardware has no default for shots, since they cost QPU time. Give a budget: "
-            'shots=1e6 with method="pilot" takes about six minutes. `qre plan` shows the cost.'
+            "IBM hardware has no default for shots, since they cost QPU time. Give a budget, "
+            "such as shots=1e5. `qre plan` shows what it costs on the device."
         )
     return None if shots is None else check_integer("shots", shots, 1, MAX_SHOTS)
 
@@ -136,7 +151,7 @@ def _given_backends(sources: Mapping[Side, Source], options: Mapping[str, Any]) 
 
 
 def _open_backends(
-    given: Mapping[Side, Any], opener: Opener, stored: Mapping[str, Any], stack: ExitStack
+    given: Mapping[Side, Any], stored: Mapping[str, Any], open_one: Callable[[Any], Backend]
 ) -> dict[Side, Backend]:
     opened: dict[int, Backend] = {}
     backends, specs = {}, stored.get("specs", {})
@@ -149,7 +164,7 @@ def _open_backends(
             # A resumed run stays on the device that was least busy when it began.
             if isinstance(option, IBM) and option.device == LEAST_BUSY and isinstance(spec, dict):
                 pinned = replace(option, device=spec["device"])
-            opened[id(option)] = stack.enter_context(opener.open(pinned))
+            opened[id(option)] = open_one(pinned)
         backends[side] = opened[id(option)]
     return backends
 
@@ -163,9 +178,9 @@ def _advice_on_stopping(folder: RunFolder | None, settings: Any) -> Iterator[Non
         if folder is None or not folder.manifest or isinstance(error, InputError):
             raise
         advice = _how_to_resume(folder, settings)
-        advice = f"Nothing that was measured or submitted is lost. To resume, {advice}."
+        advice = f"The run folder keeps what was collected. To resume, {advice}."
         if isinstance(error, RunStopped):
-            raise RunStopped(f"{error} {advice}") from None
+            raise RunStopped(f"{error} {advice}") from error.__cause__
         error.add_note(advice)
         raise
 

@@ -11,6 +11,7 @@ from ..result import html_table, text_table
 from .backends.base import Answer, Backend, Task, perfect_calibration
 from .backends.ibm.settings import EXECUTIONS_PER_JOB
 from .executor import Executor
+from .tallies import made_up_shots
 from .transpile.compiler import Compiled, Compiler
 from .transpile.gates import SIMULATOR_GATES, two_qubit_depth
 
@@ -130,6 +131,9 @@ class DryRun(Executor):
         return lambda: answer
 
     def _made_up(self, task: Task, unit: int) -> np.ndarray:
+        if task.per_shot:
+            shots, qubits = task.shares.astype(np.int64) * unit, len(task.probe.measured)
+            return made_up_shots(shots, qubits, task.calibrate, self._rng)
         if task.calibrate is not None:
             rows = perfect_calibration(task)
         else:

@@ -18,7 +18,8 @@ class Outcomes:
 
     Attributes:
         frequencies: As read, of shape (rows, outcomes). Each row sums to 1.
-        shots: For each row. They are infinite where the frequencies are exact probabilities.
+        shots: For each row, the independent shots that the frequencies are worth: fewer than were
+            spent under twirling, and infinite where the frequencies are exact probabilities.
         readout: The measured qubits' calibration, if readout is being corrected.
     """
 

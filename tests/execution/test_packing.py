@@ -17,8 +17,8 @@ SOURCE, PAULI, FIXED = as_source(RHO), pauli_probe(1), basis_probe(np.eye(2), "f
 
 def packed(rng, unit, limits):
     tasks = [
-        Task(SOURCE, PAULI, 1 + rng.random((5, 2)), rng.integers(1, 6, 5), unit),
-        Task(SOURCE, FIXED, np.empty((1, 0)), rng.integers(1, 6, 1), unit),
+        Task("rho", PAULI, 1 + rng.random((5, 2)), rng.integers(1, 6, 5), source=SOURCE, unit=unit),
+        Task("sigma", FIXED, np.empty((1, 0)), rng.integers(1, 6, 1), source=SOURCE, unit=unit),
     ]
     return tasks, Packing(tasks, [task.probe.on(SOURCE) for task in tasks], limits)
 

@@ -1,5 +1,6 @@
 """Aer's fast path: probabilities for every row of parameters, then multinomial draws."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,11 +10,13 @@ from qiskit.circuit import Instruction
 from qiskit.utils import apply_prefix
 from qiskit_aer import AerSimulator
 
-from ...circuits.probe import Probe
+from ...circuits.bases import settings_of
 from ...errors import InputError
 from ...states import Source
+from ...states.chain import Chain, chain_of
 from ...states.source import MAX_SIMULATED_QUBITS
 from ..mitigation.readout import apply_to_bits
+from ..tallies import shot_list
 from ..transpile.compiler import Compiled, Compiler
 from ..transpile.gates import active_qubits
 from .base import Simulator, Task, check_width, perfect_calibration
@@ -23,6 +26,10 @@ MAX_NOISY_QUBITS = 12
 # Aer copies the circuit for each row, so one run is held to about this much.
 _BYTES_PER_RUN, _BYTES_PER_GATE = 2e8, 1500
 _NARROW = 2**12
+# Beyond these widths a chain is quicker than a state vector, or than a density matrix.
+_QUICK_QUBITS, _QUICK_NOISY_QUBITS = 16, 8
+# The methods hold a byte for each bit that is read.
+_MAX_BITS = 2e9
 
 
 class AerBackend(Simulator):
@@ -36,6 +43,8 @@ class AerBackend(Simulator):
         """Set it up. `options` are those of `AerSimulator`."""
         self.name, self.compiler, self.noise = name, compiler, noise
         self.noisy = noise is not None
+        self._widest = MAX_NOISY_QUBITS if self.noisy else MAX_SIMULATED_QUBITS
+        self._chains: dict[tuple[Source, int | None], Chain] = {}
         self._simulator = AerSimulator(**options)
         self._circuits: dict[tuple[Any, ...], tuple[QuantumCircuit, bool]] = {}
 
@@ -43,21 +52,51 @@ class AerBackend(Simulator):
         """Tell apart simulators that have one name and different noise."""
         return self.name if self.spec or self.noise is None else [self.name, self.noise.digest()]
 
-    def readout_qubits(self, source: Source, probe: Probe) -> tuple[int, ...]:
+    def readout_qubits(self, task: Task) -> tuple[int, ...]:
         """Compile the circuit, and refuse it if it would not fit in memory."""
-        limit = MAX_NOISY_QUBITS if self.noisy else MAX_SIMULATED_QUBITS
+        source, probe = task.source, task.probe
+        limit = math.inf if task.per_shot else self._widest
         # Compiling a large matrix takes long, so its width is checked first.
         if isinstance(source.given, np.ndarray):
-            check_width(probe, max(source.circuit.num_qubits, *probe.placement(source)), limit)
+            width = max(source.circuit.num_qubits, *probe.placement(source))
+            check_width(probe, width, self._widest)
         compiled = self.compiler.compile(source, probe)
         check_width(probe, len(compiled.qubits), limit)
         return compiled.measured
+
+    def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:
+        """Draw from the probabilities, or shot by shot from a chain where the circuit is wide."""
+        width = len(self.compiler.compile(task.source, task.probe).qubits)
+        if not task.per_shot or width <= (_QUICK_NOISY_QUBITS if self.noisy else _QUICK_QUBITS):
+            return super().draw(task, rng)
+        if (size := int(task.shots.sum()) * len(task.probe.measured)) > _MAX_BITS:
+            raise InputError(
+                f"{task.shots.sum():,} shots of a {width}-qubit circuit are drawn one by one, and "
+                f"would exhaust memory. Give at least {math.ceil(size / _MAX_BITS):,} times fewer."
+            )
+        compiled = self.compiled(task)
+        try:
+            chain = self._chain(task, compiled)
+        except InputError:
+            if width > self._widest:
+                raise
+            return super().draw(task, rng)
+        all_z = np.full((1, len(compiled.measured)), 2)
+        flips = np.array([self._flips(qubit) for qubit in compiled.measured])
+        found = []
+        for row, setting in enumerate(settings_of(task.rows) if task.calibrate is None else all_z):
+            bits = chain.sample(setting, int(task.shots[row]), rng)
+            for read, rates in zip(bits.T, flips, strict=True):
+                if rates.any():
+                    read ^= rng.random(len(read)) < rates[read]
+            found.append(shot_list(np.array(row), bits))
+        return np.concatenate(found)
 
     def probabilities(self, task: Task) -> np.ndarray:
         """Simulate each row."""
         if task.calibrate is not None and self.noise is None:
             return perfect_calibration(task)
-        measured = self.readout_qubits(task.source, task.probe)
+        measured = self.readout_qubits(task)
         key = (task.source, task.probe, task.fold, task.calibrate)
         if key not in self._circuits:
             self._circuits[key] = self._circuit(self.compiled(task))
@@ -83,6 +122,24 @@ class AerBackend(Simulator):
         circuit.save_density_matrix([used.index(qubit) for qubit in qubits])
         return np.asarray(self._run(circuit, self.noisy, None)[0].density_matrix)
 
+    def _chain(self, task: Task, compiled: Compiled) -> Chain:
+        """Return the state before it is read, which the chain then turns to a setting's bases."""
+        key, used = (task.source, task.calibrate), compiled.qubits
+        if key not in self._chains:
+            circuit = QuantumCircuit(len(used))
+            self._append(circuit, compiled.preparation, used)
+            # The errors of the gates that turn a qubit then come before them, not between them.
+            self._append(circuit, compiled.probe, used, errors_only=task.calibrate is None)
+            self._chains[key] = chain_of(circuit, [used.index(q) for q in compiled.measured])
+        return self._chains[key]
+
+    def _flips(self, qubit: int) -> np.ndarray:
+        """Return P(read 1 | 0) and P(read 0 | 1), with any error just before the measurement."""
+        confusion = np.eye(2) if self.noise is None else self.noise.readout(qubit)
+        if self.noise and (channel := self.noise.channel("measure", (qubit,))) is not None:
+            confusion = confusion @ channel[::3, ::3].real
+        return confusion[[1, 0], [0, 1]]
+
     def _circuit(self, compiled: Compiled) -> tuple[QuantumCircuit, bool]:
         """Return the circuit that Aer runs for each row, and whether it needs a density matrix."""
         used, probed = compiled.qubits, active_qubits(compiled.probe, also=compiled.measured)
@@ -107,14 +164,21 @@ class AerBackend(Simulator):
         circuit.save_probabilities(places)
         return circuit, mixed
 
-    def _append(self, circuit: QuantumCircuit, gates: QuantumCircuit, qubits: list[int]) -> None:
+    def _append(
+        self,
+        circuit: QuantumCircuit,
+        gates: QuantumCircuit,
+        qubits: list[int],
+        *,
+        errors_only: bool = False,
+    ) -> None:
         """Append `gates`, which are on `qubits` of the backend, each followed by its error."""
         for step in gates.data:
             physical = tuple(gates.find_bit(qubit).index for qubit in step.qubits)
             if step.name == "barrier" or physical[0] not in qubits:
                 continue
             places = [qubits.index(qubit) for qubit in physical]
-            if step.name != "delay":
+            if step.name != "delay" and not errors_only:
                 circuit.append(step.operation, places, copy=False)
             if self.noise is not None:
                 _append_channel(circuit, self._error(self.noise, step, physical), places)

@@ -8,40 +8,36 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ...circuits.probe import Probe
+from ...circuits.probe import Probe, Request
 from ...errors import InputError
 from ...states import Source
 from ..run_folder.store import Journal
+from ..tallies import as_listed
 from ..transpile.compiler import Compiled, Compiler
+from .ibm.cost import USUAL_PAUSE
 
 if TYPE_CHECKING:
     from .noise import ModelNoise
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task(Request):
     """A request with its state and its shots filled in.
 
     Attributes:
         source: The state.
-        probe: The circuit after the state's preparation.
-        rows: Parameter values.
-        shares: How many units of shots each row gets.
-        unit: The shots in a unit, which are the same throughout a batch.
-        fold: The noise factor of gate folding.
+        unit: The shots for one share, which are the same throughout a batch.
         fold_preparation: Whether folding takes in the state's preparation.
         calibrate: If 0 or 1, run no probe: set the qubits that it would read to that value, and
             read them. There is then one row, without values.
+        per_shot: Whether its counts are a shot list, not a table. The rows are then Pauli settings.
     """
 
     source: Source
-    probe: Probe
-    rows: np.ndarray
-    shares: np.ndarray
     unit: int = 1
-    fold: int = 1
     fold_preparation: bool = True
     calibrate: int | None = None
+    per_shot: bool = False
 
     @property
     def shots(self) -> np.ndarray:
@@ -51,10 +47,22 @@ class Task:
 
 @dataclass(frozen=True)
 class Answer:
-    """Counts of shape (rows, outcomes) for each task, and the jobs that they took."""
+    """What a batch gave.
+
+    Attributes:
+        counts: Those of each task, in one of the forms of `tallies`.
+        jobs: How many it took.
+        dispersions: For each task, how many times more its counts scatter than independent shots
+            would. None stands for 1 throughout.
+    """
 
     counts: list[np.ndarray]
     jobs: int
+    dispersions: Sequence[float] | None = None
+
+    def dispersion(self, task: int) -> float:
+        """Return one task's dispersion."""
+        return 1.0 if self.dispersions is None else float(self.dispersions[task])
 
 
 class Backend(ABC):
@@ -68,6 +76,8 @@ class Backend(ABC):
         paid: Whether it is IBM hardware, which needs a budget and a run folder.
         compiler: Its way to its own gates. None if it builds no circuits.
         spec: A `backend` option, as plain data, that opens it again. None if there is none.
+        snapshot: Plain data about its device, which a run folder keeps for when the run resumes.
+        pause: The seconds between two shots on its device.
     """
 
     name: str
@@ -77,6 +87,8 @@ class Backend(ABC):
     paid: bool = False
     compiler: Compiler | None = None
     spec: Any = None
+    snapshot: Any = None
+    pause: float = USUAL_PAUSE
 
     @abstractmethod
     def submit(
@@ -104,15 +116,15 @@ class Backend(ABC):
         """Return the reasons not to start a run that would take this much QPU time."""
         return self.warnings
 
-    def readout_qubits(self, source: Source, probe: Probe) -> tuple[int, ...]:
-        """Return the physical qubit behind each bit of an outcome.
+    def readout_qubits(self, task: Task) -> tuple[int, ...]:
+        """Compile a task's circuit, and return the physical qubit behind each bit of an outcome.
 
         Raises:
             InputError: If the circuit cannot run here.
         """
         if self.compiler is None:
-            return probe.measured
-        return self.compiler.compile(source, probe).measured
+            return task.probe.measured
+        return self.compiler.compile(task.source, task.probe).measured
 
     def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return a gate's average error, or 0 if that is unknown."""
@@ -158,14 +170,14 @@ class Simulator(Backend):
     def submit(
         self, tasks: Sequence[Task], seed: np.random.SeedSequence, journal: Journal
     ) -> Callable[[], Answer]:
+        """Draw the counts of each task in turn."""
+        rng = np.random.default_rng(seed)
+        return lambda: Answer([self.draw(task, rng) for task in tasks], 1)
+
+    def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:
         """Draw each row's counts from a multinomial distribution."""
-
-        def draw() -> Answer:
-            rng = np.random.default_rng(seed)
-            pairs = zip(tasks, self.exact(tasks).counts, strict=True)
-            return Answer([rng.multinomial(task.shots, rows) for task, rows in pairs], 1)
-
-        return draw
+        table = rng.multinomial(task.shots, self.exact([task]).counts[0])
+        return as_listed(table) if task.per_shot else table
 
     def exact(self, tasks: Sequence[Task]) -> Answer:
         """Answer with probabilities in place of counts."""
@@ -173,12 +185,12 @@ class Simulator(Backend):
         return Answer([rows / rows.sum(axis=1, keepdims=True) for rows in clipped], 1)
 
 
-def check_width(probe: Probe, width: int, limit: int) -> None:
+def check_width(probe: Probe, width: int, limit: float, remedy: str = "Use smaller states") -> None:
     """Refuse a circuit that is too wide to simulate."""
     if width > limit:
         raise InputError(
             f"The {probe.name} circuit has {width} qubits, which would exhaust memory: this "
-            f"simulator is limited to {limit}. Use smaller states."
+            f"simulator is limited to {limit}. {remedy}."
         )
 
 

@@ -1,6 +1,7 @@
 """From the `backend` option to a backend."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
@@ -13,6 +14,7 @@ from ..transpile.compiler import Compiler
 from ..transpile.device import DeviceCompiler
 from ..transpile.gates import MISBOUND_GATES, PLAIN_GATES, SIMULATOR_GATES
 from .base import Backend
+from .ibm.cost import pause_of
 from .ibm.settings import IBM
 from .matrix import MatrixBackend
 
@@ -45,130 +47,128 @@ def is_paid(backend: Any) -> bool:
     return is_hardware(inner_sampler(backend) if isinstance(backend, BaseSamplerV2) else backend)
 
 
-class Opener:
-    """Opens the backends of one run, which share a pass manager and the service's rate limit."""
+def open_backend(
+    given: Any,
+    pass_manager: Any = None,
+    qubits: int = 1,
+    pace: Any = None,
+    manifest: Mapping[str, Any] | None = None,
+) -> Backend:
+    """Pick the backend for a normalised option, and open it. Nothing is submitted.
 
-    def __init__(self, pass_manager: Any = None, qubits: int = 1) -> None:
-        if pass_manager is not None and not callable(getattr(pass_manager, "run", None)):
-            raise InputError(
-                f"pass_manager must be a Qiskit PassManager, not {pass_manager!r:.80}. "
-                "generate_preset_pass_manager makes one."
-            )
-        self._pass_manager, self._qubits = pass_manager, qubits
-        self._pace: Any = None
+    Args:
+        given: The option.
+        pass_manager: The user's, if any.
+        qubits: The least that a device must have, where IBM's service chooses one.
+        pace: The rate of submissions to that service, which a run's backends share.
+        manifest: That of the run folder being resumed, if any.
 
-    def open(self, given: Any) -> Backend:
-        """Interpret a normalised option."""
-        if isinstance(given, Backend):
-            return given
-        if isinstance(given, str):
-            return self._named(given)
-        if isinstance(given, IBM) or _client_is_loaded():
-            from .ibm import objects as ibm
-
-            if ibm.is_hardware(given):
-                self._pace = self._pace or ibm.Pace()
-                return ibm.open_hardware(given, self._pass_manager, self._qubits, self._pace)
-            if isinstance(given, ibm.RUNTIME_SAMPLERS):
-                from .ibm.local import LocalRuntime
-
-                options = ibm.checked_options(given.options)
-                return LocalRuntime(given.backend(), options, *self._gates(given.backend()))
-            given = ibm.device_of(given)
-        if isinstance(given, BaseSamplerV2):
-            return self._sampler(given)
-        return self._device(given)
-
-    def _named(self, name: str) -> Backend:
-        if name == "matrix":
-            if self._pass_manager is not None:
-                raise InputError('The "matrix" backend builds no circuits. Drop pass_manager.')
-            return MatrixBackend()
-        if name == "aer":
-            from .aer import AerBackend
-
-            backend = AerBackend(name, Compiler(SIMULATOR_GATES, self._pass_manager))
-            backend.spec = name
-            return backend
-        from .ibm.objects import fake_device
-
-        return self._device(fake_device(name.removeprefix("fake:")))
-
-    def _device(self, device: BackendV2) -> Backend:
-        """Take the fast path on whatever Aer would simulate, and sample anything else."""
-        from qiskit_aer.backends.aerbackend import AerBackend as AerSimulators
-
+    Raises:
+        InputError: If the option or the pass manager cannot be used.
+    """
+    if isinstance(given, Backend):
+        return given
+    if given == "matrix":
+        if pass_manager is not None:
+            raise InputError('The "matrix" backend builds no circuits. Drop pass_manager.')
+        return MatrixBackend()
+    if given == "aer":
         from .aer import AerBackend
-        from .noise import DeviceNoise, ModelNoise
 
-        is_fake = any(kind.__name__ == "FakeBackendV2" for kind in type(device).__mro__)
-        if not (is_fake or isinstance(device, AerSimulators | GenericBackendV2)):
-            return self._sampler(BackendSamplerV2(backend=device), device.name)
-        compiler, noisy = self._gates(device)
-        model = _noise_model(device)
-        noise = ModelNoise(model) if model else DeviceNoise(device) if noisy else None
-        own = {k: device.options[k] for k in ("device", "precision") if k in device.options}
-        backend = AerBackend(device.name, compiler, noise, **own)
-        if is_fake and model is None:
-            from .ibm.objects import fake_spec
-
-            backend.spec = fake_spec(device)
+        backend: Backend = AerBackend("aer", Compiler(SIMULATOR_GATES, pass_manager))
+        backend.spec = "aer"
         return backend
+    if isinstance(given, IBM | str) or _client_is_loaded():
+        from .ibm import objects as ibm
+        from .ibm.local import LocalRuntime
 
-    def _sampler(self, sampler: BaseSamplerV2, name: str = "") -> Backend:
-        from .noise import ModelNoise
-        from .sampler import AerSampler, SamplerBackend, inner_sampler
+        if ibm.is_hardware(given):
+            return ibm.open_hardware(given, pass_manager, qubits, pace, manifest or {})
+        if isinstance(given, ibm.RUNTIME_SAMPLERS):
+            device, options = given.backend(), ibm.checked_options(given.options)
+            model = _noise_model(device)
+            backend = LocalRuntime(device, options, *_gates(device, model, pass_manager))
+            backend.noise = model and _noise(device, model)
+            return backend
+        is_name = isinstance(given, str)
+        given = ibm.fake_device(given.removeprefix("fake:")) if is_name else ibm.device_of(given)
+    if isinstance(given, BaseSamplerV2):
+        return _sampled(given, type(given).__name__, pass_manager)
+    # Whatever Aer would simulate takes its fast path.
+    if _is_fake(given) or _is_aer(given) or isinstance(given, GenericBackendV2):
+        return _simulated(given, pass_manager)
+    return _sampled(BackendSamplerV2(backend=given), given.name, pass_manager)
 
-        if is_paid(sampler):
-            raise InputError(
-                f"{type(sampler).__name__} wraps a sampler on IBM hardware. Its jobs could not be "
-                "tagged or picked up again, so they might be paid for twice. Give the runtime's "
-                "Sampler itself."
-            )
-        inner = inner_sampler(sampler)
-        device = (
-            inner._backend if isinstance(inner, AerSampler) else getattr(inner, "backend", None)
+
+def _simulated(device: BackendV2, pass_manager: Any) -> Backend:
+    from .aer import AerBackend
+
+    model = _noise_model(device)
+    compiler, noisy = _gates(device, model, pass_manager)
+    own = {key: device.options[key] for key in ("device", "precision") if key in device.options}
+    backend = AerBackend(device.name, compiler, _noise(device, model) if noisy else None, **own)
+    backend.pause = pause_of(device)
+    if _is_fake(device) and model is None:
+        from .ibm.objects import fake_spec
+
+        backend.spec = fake_spec(device)
+    return backend
+
+
+def _sampled(sampler: BaseSamplerV2, name: str, pass_manager: Any) -> Backend:
+    from .sampler import SamplerBackend, device_behind, inner_sampler, run_options
+
+    if is_paid(sampler):
+        raise InputError(
+            f"{type(sampler).__name__} wraps a sampler on IBM hardware. Its jobs could not be "
+            "tagged or picked up again, so they might be paid for twice. Give the runtime's "
+            "Sampler itself."
         )
-        device = device() if callable(device) and not isinstance(device, BackendV2) else device
-        name = name or type(sampler).__name__
-        model = None
-        if isinstance(device, BackendV2):
-            run_options = getattr(getattr(inner, "options", None), "run_options", None) or {}
-            model = run_options.get("noise_model") or _noise_model(device)
-            compiler, noisy = self._gates(device, model)
-            known = noisy or hasattr(device.options, "seed_simulator")
-        else:
-            known = isinstance(inner, StatevectorSampler)
-            basis = SIMULATOR_GATES if known else PLAIN_GATES
-            compiler, noisy = Compiler(basis, self._pass_manager, known=known), False
-        backend = SamplerBackend(sampler, name, compiler, noisy)
-        backend.noise, backend.noise_unknown = model and ModelNoise(model), not known
-        return backend
+    if (device := device_behind(sampler)) is None:
+        known = isinstance(inner_sampler(sampler), StatevectorSampler)
+        compiler = Compiler(SIMULATOR_GATES if known else PLAIN_GATES, pass_manager, known=known)
+        backend = SamplerBackend(sampler, name, compiler, noisy=False)
+    else:
+        model = run_options(sampler).get("noise_model") or _noise_model(device)
+        backend = SamplerBackend(sampler, name, *_gates(device, model, pass_manager))
+        backend.noise, backend.pause = model and _noise(device, model), pause_of(device)
+        known = backend.noisy or hasattr(device.options, "seed_simulator")
+    backend.noise_unknown = not known
+    return backend
 
-    def _gates(self, device: BackendV2, model: Any = None) -> tuple[Compiler, bool]:
-        """Return the compiler for a device, and whether it is noisy."""
-        from qiskit_aer.backends.aerbackend import AerBackend as AerSimulators
 
-        from .noise import noisy_basis
+def _gates(device: BackendV2, model: Any, pass_manager: Any) -> tuple[Compiler, bool]:
+    """Return the compiler for a device with a noise model or None, and whether it is noisy."""
+    from .noise import noisy_basis
 
-        model = model or _noise_model(device)
-        if not isinstance(device, AerSimulators):
-            noisy = model is not None or _has_errors(device.target)
-            if not device.target.num_qubits:
-                basis = set(device.target.operation_names) - MISBOUND_GATES
-                return Compiler(basis, self._pass_manager), noisy
-            return DeviceCompiler(device.target, device.name, self._pass_manager), noisy
-        coupling = device.coupling_map
-        if device._from_backend:
-            target = device.target
-        elif coupling is not None:
-            gates = [*(noisy_basis(model) if model else PLAIN_GATES), "measure"]
-            target = Target.from_configuration(gates, coupling_map=coupling)
-        elif model is None:
-            return Compiler(SIMULATOR_GATES, self._pass_manager), False
-        else:
-            return Compiler(noisy_basis(model), self._pass_manager, optimise=True), True
-        return DeviceCompiler(target, device.name, self._pass_manager), model is not None
+    target = device.target
+    noisy = model is not None or (not _is_aer(device) and _has_errors(target))
+    if not _is_aer(device) and not target.num_qubits:
+        return Compiler(set(target.operation_names) - MISBOUND_GATES, pass_manager), noisy
+    # Unless Aer was given a device's target, it makes one up at each call, with all of its gates.
+    if _is_aer(device) and target is not device.target:
+        if device.coupling_map is None:
+            basis = noisy_basis(model) if model else SIMULATOR_GATES
+            return Compiler(basis, pass_manager, optimise=noisy), noisy
+        gates = [*(noisy_basis(model) if model else PLAIN_GATES), "measure"]
+        target = Target.from_configuration(gates, coupling_map=device.coupling_map)
+    return DeviceCompiler(target, device.name, pass_manager), noisy
+
+
+def _noise(device: BackendV2, model: Any) -> Any:
+    from .noise import DeviceNoise, ModelNoise
+
+    return ModelNoise(model) if model else DeviceNoise(device)
+
+
+def _is_aer(device: BackendV2) -> bool:
+    from qiskit_aer.backends.aerbackend import AerBackend
+
+    return isinstance(device, AerBackend)
+
+
+def _is_fake(device: BackendV2) -> bool:
+    return any(kind.__name__ == "FakeBackendV2" for kind in type(device).__mro__)
 
 
 def _noise_model(device: BackendV2) -> Any:

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from ..packing import Limits, Packing
 from ..run_folder.store import Journal
 from .base import Answer, Backend, Task
+
+# The layout is kept like the counts of a job with this number, and deleted with them.
+_LAYOUT = -1
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,12 @@ class Job:
     def pubs(self) -> list[SamplerPub]:
         """Return what is submitted."""
         return self.packing.pubs(self.number)
+
+    def keep(self, result: Any) -> list[np.ndarray]:
+        """Count the job's `PrimitiveResult`, store the counts, and return them."""
+        counts = self.packing.counts(self.number, result)
+        self.journal.keep(self.number, counts)
+        return counts
 
 
 class JobBackend(Backend):
@@ -57,37 +66,40 @@ class JobBackend(Backend):
         self, tasks: Sequence[Task], seed: np.random.SeedSequence, journal: Journal
     ) -> Callable[[], Answer]:
         """Start as many jobs as may be under way, leaving out those whose counts were kept."""
-        packing = self._pack(tasks)
-        numbers = range(len(packing.jobs))
-        seeds = np.random.default_rng(seed).integers(2**62, size=len(numbers)).tolist()
-        unsent = deque(number for number in numbers if not journal.has_counts(number))
+        # Once a job has gone out, the layout must stay. Version 1 did not store it.
+        begun = journal.has_counts(0) or bool(journal.recall(0))
+        layout = journal.counts(_LAYOUT) if begun and journal.has_counts(_LAYOUT) else None
+        packing = self._pack(tasks, layout, version_1=begun and layout is None)
+        if not begun:
+            journal.keep(_LAYOUT, packing.layout)
+        seeds = np.random.default_rng(seed).integers(2**62, size=len(packing.jobs)).tolist()
+        jobs = [Job(packing, number, own, journal) for number, own in enumerate(seeds)]
+        unsent = deque(job for job in jobs if not journal.has_counts(job.number))
         running: dict[int, Callable[[], Any]] = {}
 
         def send() -> None:
             while unsent and len(running) < self.at_once:
-                number = unsent.popleft()
-                running[number] = self.start(Job(packing, number, seeds[number], journal))
+                job = unsent.popleft()
+                running[job.number] = self.start(job)
 
         def counts() -> Iterator[list[np.ndarray]]:
-            for number in numbers:
-                if number not in running:
-                    yield journal.counts(number)
-                    continue
-                tables = packing.counts(number, running.pop(number)())
-                journal.keep(number, tables)
-                send()
-                yield tables
+            for job in jobs:
+                if job.number in running:
+                    yield job.keep(running.pop(job.number)())
+                    send()
+                else:
+                    yield journal.counts(job.number)
 
         def wait() -> Answer:
-            totals = packing.totals(counts())
-            return Answer(
-                totals, sum(1 + len(journal.recall(n).get("failed", ())) for n in numbers)
-            )
+            answer = packing.answer(counts())
+            notes = [journal.recall(job.number) for job in jobs]
+            sent = sum(note.get("submissions", 1 + len(note.get("failed", ()))) for note in notes)
+            return replace(answer, jobs=sent)
 
         send()
         return wait
 
-    def _pack(self, tasks: Sequence[Task]) -> Packing:
+    def _pack(self, tasks: Sequence[Task], layout: Any = None, version_1: bool = False) -> Packing:
         keys = [(task.source, task.probe, task.fold, task.calibrate) for task in tasks]
         for key, task in zip(keys, tasks, strict=True):
             if key not in self._circuits:
@@ -95,4 +107,6 @@ class JobBackend(Backend):
                 self._circuits[key] = self.compiled(task).whole(name)
                 assert self.compiler is not None
                 self.compiler.check(self._circuits[key])
-        return Packing(tasks, [self._circuits[key] for key in keys], self.limits)
+        return Packing(
+            tasks, [self._circuits[key] for key in keys], self.limits, layout, version_1=version_1
+        )

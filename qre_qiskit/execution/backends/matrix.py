@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .base import Simulator, Task, perfect_calibration
+from ...states.matrices import MAX_MATRIX_QUBITS
+from .base import Simulator, Task, check_width, perfect_calibration
 
 # Rows go in chunks of about this many matrix entries, which stay in the processor's cache.
 _CHUNK_ENTRIES = 2**15
@@ -12,6 +13,11 @@ class MatrixBackend(Simulator):
     """For exploring, and as a check on the circuits. It builds none."""
 
     name = spec = "matrix"
+
+    def readout_qubits(self, task: Task) -> tuple[int, ...]:
+        """Refuse a state whose matrix would not fit in memory."""
+        check_width(task.probe, task.source.num_qubits, MAX_MATRIX_QUBITS, 'Use backend="aer"')
+        return task.probe.measured
 
     def probabilities(self, task: Task) -> np.ndarray:
         """Evaluate the probe's algebra on the state's matrix."""

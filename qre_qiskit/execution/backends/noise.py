@@ -1,46 +1,58 @@
 """A simulator's noise, looked up gate by gate, so that a large device costs only what is used."""
 
 import json
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Gate
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import PauliGate, get_standard_gate_name_mapping
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import SuperOp
+from qiskit.quantum_info import Kraus, SuperOp
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors
+from scipy.linalg import expm
 
 from ..run_folder.store import checksum
 from ..transpile.gates import MISBOUND_GATES
+from .private import relaxation_times
+
+_STANDARD = get_standard_gate_name_mapping()
 
 
 class ModelNoise:
-    """The errors of an Aer noise model, which has no public way to look one up."""
+    """The errors of an Aer noise model."""
 
     def __init__(self, model: NoiseModel) -> None:
         self._model = model
         self._channels: dict[tuple[str, tuple[int, ...]], np.ndarray | None] = {}
 
+    @cached_property
+    def _listed(self) -> dict[tuple[str, tuple[int, ...]], dict[str, Any]]:
+        """Each error by its gate, or "readout", and its qubits. Without qubits it is on all."""
+        return {
+            ("readout" if error["type"] == "roerror" else name, tuple(qubits)): error
+            for error in self._model.to_dict()["errors"]
+            for name in error["operations"]
+            for qubits in error.get("gate_qubits", [()])
+        }
+
     def channel(self, name: str, qubits: tuple[int, ...]) -> np.ndarray | None:
         """Return the superoperator of the error that follows a gate, if it has one."""
         if (name, qubits) not in self._channels:
-            error = self._error(name, qubits)
-            self._channels[name, qubits] = None if error is None else SuperOp(error).data
+            self._channels[name, qubits] = self._error(name, qubits)
         return self._channels[name, qubits]
 
     def idling(self, qubit: int, seconds: float) -> np.ndarray | None:
         """Return the superoperator of a delay, if it has one."""
-        for relaxation in self._model._custom_noise_passes:
-            if hasattr(relaxation, "_t1s"):
-                return _relaxation(relaxation._t1s[qubit], relaxation._t2s[qubit], seconds)
-        return self.channel("delay", (qubit,))
+        times = relaxation_times(self._model, qubit)
+        return _relaxation(*times, seconds) if times else self.channel("delay", (qubit,))
 
     def readout(self, qubit: int) -> np.ndarray:
         """Return P(read | true)."""
-        error = self._model._local_readout_errors.get((qubit,), self._model._default_readout_error)
-        return np.eye(2) if error is None else np.asarray(error.probabilities).T
+        error = self._listed.get(("readout", (qubit,)), self._listed.get(("readout", ())))
+        return np.eye(2) if error is None else np.asarray(error["probabilities"]).T
 
     def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return the average infidelity of the error that follows a gate."""
@@ -51,7 +63,7 @@ class ModelNoise:
 
     def misses(self, name: str, qubits: tuple[int, ...]) -> bool:
         """Tell whether a gate has an error on other qubits, and none on these."""
-        return name in self._model._local_quantum_errors and self.channel(name, qubits) is None
+        return self.channel(name, qubits) is None and name in self._model.noise_instructions
 
     def digest(self) -> str:
         """Return a short name that differs between different noise."""
@@ -60,9 +72,18 @@ class ModelNoise:
             :12
         ]
 
-    def _error(self, name: str, qubits: tuple[int, ...]) -> Any:
-        default = self._model._default_quantum_errors.get(name)
-        return self._model._local_quantum_errors.get(name, {}).get(qubits, default)
+    def _error(self, name: str, qubits: tuple[int, ...]) -> np.ndarray | None:
+        if (error := self._listed.get((name, qubits), self._listed.get((name, ())))) is None:
+            return None
+        nothing, channels = np.eye(4 ** len(qubits)), []
+        for steps in error["instructions"]:
+            channel = SuperOp(nothing)
+            for step in steps:
+                channel = channel.compose(_operation(step), list(step["qubits"]))
+            channels.append(channel.data)
+        if "rates" in error:
+            return expm(np.tensordot(error["rates"], np.array(channels) - nothing, 1))
+        return np.tensordot(error["probabilities"], channels, 1)
 
 
 class DeviceNoise(ModelNoise):
@@ -93,7 +114,7 @@ class DeviceNoise(ModelNoise):
         errors = [getattr(properties, "error", None) for gate in gates for properties in gate]
         return checksum(repr(errors).encode())[:12]
 
-    def _error(self, name: str, qubits: tuple[int, ...]) -> Any:
+    def _error(self, name: str, qubits: tuple[int, ...]) -> np.ndarray | None:
         properties = self._target[name].get(qubits) if name in self._target else None
         if properties is None or name == "measure":
             return None
@@ -101,7 +122,16 @@ class DeviceNoise(ModelNoise):
         one_gate = Target(num_qubits=self._target.num_qubits, qubit_properties=times)
         one_gate.add_instruction(self._target.operation_from_name(name), {qubits: properties})
         errors = basic_device_gate_errors(target=one_gate, thermal_relaxation=bool(times))
-        return errors[0][2] if errors else None
+        return SuperOp(errors[0][2]).data if errors else None
+
+
+def _operation(step: dict[str, Any]) -> SuperOp:
+    """Return one instruction of an error, from the form in which Aer is given it."""
+    name, values = step["name"], step.get("params", [])
+    if name in ("kraus", "unitary"):
+        return SuperOp(Kraus(list(values)))
+    gate = PauliGate if name == "pauli" else _STANDARD[name].base_class
+    return SuperOp(gate(*values))
 
 
 def _relaxation(t1: float | None, t2: float | None, seconds: float) -> np.ndarray:
@@ -111,13 +141,12 @@ def _relaxation(t1: float | None, t2: float | None, seconds: float) -> np.ndarra
 
 def noisy_basis(model: NoiseModel) -> set[str]:
     """Choose gates that meet the model's errors, where its basis also has some that escape them."""
-    standard = get_standard_gate_name_mapping()
     chosen: set[str] = set()
     for size, fallback in ((1, {"rz", "sx"}), (2, {"cx"})):
         offered = {
             name
             for name in set(model.basis_gates) - MISBOUND_GATES - {"id", "swap"}
-            if isinstance(standard.get(name), Gate) and standard[name].num_qubits == size
+            if isinstance(_STANDARD.get(name), Gate) and _STANDARD[name].num_qubits == size
         }
         noisy = offered.intersection(model.noise_instructions)
         if size == 2:

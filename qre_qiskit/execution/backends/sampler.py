@@ -2,21 +2,22 @@
 
 import copy
 import math
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from ...circuits.probe import Probe
-from ...states import Source
+from ...errors import RunStopped
 from ...states.source import MAX_SIMULATED_QUBITS
 from ..packing import Limits
 from ..transpile.compiler import Compiler
-from .base import check_width
+from .base import Task, check_width
 from .jobs import Job, JobBackend
+from .private import lent_seed, simulator_of
 
 # A simulator holds each shot as a string, at about 200 bytes.
 LOCAL_EXECUTIONS = 2**19
@@ -31,6 +32,16 @@ def inner_sampler(sampler: BaseSamplerV2) -> BaseSamplerV2:
     return inner[0] if len(inner) == 1 and not isinstance(sampler, _SEEDED) else sampler
 
 
+def device_behind(sampler: BaseSamplerV2) -> BackendV2 | None:
+    """Return the backend on which a sampler runs, if it tells."""
+    inner = inner_sampler(sampler)
+    device = (
+        simulator_of(inner) if isinstance(inner, AerSampler) else getattr(inner, "backend", None)
+    )
+    device = device() if callable(device) and not isinstance(device, BackendV2) else device
+    return device if isinstance(device, BackendV2) else None
+
+
 class SamplerBackend(JobBackend):
     """The user's sampler.
 
@@ -39,46 +50,54 @@ class SamplerBackend(JobBackend):
     with a seed that is lent for the length of a job.
     """
 
+    compiler: Compiler
+
     def __init__(self, sampler: BaseSamplerV2, name: str, compiler: Compiler, noisy: bool) -> None:
         super().__init__()
         self.name, self.compiler, self.noisy = name, compiler, noisy
-        if type(sampler) in _SEEDED:
+        if type(sampler) is BackendSamplerV2:
+            sampler = BackendSamplerV2(backend=sampler.backend, options=vars(sampler.options))
+        elif type(sampler) in _SEEDED:
             sampler = copy.copy(sampler)
         self._sampler, self._inner = sampler, inner_sampler(sampler)
-        self._lent = ExitStack()
-        device = self._inner.backend if isinstance(self._inner, BackendSamplerV2) else None
+        self._device, self._lent = device_behind(sampler), ExitStack()
         self._simulated = isinstance(self._inner, _SEEDED) and (
-            device is None or hasattr(device.options, "seed_simulator")
+            self._device is None or hasattr(self._device.options, "seed_simulator")
         )
         self.at_once = 1 if self._simulated else _REMOTE_JOBS_AT_ONCE
         # BackendSamplerV2 divides a longer list among several runs that share one seed.
-        rows = min(LOCAL_ROWS, getattr(device, "max_circuits", None) or math.inf)
-        self.limits = Limits(executions=LOCAL_EXECUTIONS, rows=rows)
+        divided = (
+            self._inner.backend.max_circuits if isinstance(self._inner, BackendSamplerV2) else 0
+        )
+        self.limits = Limits(executions=LOCAL_EXECUTIONS, rows=min(LOCAL_ROWS, divided or math.inf))
         if not self._simulated and isinstance(getattr(self._inner, "seed", None), int):
             compiler.warnings.append(
                 f"{name} has a fixed seed. If that repeats its draws in every call, the error bar "
                 "is too small. Leave the sampler's seed unset."
             )
 
-    def readout_qubits(self, source: Source, probe: Probe) -> tuple[int, ...]:
+    def readout_qubits(self, task: Task) -> tuple[int, ...]:
         """Compile the circuit, and refuse it if a state vector would not fit in memory."""
-        measured = super().readout_qubits(source, probe)
-        if self.compiler is not None and isinstance(self._inner, StatevectorSampler):
-            width = self.compiler.compile(source, probe).probe.num_qubits
-            check_width(probe, width, MAX_SIMULATED_QUBITS)
-        elif self.compiler is not None and self._simulated:
-            width = len(self.compiler.compile(source, probe).qubits)
-            check_width(probe, width, MAX_SIMULATED_QUBITS)
-        return measured
+        compiled = self.compiler.compile(task.source, task.probe)
+        if self._simulated:
+            own = getattr(self._device and self._device.options, "method", None)
+            method = run_options(self._sampler).get("method", own)
+            width = len(compiled.qubits) if self._device else compiled.probe.num_qubits
+            if method in (None, "automatic", "statevector", "density_matrix"):
+                wide = 'Use backend="aer", or Aer\'s method "matrix_product_state"'
+                remedy = wide if task.per_shot else "Use smaller states"
+                check_width(task.probe, width, MAX_SIMULATED_QUBITS, remedy)
+        return compiled.measured
 
     def start(self, job: Job) -> Callable[[], Any]:
         """Seed the sampler and run it."""
         if self._simulated:
             self._lend_seed(job.seed)
-        handle = self._sampler.run(job.pubs())
+        with self._failures():
+            handle = self._sampler.run(job.pubs())
 
         def wait() -> Any:
-            with self._lent:
+            with self._lent, self._failures():
                 return handle.result()
 
         return wait
@@ -87,13 +106,26 @@ class SamplerBackend(JobBackend):
         self._lent.close()
 
     def _lend_seed(self, seed: int) -> None:
-        value: Any = seed
-        name = "_seed"
-        if isinstance(self._inner, StatevectorSampler):
-            # An integer would start afresh in every row.
-            value = np.random.default_rng(seed)
-        elif isinstance(self._inner, BackendSamplerV2):
-            name, value = "_options", copy.copy(self._inner.options)
-            value.seed_simulator = seed % 2**31
-        self._lent.callback(setattr, self._inner, name, getattr(self._inner, name))
-        setattr(self._inner, name, value)
+        if isinstance(self._inner, BackendSamplerV2):
+            options = self._inner.options
+            self._lent.callback(setattr, options, "seed_simulator", options.seed_simulator)
+            options.seed_simulator = seed % 2**31
+        else:
+            # In a `StatevectorSampler`, an integer would start afresh in every row.
+            fresh = seed if isinstance(self._inner, AerSampler) else np.random.default_rng(seed)
+            self._lent.enter_context(lent_seed(self._inner, fresh))
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        """Report whatever a sampler or its job raises as a stopped run, with the cause."""
+        try:
+            yield
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
+            raise RunStopped(f"A job of {self.name} failed with {cause}.") from error
+
+
+def run_options(sampler: BaseSamplerV2) -> dict[str, Any]:
+    """Return the options that a sampler passes to its backend with each run."""
+    options = getattr(inner_sampler(sampler), "options", None)
+    return getattr(options, "run_options", None) or {}

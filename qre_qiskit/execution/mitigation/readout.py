@@ -1,13 +1,14 @@
 """Readout error as independent flips of each qubit, and its calibration."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 # A qubit that flips half the time carries no signal, and its correction would divide by zero.
 MAX_FLIP = 0.45
+# Under this many shots, the noise of one job's calibration would bias more than drift does.
+_FEWEST_TRIALS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +16,7 @@ class Readout:
     """The flip rates of some measured qubits, least significant bit first.
 
     Attributes:
-        qubits: A name for each physical qubit, so that shared calibrations can be recognised.
+        qubits: A name for each qubit's calibration. Rates with different names are independent.
         flips: P(read 1 | 0) and P(read 0 | 1), of shape (bits, 2).
         trials: The calibration shots behind each rate.
     """
@@ -49,29 +50,60 @@ class Readout:
 
 
 class Calibrations:
-    """Flips seen so far, pooled by physical qubit over the whole run."""
+    """The latest calibration of each of one backend's qubits.
+
+    A device drifts, so a calibration serves the shots that it was taken with. Only a batch that
+    takes none falls back on the one before.
+
+    Attributes:
+        unreadable: Whether a qubit has flipped too often to be corrected.
+    """
 
     def __init__(self) -> None:
-        self._flipped: dict[Hashable, np.ndarray] = defaultdict(lambda: np.zeros(2))
-        self._trials: dict[Hashable, np.ndarray] = defaultdict(lambda: np.zeros(2))
+        # For each qubit, how often it read each value, by job and by the value prepared.
+        self._seen: dict[int, np.ndarray] = {}
+        self._names: dict[int, Hashable] = {}
+        self.unreadable = False
 
-    def record(self, qubits: Sequence[Hashable], prepared: int, counts: np.ndarray) -> None:
-        """Add the counts of a circuit that prepared every one of `qubits` as `prepared`."""
-        outcomes = np.arange(len(counts))
-        for bit, qubit in enumerate(qubits):
-            self._flipped[qubit][prepared] += counts[(outcomes >> bit) & 1 != prepared].sum()
-            self._trials[qubit][prepared] += counts.sum()
+    def update(
+        self,
+        name: Hashable,
+        found: Iterable[tuple[Sequence[int], int, np.ndarray]],
+        *,
+        pool: bool = False,
+    ) -> None:
+        """Take in one batch's calibration.
 
-    def readout(self, qubits: Sequence[Hashable], *, exact: bool) -> Readout:
-        """Return the calibration of `qubits`."""
-        flipped = np.array([self._flipped[qubit] for qubit in qubits])
-        trials = np.array([self._trials[qubit] for qubit in qubits])
-        flips = np.minimum(flipped / trials, MAX_FLIP)
-        return Readout(tuple(qubits), flips, np.full_like(trials, np.inf) if exact else trials)
+        Args:
+            name: What tells it from every other.
+            found: For each circuit, its qubits, the value that it gave them, and `bit_counts`.
+            pool: Add it to the earlier ones, which is how version 1 chose its measurements.
+        """
+        fresh: dict[int, np.ndarray] = {}
+        for qubits, prepared, counts in found:
+            for qubit, seen in zip(qubits, counts, strict=True):
+                fresh.setdefault(qubit, np.zeros((len(seen), 2, 2)))[:, prepared] += seen
+        for qubit, seen in fresh.items():
+            self._seen[qubit] = seen + self._seen.get(qubit, 0) if pool else seen
+            self._names[qubit] = (name, qubit)
+            total = seen.sum(axis=0)
+            self.unreadable |= bool((total[[0, 1], [1, 0]] > MAX_FLIP * total.sum(axis=1)).any())
 
-    def unreadable(self) -> list[Hashable]:
-        """Return the qubits that flip too often to be corrected."""
-        return [q for q, n in self._trials.items() if (self._flipped[q] > MAX_FLIP * n).any()]
+    def readout(self, qubits: Sequence[int], job: int | None = None) -> Readout:
+        """Return the calibration of `qubits`, from all of its jobs or from one."""
+        jobs = slice(None) if job is None else [job]
+        seen = np.array([self._seen[qubit][jobs].sum(axis=0) for qubit in qubits])
+        trials = seen.sum(axis=2)
+        flips = np.minimum(seen[:, [0, 1], [1, 0]] / trials, MAX_FLIP)
+        return Readout(tuple(self._names[qubit] for qubit in qubits), flips, trials)
+
+    def steadied(self, qubits: Sequence[int], tables: np.ndarray) -> np.ndarray:
+        """Add up the tables of a batch's jobs, as if the mean flip rates had held in them all."""
+        readouts = [self.readout(qubits, job) for job in range(len(tables))]
+        if len(tables) == 1 or min(each.trials.min() for each in readouts) < _FEWEST_TRIALS:
+            return tables.sum(axis=0)
+        true = sum(each.correct(table) for each, table in zip(readouts, tables, strict=True))
+        return np.maximum(self.readout(qubits).distort(np.asarray(true)), 0)
 
 
 def apply_to_bits(matrices: Sequence[np.ndarray] | np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from ...result import Estimate
 from ...states import Source
 from ..backends.base import Answer, Backend, Task
 from ..requests import Side
+from .batches import batch_path, describe
 from .inputs import decode, difference, encode, with_defaults
 from .store import UNFINISHED, Journal, damaged, read_arrays, read_json, write_arrays, write_json
 
@@ -101,7 +102,7 @@ class RunFolder:
         inputs = encode({**states, **settings, "backend": identities})
         compilers = {side: b.compiler for side, b in backends.items() if b.compiler is not None}
 
-        def describe() -> dict[str, Any]:
+        def manifest() -> dict[str, Any]:
             pinned = {
                 side: compiler.preparations.get(sources[side])
                 for side, compiler in compilers.items()
@@ -112,11 +113,12 @@ class RunFolder:
                 "written_by": f"qre-qiskit {__version__}",
                 "specs": encode({side: backend.spec for side, backend in backends.items()}),
                 "warnings": encode({side: source.warnings for side, source in sources.items()}),
+                "snapshots": {side: backend.snapshot for side, backend in backends.items()},
                 "inputs": inputs,
                 "preparations": encode(pinned),
             }
 
-        self._describe = describe
+        self._describe = manifest
         if not self.chosen:
             self.forgotten = _unfinished_like(inputs, settings, self.path.parent)
         if not self.manifest:
@@ -143,16 +145,25 @@ class RunFolder:
         """Return where one backend notes its jobs for a batch."""
         return Journal(self.path / "jobs", self._run, f"{batch:04}-{backend}")
 
+    def is_version_1(self, batch: int) -> bool:
+        """Tell whether a batch was asked for by a release that wrote version 1."""
+        path = batch_path(self.path, batch)
+        return path.exists() and "tasks" not in read_arrays(path)
+
     def batch(
-        self, number: int, asked: Sequence[tuple[Task, Sequence[int]]], run: Callable[[], Answer]
+        self,
+        number: int,
+        tasks: Sequence[Task],
+        qubits: Sequence[Sequence[int]],
+        run: Callable[[], Answer],
     ) -> Answer:
         """Return the stored answer to some tasks on their measured qubits, or `run` and store."""
         self.claim()
-        path = self.path / "batches" / f"{number:04}.npz"
-        sketch = np.concatenate([_sketch(*each) for each in asked])
+        path = batch_path(self.path, number)
+        question = describe(tasks, qubits)
         if path.exists():
             stored = read_arrays(path)
-            before = stored["asked"]
+            before, sketch = stored["asked"], question["asked"]
             if before.shape != sketch.shape or not np.allclose(before, sketch, 0, _TOLERANCE):
                 raise InputError(
                     f"Batch {number} of {self.path} holds other measurements than this run now "
@@ -160,14 +171,15 @@ class RunFolder:
                     "and the Qiskit that began it, or use a new run_dir."
                 )
             if "jobs" in stored:
-                return Answer(
-                    [stored[f"counts_{i}"] for i in range(len(asked))], int(stored["jobs"])
-                )
+                counts = [stored[f"counts_{place}"] for place in range(len(tasks))]
+                return Answer(counts, int(stored["jobs"]), stored.get("dispersions"))
+            question = stored
         else:
-            write_arrays(path, {"asked": sketch})
+            write_arrays(path, question)
         answer = run()
-        counts = {f"counts_{place}": table for place, table in enumerate(answer.counts)}
-        write_arrays(path, {"asked": sketch, "jobs": answer.jobs, **counts})
+        arrays: dict[str, Any] = {f"counts_{i}": table for i, table in enumerate(answer.counts)}
+        arrays["dispersions"] = [answer.dispersion(place) for place in range(len(tasks))]
+        write_arrays(path, {**question, "jobs": answer.jobs, **arrays})
         for kept in (self.path / "jobs").glob(f"{number:04}-*.npz"):
             kept.unlink()
         return answer
@@ -236,15 +248,3 @@ def _unfinished_like(
                 if not difference(stored | ignored, inputs | ignored):
                     return folder
     return None
-
-
-def _sketch(task: Task, qubits: Sequence[int]) -> np.ndarray:
-    """Return a few numbers that change with whatever a task measures."""
-    kind = [task.unit, task.fold, -1 if task.calibrate is None else task.calibrate, *qubits]
-    parts: list[Any] = [kind, task.shares, task.rows @ np.cos(np.arange(task.rows.shape[1]))]
-    if not task.probe.parameters:
-        for step in task.probe.circuit.data:
-            if step.name == "unitary":
-                matrix = step.operation.to_matrix()
-                parts.append(np.abs(matrix @ np.exp(1j * np.arange(len(matrix)) ** 2)))
-    return np.concatenate(parts, dtype=float)

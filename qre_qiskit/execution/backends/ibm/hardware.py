@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import fields
-from functools import partial
 from typing import Any
 
 from qiskit.primitives import PrimitiveResult
@@ -15,7 +14,7 @@ from ...transpile.device import DeviceCompiler
 from ..jobs import Job, JobBackend
 from . import service as calls
 from .modes import Mode
-from .options import twirled_shots
+from .options import twirl_of
 from .settings import EXECUTIONS_PER_JOB, IBM
 from .submission import Submission
 
@@ -48,7 +47,7 @@ class Hardware(JobBackend):
         self.limits = Limits(
             **LIMITS,  # type: ignore[arg-type]
             shots=getattr(device.configuration(), "max_shots", None) or math.inf,
-            twirl=partial(twirled_shots, options),
+            twirl=twirl_of(options),
         )
 
     def identity(self) -> Any:

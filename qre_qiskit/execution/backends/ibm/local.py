@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from qiskit_ibm_runtime import Sampler
@@ -11,7 +10,7 @@ from ...packing import Limits
 from ...transpile.compiler import Compiler
 from ..jobs import Job, JobBackend
 from ..sampler import LOCAL_EXECUTIONS, LOCAL_ROWS
-from .options import job_options, twirled_shots
+from .options import job_options, twirl_of
 
 
 class LocalRuntime(JobBackend):
@@ -29,7 +28,7 @@ class LocalRuntime(JobBackend):
             executions=LOCAL_EXECUTIONS,
             rows=LOCAL_ROWS,
             pubs=1 if self._seeded else math.inf,
-            twirl=partial(twirled_shots, options),
+            twirl=twirl_of(options),
         )
 
     def start(self, job: Job) -> Callable[[], Any]:

@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
@@ -49,10 +50,13 @@ def checked_options(options: Any) -> SamplerOptions:
     return checked
 
 
+def twirl_of(options: SamplerOptions) -> Callable[[int], tuple[int, int]] | None:
+    """Return `twirled_shots` for these options, or None if they do not twirl."""
+    return partial(twirled_shots, options) if _twirls(options) else None
+
+
 def twirled_shots(options: SamplerOptions, shots: int) -> tuple[int, int]:
     """Round a row's shots down to whole randomisations, and return both. The client rounds up."""
-    if not _twirls(options):
-        return shots, 1
     count, each = options.twirling.num_randomizations, options.twirling.shots_per_randomization
     if each != "auto":
         count = math.ceil(shots / each)
