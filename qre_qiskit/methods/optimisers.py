@@ -1,5 +1,7 @@
 """First-order optimisers. Each moves a batch of independent problems, one a row."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 
@@ -42,6 +44,11 @@ class GradientDescent:
                 self.rates[row] /= 2
                 window.clear()
         return -self.rates[:, None] * gradient
+
+
+def decaying(rate: float, iterations: int) -> Iterator[float]:
+    """Yield learning rates that fall along a cosine, to a twentieth."""
+    return iter(rate * (0.525 + 0.475 * np.cos(np.linspace(0, np.pi, iterations))))
 
 
 def _scatter(losses: list[float]) -> float:

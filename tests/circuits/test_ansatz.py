@@ -9,7 +9,7 @@ import qre_qiskit as qre
 from qre_qiskit import circuits
 from qre_qiskit.circuits.ansatz import Ansatz
 from qre_qiskit.circuits.dense import generators, unitaries
-from qre_qiskit.methods.variational.diagnosis import is_universal
+from qre_qiskit.methods.variational.gap import is_universal
 from tests.helpers import own_ansatz
 
 A, B = Parameter("a"), Parameter("b")

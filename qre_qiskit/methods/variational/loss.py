@@ -19,7 +19,7 @@ class Distributions:
         overlap: Θ.
         curvature_variance: The shot noise in `curvature`.
         overlap_variance: The shot noise in Θ.
-        shots: Those behind p_θ, and behind p_β, as a column.
+        shots: Those behind p_θ, as a column.
     """
 
     t: np.ndarray

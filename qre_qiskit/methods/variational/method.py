@@ -1,19 +1,25 @@
-"""The settings of the variational method, and the defaults that suit each size."""
+"""The settings of the variational method, and the defaults that suit each size and budget."""
 
 import math
 from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
 
+from ...circuits import library
 from ...circuits.ansatz import Ansatz
 from ...errors import InputError, check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
 from ...result import Estimate
 from ..goal import Goal
-from ..inference.error_budget import at_node_zero
-from .nodes import CHI_CIRCUITS
-from .recipe import ANSATZ_NAMES, MAX_DENSE_QUBITS, Recipe
+from .nodes import CHI_CIRCUITS, NATURAL_RATE
+from .recipe import Recipe, check_memory
 from .run import run
+
+ANSATZ_NAMES = ("auto", "deep", "shallow", "paper", "general")
+# A general unitary on 4 qubits takes about 15,000 circuits an iteration.
+MAX_DENSE_QUBITS = 3
+# The budget at which the default ansatz reaches about 1%, by the number of qubits.
+_FAIR_BUDGET = {1: 1e7, 2: 3e8, 3: 1e10}
 
 
 @spell_checked
@@ -25,22 +31,35 @@ class Variational:
     that it means the shallow ansatz, Adam and the node-by-node final stage, which build no d × d
     matrix and give only a lower bound.
 
-    Attributes:
-        ansatz: "auto", "deep", "shallow", "paper", "general" (one qubit), or a parameterised
-            circuit whose angles are linear in its parameters.
+    Args:
+        ansatz: The circuit of U and of V†: "auto", "deep", "shallow", "paper", "general" (one
+            qubit), or a parameterised circuit whose angles are linear in its parameters.
         layers: The depth of a named ansatz.
         optimiser: "auto", "natural", "adam", or "gradient-descent" with the paper's adaptive rate.
-        iterations: Steps with every node's U and V free.
+            It may be spelt `optimizer`.
+        iterations: Steps with every node's U and V free. The default depends on the budget.
         shared_iterations: Cheap steps before those, with one basis for all nodes and V = U†. By
             default there are some only on the path for larger states.
         learning_rate: By default 0.6 of a natural step, and 0.1 for the other optimisers.
         chi: The p_χ circuit: "hadamard", the paper's "swap", or "drawn-swap", the swap test on
-            Λ/Tr Λ with i drawn in proportion to |λ_i|.
+            Λ/Tr Λ with i drawn in proportion to the size of λ_i.
         singular_values: "closed-form" for λ_opt, or "neural" for a network from i's bits to λ_i.
         rank: Keep at most this many singular values.
-        warm_start: Start from a pilot's Pauli settings, and take only a few steps.
-        final: "auto", "witness", or "nodes" for each node's own three circuits.
+        warm_start: Start from a survey of all Pauli settings, and take only a few steps.
+        final: How the trained operators are scored: "auto", "witness" for one observable on each
+            state, or "nodes" for each node's own three circuits.
         fixed_node: The quadrature's fixed node, 0 or 1. Only 0 gives a `lower_bound`.
+
+    Raises:
+        InputError: If a setting is unknown or out of range, or two contradict each other.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> rho, sigma = [[0.7, 0.2], [0.2, 0.3]], [[0.4, 0], [0, 0.6]]
+        >>> method = qre.Variational(optimizer="natural", iterations=20)
+        >>> found = qre.relative_entropy(rho, sigma, method=method, backend="matrix", seed=1)
+        >>> round(found.value, 2), round(qre.exact.relative_entropy(rho, sigma), 2)
+        (0.4, 0.4)
     """
 
     ansatz: str | QuantumCircuit = "auto"
@@ -86,7 +105,67 @@ class Variational:
         return 10**7 if num_qubits == 1 else 3 * 10**7
 
     def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Train and measure."""
-        if goal.divergence.t == 0:
-            return at_node_zero(goal, "variational")
-        return run(goal, executor, Recipe.of(self, goal))
+        """Train and measure. The functions that estimate call this, and a program need not."""
+        return run(goal, executor, self._recipe(goal))
+
+    def _recipe(self, goal: Goal) -> Recipe:
+        """Fill in the defaults, and refuse what would not fit in memory."""
+        n, warm = goal.num_qubits, self.warm_start
+        named = self.ansatz if isinstance(self.ansatz, str) else None
+        deep = n <= MAX_DENSE_QUBITS or warm or named == "deep"
+        optimiser = ("natural" if deep else "adam") if self.optimiser == "auto" else self.optimiser
+        final = ("witness" if deep else "nodes") if self.final == "auto" else self.final
+        nodes, iterations = _default_effort(goal, optimiser, deep) if not warm else (6, 3)
+        nodes, shared = goal.nodes or nodes, 0 if deep else 100 if n < 8 else 65
+        if deep and named in ("auto", "deep") and self.layers is None:
+            # Even building the circuit of a general unitary could exhaust memory.
+            check_memory(n, 4**n, nodes, self.chi, dense=True)
+        ansatz = Ansatz.from_circuit(self._circuit(n, deep))
+        ansatz.check_fits(n)
+        return Recipe(
+            name="variational",
+            ansatz=ansatz,
+            nodes=nodes,
+            fixed_node=self.fixed_node,
+            chi=self.chi,
+            optimiser=optimiser,
+            learning_rate=self.learning_rate or (NATURAL_RATE if optimiser == "natural" else 0.1),
+            iterations=iterations if self.iterations is None else self.iterations,
+            singular_values=self.singular_values,
+            start="warm" if warm else "matched",
+            final=final,
+            shared_iterations=shared if self.shared_iterations is None else self.shared_iterations,
+            rank=self.rank,
+            dense=deep or optimiser == "natural" or final == "witness",
+        )
+
+    def _circuit(self, n: int, deep: bool) -> QuantumCircuit:
+        name, layers = self.ansatz, self.layers
+        if not isinstance(name, str):
+            return name
+        if name == "general":
+            return library.general_gate()
+        if name == "paper":
+            return library.paper_ansatz(n, layers)
+        if name == "shallow" or not deep:
+            return library.shallow_ansatz(n, layers)
+        if self.warm_start and layers is None:
+            # A warm start is for hardware, where every gate costs, and it needs no spare angles.
+            layers = library.layers_for(n, 1.0 if n < 3 else 1.2)
+        return library.deep_ansatz(n, layers)
+
+
+def _default_effort(goal: Goal, optimiser: str, deep: bool) -> tuple[int, int]:
+    """Return the nodes and the iterations. Each costs shots, so take more only if funds allow."""
+    n = goal.num_qubits
+    funding = goal.shots / _FAIR_BUDGET[min(n, MAX_DENSE_QUBITS)]
+    fair, rich = {1: (12, 16), 2: (8, 12)}.get(n, (8, 8))
+    nodes = 6 if funding < 0.3 else rich if funding > 30 else fair
+    if not deep:
+        return nodes, {4: 20, 5: 12, 6: 4}.get(n, 0)
+    if optimiser != "natural":
+        return nodes, 150 if optimiser == "adam" else 300
+    steps = 28 if n < 3 else 40
+    if goal.divergence.single_node is not None:
+        return nodes, 2 * steps if funding > 0.3 else steps
+    return nodes, steps if funding > 0.03 else steps // 2

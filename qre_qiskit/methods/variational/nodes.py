@@ -10,28 +10,24 @@ import numpy as np
 from ...circuits.ansatz import Ansatz
 from ...circuits.bases import ansatz_probe
 from ...circuits.chi import HadamardTest, SwapTest
-from ...circuits.dense import dagger, unitaries
 from ...execution.requests import Outcomes, Request
 from ..inference.statistics import Term
+from ..natural_gradient import metric, split
 from .loss import Distributions
 from .overlaps import Overlaps, Settings, by_drawn_swap_test, by_hadamard_test, by_swap_test
 
 CHI_CIRCUITS = ("hadamard", "swap", "drawn-swap")
 # Dividing by a smaller damping would only magnify noise.
 _MIN_DAMPING = 0.05
+# Above about 0.7, natural steps overshoot where the states are far from diagonal in the bases.
+NATURAL_RATE = 0.6
+# How far each angle is taken to be from its optimum, in radians, when nothing better is known.
+COLD_UNCERTAINTY = 0.4
 
 
-def split(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return θ, β and φ."""
-    theta, beta = np.split(parameters[:, :-1], 2, axis=1)
-    return theta, beta, parameters[:, -1]
-
-
-def operators(ansatz: Ansatz, parameters: np.ndarray, singular_values: np.ndarray) -> np.ndarray:
-    """Return each node's Z = U Λ V as a matrix."""
-    theta, beta, phase = split(parameters)
-    u, v_dagger = unitaries(ansatz, ansatz.angles(np.array([theta, beta])))
-    return (u * (singular_values * np.exp(1j * phase)[:, None])[:, None]) @ dagger(v_dagger)
+def matched(theta: np.ndarray) -> np.ndarray:
+    """Return the parameters of V = U†, where λ is about -1 and the loss is near its least."""
+    return np.column_stack([theta, theta, np.zeros(len(theta))])
 
 
 def quarter_turns(count: int) -> np.ndarray:
@@ -61,7 +57,14 @@ class Point:
     singular_values: np.ndarray
     measured: Distributions
     gradient: Gradient
-    losses: np.ndarray
+
+    def metric(self, ansatz: Ansatz) -> np.ndarray:
+        """Return the loss's curvature in the angles. In X_ab it is 2 (t p_θ(a) + (1-t) p_β(b))."""
+        measured = self.measured
+        rows, columns = measured.t * measured.p_theta, (1 - measured.t) * measured.p_beta
+        floor = np.sqrt(measured.curvature_variance)
+        curvature = np.maximum(rows[:, :, None] + columns[:, None, :], floor[:, :, None])
+        return metric(ansatz, self.parameters, self.singular_values, 2 * curvature)
 
 
 class NodeCircuits:
@@ -112,8 +115,7 @@ class NodeCircuits:
         moves = self._chi_shifts()[: None if shifts else 1]
         angles = np.concatenate([theta, beta, phase[:, None, None]], axis=2) + moves
         if self.damping:  # with V = U†, the Θ_i would sum to 1
-            matched = np.concatenate([theta, theta, np.zeros((len(theta), 1, 1))], axis=2)
-            angles = np.concatenate([matched, angles], axis=1)
+            angles = np.concatenate([matched(theta[:, 0])[:, None], angles], axis=1)
         each, centres = angles.shape[1], 1 + self.damping
         settings = Settings(*split(angles.reshape(-1, 2 * count + 1)), self._shares(each, centres))
         if isinstance(self.test, HadamardTest):
@@ -126,12 +128,11 @@ class NodeCircuits:
             overlaps = by_swap_test(self.test, settings)
         return [*requests, overlaps.request], overlaps
 
-    def total_shares(self, *, shifts: bool) -> int:
-        """Return how many shots a batch needs for each share to get one."""
+    def layout(self, *, shifts: bool) -> list[Request]:
+        """Return a batch at arbitrary angles, to count its shares."""
         parameters = np.zeros((len(self.t), 2 * self.ansatz.num_parameters + 1))
         values = np.ones((len(self.t), 2**self.ansatz.num_qubits))
-        requests, _ = self.requests(parameters, values, shifts=shifts)
-        return sum(int(request.shares.sum()) for request in requests)
+        return self.requests(parameters, values, shifts=shifts)[0]
 
     def _shares(self, rows: int, centres: int) -> np.ndarray:
         within = np.where(

@@ -1,9 +1,7 @@
-"""The published settings, with the outright errors mended and nothing else."""
+"""The published settings, as a preset of the variational loop."""
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from ...circuits.ansatz import Ansatz
 from ...circuits.library import paper_ansatz
@@ -11,35 +9,38 @@ from ...errors import check_choice, check_flag, check_integer, check_real, spell
 from ...execution.executor import Executor
 from ...result import Estimate
 from ..goal import UNLIMITED_SHOTS, Goal
-from ..inference.error_budget import Findings, assess, at_node_zero
-from ..inference.scoring import Quadrature
-from .diagnosis import measured_spectrum
-from .loss import Distributions, optimal_singular_values
-from .nodes import NodeCircuits
-from .recipe import check_memory
-from .training import Trainer, gradient_descent, matched
-
-_AVERAGED = 10
-_ADVICE = 'Use method="variational" or "pilot" for a number to rely on.'
+from .recipe import Recipe
+from .run import run
 
 
 @spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Paper:
-    """The algorithm as Lu and Fang ran it, for comparison.
+    """The algorithm as Lu and Fang ran it, with its outright errors mended, for comparison.
 
     It uses the swap test, plain gradient descent and 6 nodes, and reports the mean of the last 10
     losses. Those shots also chose λ, so there is no `lower_bound`.
 
-    Attributes:
+    Args:
         iterations: By default 300 on one qubit, and 200 on more.
         shots_per_circuit: Lowered only if `shots` does not allow so many.
-        learning_rate: Of gradient descent.
+        learning_rate: The step size of gradient descent.
         adaptive: Use the appendix's rule for halving the rate.
         clip: Clip λ at 0, as printed. A clipped λ_i has no gradient, so training can stall.
         start: "matched" for V = U†, or "random" for independent angles, as printed.
-        layers: Of the ansatz, on two qubits or more.
+        layers: The depth of the ansatz, on two qubits or more.
         fixed_node: The quadrature's fixed node, 0 or 1.
+
+    Raises:
+        InputError: If a setting is unknown or out of range.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> rho, sigma = [[0.7, 0.2], [0.2, 0.3]], [[0.4, 0], [0, 0.6]]
+        >>> method = qre.Paper(iterations=20)
+        >>> found = qre.relative_entropy(rho, sigma, method=method, backend="matrix", seed=1)
+        >>> found.jobs, found.lower_bound
+        (20, None)
     """
 
     iterations: int | None = None
@@ -67,58 +68,19 @@ class Paper:
         return UNLIMITED_SHOTS
 
     def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Train, and average the last losses."""
-        if goal.divergence.t == 0:
-            return at_node_zero(goal, "paper")
-        rule = goal.divergence.rule(goal.nodes or 6, self.fixed_node)
-        quadrature = Quadrature(goal.divergence, rule)
-        t, ansatz = quadrature.t, Ansatz.from_circuit(paper_ansatz(goal.num_qubits, self.layers))
-        check_memory(goal.num_qubits, ansatz.num_angles, len(t), "swap", matrices=False)
-        circuits = NodeCircuits(
-            ansatz,
-            "swap",
-            t,
-            node_shares=np.ones(len(t), dtype=int),
-            centre_shares=1,
-            damping=executor.mitigation.damping,
-            rng=goal.rng,
+        """Train, and average the last losses. The functions that estimate call this."""
+        recipe = Recipe(
+            name="paper",
+            ansatz=Ansatz.from_circuit(paper_ansatz(goal.num_qubits, self.layers)),
+            nodes=goal.nodes or 6,
+            fixed_node=self.fixed_node,
+            chi="swap",
+            optimiser="gradient-descent" if self.adaptive else "fixed-rate",
+            learning_rate=self.learning_rate,
+            iterations=int(self.iterations or (300 if goal.num_qubits == 1 else 200)),
+            singular_values="clipped" if self.clip else "closed-form",
+            start=self.start,
+            final="history",
+            shots_per_circuit=int(self.shots_per_circuit),
         )
-        iterations = int(self.iterations or (300 if goal.num_qubits == 1 else 200))
-        rows = circuits.total_shares(shifts=True)
-        spare = 2 if executor.mitigation.readout else 1
-        goal.require_shots(spare * rows * iterations, "paper", ', or use method="pilot"')
-        shots = min(rows * int(self.shots_per_circuit), goal.shots // iterations)
-
-        parameters = goal.rng.uniform(0, 2 * np.pi, (len(t), 2 * ansatz.num_parameters + 1))
-        if self.start == "matched":
-            parameters = matched(parameters[:, : ansatz.num_parameters])
-            parameters[:, -1] = np.pi * self.clip  # V = -U† makes λ start near +1
-        trainer = Trainer(executor, circuits, parameters, self._choose)
-        optimiser = gradient_descent(self.learning_rate, len(t), adaptive=self.adaptive)
-        history = []
-        for point in trainer.descend(optimiser, [shots] * iterations):
-            history.append(point.losses)
-            goal.report(quadrature.snapshot(history, iterations, executor.shots))
-
-        last = np.array(history[-_AVERAGED:])
-        scores = quadrature.score(last)
-        spectrum, q2, may_be_infinite = measured_spectrum(point.measured, point.singular_values)
-        findings = Findings(
-            method="paper",
-            score=float(scores.mean()),
-            stderr=0.0 if executor.exact else float(scores.std(ddof=1) / math.sqrt(len(scores))),
-            final=None,
-            gap=math.inf,
-            overshoot=math.inf,  # λ is fitted to the very noise that it is scored on
-            quadrature_error=quadrature.error(spectrum),
-            q2=q2,
-            may_be_infinite=may_be_infinite,
-            nodes=quadrature.nodes(last.mean(axis=0), point.singular_values, history),
-            more_shots=_ADVICE,
-            gap_warning=f"The paper's settings can be 10% or more off. {_ADVICE}",
-        )
-        return assess(goal, executor, quadrature, findings)
-
-    def _choose(self, measured: Distributions) -> np.ndarray:
-        values = optimal_singular_values(measured)
-        return np.maximum(values, 0) if self.clip else values
+        return run(goal, executor, recipe)

@@ -8,35 +8,33 @@ Its landscape has many local maxima, so the first iterations climb the sum of th
 divergences instead.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...execution.executor import Executor
 from ...execution.requests import Outcomes, Request
-from ..optimisers import Adam
+from ..inference.scoring import Quadrature
+from ..optimisers import Adam, decaying
+from .budget import centre_shares
+from .known import States
 from .loss import Distributions, optimal_singular_values
 from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
-from .training import decaying
 
 _LOCAL_FRACTION = 0.7
 _LOCAL_RATE, _GLOBAL_RATE = 0.13, 0.06
 
 
-def centre_shares(num_angles: int) -> int:
-    """Return the shares of the unshifted row, where each shifted row has one."""
-    return max(2, num_angles // 2)
-
-
 def train_shared_basis(
-    executor: Executor,
+    states: States,
     circuits: NodeCircuits,
-    coefficients: np.ndarray,
-    theta: np.ndarray,
+    quadrature: Quadrature,
     shots: Sequence[int],
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Climb the score by Adam, and yield each iteration's losses and new θ."""
-    ansatz, t = circuits.ansatz, circuits.t[:, None]
+    rng: np.random.Generator,
+    record: Callable[[np.ndarray], None],
+) -> np.ndarray:
+    """Climb the score by Adam from near the identity, record the losses, and return θ."""
+    ansatz, t, coefficients = circuits.ansatz, quadrature.t[:, None], quadrature.coefficients
+    theta = rng.normal(scale=0.05, size=ansatz.num_parameters)
     turns = quarter_turns(ansatz.num_angles)
     shares = np.r_[centre_shares(ansatz.num_angles), np.ones(len(turns) - 1, dtype=int)]
     outcomes = np.arange(2**ansatz.num_qubits)
@@ -52,7 +50,7 @@ def train_shared_basis(
                 Request("sigma", circuits.theta_probe, rows, shares),
                 Request("rho", circuits.beta_probe, rows, shares),
             ]
-            sigma, rho = executor.measure(requests, each, calibrate=calibrate)
+            sigma, rho = states.measure(requests, each, calibrate=calibrate)
             calibrate, totals = False, np.zeros(len(rows))
             for groups in groupings:
                 values = optimal_singular_values(_grouped(t, sigma, rho, groups))[:, groups]
@@ -61,7 +59,8 @@ def train_shared_basis(
             slopes = shift_rule(totals, totals)[0] @ ansatz.mixing
             theta = theta + step_size * optimiser.step(slopes)
             measured = _grouped(t, sigma, rho, outcomes)
-            yield measured.losses(optimal_singular_values(measured)), theta
+            record(measured.losses(optimal_singular_values(measured)))
+    return theta
 
 
 def _grouped(t: np.ndarray, sigma: Outcomes, rho: Outcomes, groups: np.ndarray) -> Distributions:

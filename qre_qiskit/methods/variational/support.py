@@ -10,8 +10,8 @@ import numpy as np
 from ...circuits.dense import generators
 from ...execution.requests import Outcomes, Request
 from ..inference.statistics import Term
-from .natural_gradient import COLD_UNCERTAINTY, DEFAULT_RATE, filtered_step
-from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
+from ..natural_gradient import gram, natural_step
+from .nodes import COLD_UNCERTAINTY, NATURAL_RATE, NodeCircuits, outcome_variances, quarter_turns, shift_rule
 
 _SHARES, _CENTRE_SHARES = 2, 16
 
@@ -41,10 +41,6 @@ class SupportSearch:
         shares = np.r_[_CENTRE_SHARES, np.full(len(rows) - 1, _SHARES)]
         return [Request("sigma", self._circuits.theta_probe, rows, shares)]
 
-    def total_shares(self, *, shifts: bool) -> int:
-        """Return how many shares it adds to a batch."""
-        return sum(int(request.shares.sum()) for request in self.requests(shifts=shifts))
-
     def update(self, sigma: Outcomes, rho: Outcomes | None = None) -> None:
         """Take a Gauss-Newton step, or note what both states gave."""
         if rho is not None:
@@ -56,11 +52,8 @@ class SupportSearch:
         means, variances = Term(sigma, np.tile(weights, (len(sigma.shots), 1))).moments()
         slopes, noise = shift_rule(means, variances / sigma.shots)
         mixing = self._ansatz.mixing
-        noise = mixing.T @ (noise[:, None] * mixing) * DEFAULT_RATE / COLD_UNCERTAINTY**2
+        noise = mixing.T @ (noise[:, None] * mixing) * NATURAL_RATE / COLD_UNCERTAINTY**2
         stiffness = np.abs((weights[:, None] - weights) * (q[:, None] - q))
         tangents = generators(self._ansatz, self._theta) * np.sqrt(stiffness)
-        jacobian = tangents.reshape(1, tangents.shape[1], -1).view(float)
-        step = filtered_step(
-            jacobian @ jacobian.swapaxes(1, 2), (slopes @ mixing)[None], noise[None]
-        )
-        self._theta = self._theta + DEFAULT_RATE * step
+        step = natural_step(gram(tangents), (slopes @ mixing)[None], noise[None])
+        self._theta = self._theta + NATURAL_RATE * step

@@ -1,103 +1,109 @@
-"""The variational loop: measure all nodes, choose λ, move the angles."""
+"""All that one run of the loop works with: its circuits, its budget, its start and its history."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import zip_longest
+from collections.abc import Callable
 
 import numpy as np
 
 from ...execution.executor import Executor
-from ..optimisers import Adam, GradientDescent
-from .loss import Distributions, graded, spread_apart
-from .nodes import NodeBatch, NodeCircuits, Point, split
+from ..goal import Goal
+from ..inference.scoring import Quadrature
+from .budget import centre_shares, divide, node_shares
+from .known import States
+from .loss import Distributions, keep_largest, optimal_singular_values
+from .neural import NeuralSingularValues
+from .nodes import COLD_UNCERTAINTY, NodeBatch, NodeCircuits, matched
+from .recipe import Recipe
+from .shared_basis import train_shared_basis
 from .support import SupportSearch
-
-Chooser = Callable[[Distributions], np.ndarray]
-
-
-Optimiser = Callable[[Point], np.ndarray]
+from .warm_start import WarmStart, warm_start
 
 
-class Trainer:
-    """The current Z = U Λ V of every node.
+class Training:
+    """One run's bookkeeping. Making it spends nothing, and refuses a budget that is too small.
 
-    Args:
-        executor: Takes the batches.
-        circuits: Lays them out.
-        parameters: The starting angles.
-        choose: Gives λ from the measured distributions.
-        search: Adds its own rows to every batch.
+    Attributes:
+        search: Adds its own rows to every batch, where the divergence could be infinite.
+        warm: What the survey gave, after a warm start.
+        uncertainty: How far each angle is likely to be from its optimum, in radians.
+        history: Each node's loss at each iteration.
     """
 
-    def __init__(
-        self,
-        executor: Executor,
-        circuits: NodeCircuits,
-        parameters: np.ndarray,
-        choose: Chooser,
-        search: SupportSearch | None = None,
-    ) -> None:
-        self._executor, self._circuits, self._choose = executor, circuits, choose
-        self._calibrated, self._search = False, search
-        self.parameters = parameters
-        self.singular_values = -np.ones((len(parameters), 2**circuits.ansatz.num_qubits))
-
-    def measure(self, shots: int, *, shifts: bool) -> NodeBatch:
-        """Submit every node and every shift together, and choose λ anew."""
-        requests, overlaps = self._circuits.requests(
-            self.parameters, self.singular_values, shifts=shifts
+    def __init__(self, goal: Goal, executor: Executor, recipe: Recipe) -> None:
+        self.goal, self.executor, self.recipe = goal, executor, recipe
+        divergence, equal = goal.divergence, recipe.shots_per_circuit is not None
+        self.quadrature = Quadrature(divergence, divergence.rule(recipe.nodes, recipe.fixed_node))
+        self.states = States(goal, executor, by_witness=recipe.final == "witness")
+        t = self.quadrature.t
+        self.circuits = NodeCircuits(
+            recipe.ansatz,
+            recipe.chi,
+            t,
+            node_shares=np.ones(len(t), dtype=int) if equal else node_shares(self.quadrature),
+            centre_shares=1 if equal else centre_shares(recipe.ansatz.num_angles),
+            damping=executor.mitigation.damping and "rho" not in self.states.known,
+            rng=goal.rng,
         )
-        if self._search is not None:
-            requests += self._search.requests(shifts=shifts)
-        counts = self._executor.measure(
-            requests, shots, calibrate=not (self._calibrated and shifts)
-        )
-        self._calibrated = True
-        if self._search is not None:
-            self._search.update(*counts[3:])
-        batch = NodeBatch(self._circuits, counts[:3], overlaps)
-        self.singular_values = self._choose(batch.centre)
-        return batch
+        # On one qubit, training cannot find one of σ's eigenvectors without the other.
+        hidden = divergence.needs_support and goal.num_qubits > 1 and "sigma" in goal.to_measure
+        searches = hidden and recipe.dense and recipe.start != "warm"
+        self.search = SupportSearch(self.circuits, goal.rng) if searches else None
+        self.budget = divide(goal, self.states, recipe, self.circuits, self.search)
+        self.warm: WarmStart | None = None
+        self.uncertainty = COLD_UNCERTAINTY
+        self.history: list[np.ndarray] = []
 
-    def descend(
-        self, optimiser: Optimiser, shots: Sequence[int], spreads: Sequence[float] = ()
-    ) -> Iterator[Point]:
-        """Take one step for each entry of `shots`. The first steer by λ that are held apart."""
-        for each, spread in zip_longest(shots, spreads, fillvalue=0):
-            batch = self.measure(each, shifts=True)
-            losses = batch.centre.losses(self.singular_values)
-            if self.singular_values.all():
-                values = spread_apart(self.singular_values, spread)
-            else:
-                values = graded(self.singular_values, batch.centre, spread)
-            point = Point(self.parameters, values, batch.centre, batch.gradient(values), losses)
-            self.parameters = self.parameters + optimiser(point)
-            yield point
+    def starting_angles(self) -> np.ndarray:
+        """Return each node's θ, β and φ: from a survey, from a shared basis, or at random."""
+        recipe, rng, nodes = self.recipe, self.goal.rng, len(self.quadrature.t)
+        count = recipe.ansatz.num_parameters
+        if recipe.start == "warm":
+            self.warm = warm_start(
+                self.states, recipe.ansatz, self.quadrature, self.budget.survey, self.goal
+            )
+            self.uncertainty = min(self.warm.uncertainty, COLD_UNCERTAINTY)
+            return self.warm.parameters
+        if self.budget.shared:
+            theta = train_shared_basis(
+                self.states, self.circuits, self.quadrature, self.budget.shared, rng, self.record
+            )
+            return matched(np.tile(theta, (nodes, 1)))
+        # The paper draws every angle, whether or not it then matches V to U.
+        drawn = 2 * count + 1 if recipe.name == "paper" else count
+        parameters = rng.uniform(0, 2 * np.pi, (nodes, drawn))
+        if recipe.start == "matched":
+            parameters = matched(parameters[:, :count])
+            # V = -U† makes λ start near +1, where clipping leaves it alone.
+            parameters[:, -1] = np.pi * (recipe.singular_values == "clipped")
+        return parameters
 
+    def chooser(self) -> Callable[[Distributions], np.ndarray]:
+        """Return the function that gives λ from the measured distributions."""
+        recipe = self.recipe
+        choose = optimal_singular_values if self.warm is None else self.warm.choose
+        if recipe.singular_values == "clipped":
+            return lambda measured: np.maximum(choose(measured), 0)
+        if recipe.singular_values == "neural":
+            nodes = len(self.quadrature.t)
+            choose = NeuralSingularValues(self.goal.num_qubits, nodes, self.goal.rng)
+        if (rank := recipe.rank) is None:
+            return choose
+        return lambda measured: keep_largest(choose(measured), measured, rank)
 
-def matched(theta: np.ndarray) -> np.ndarray:
-    """Return the parameters of V = U†, where λ is about -1 and the loss is near its least."""
-    return np.column_stack([theta, theta, np.zeros(len(theta))])
+    def measure(
+        self, parameters: np.ndarray, singular_values: np.ndarray, shots: int, *, shifts: bool
+    ) -> NodeBatch:
+        """Submit one batch. The first and the one without shifts also calibrate the readout."""
+        requests, overlaps = self.circuits.requests(parameters, singular_values, shifts=shifts)
+        if self.search is not None:
+            requests += self.search.requests(shifts=shifts)
+        first = len(self.history) == len(self.budget.shared)
+        counts = self.states.measure(requests, shots, calibrate=first or not shifts)
+        if self.search is not None:
+            self.search.update(*counts[3:])
+        return NodeBatch(self.circuits, counts[:3], overlaps)
 
-
-def decaying(rate: float, iterations: int) -> Iterator[float]:
-    """Yield learning rates that fall along a cosine, to a twentieth."""
-    return iter(rate * (0.525 + 0.475 * np.cos(np.linspace(0, np.pi, iterations))))
-
-
-def adam(rate: float, iterations: int, t: np.ndarray) -> Optimiser:
-    """Adam on the mean and the gap of θ and β. The best gap shrinks with t, and so do its steps."""
-    core, rates = Adam(), decaying(rate, iterations)
-
-    def step(point: Point) -> np.ndarray:
-        left, right, phase = split(point.gradient.values)
-        mean, gap, turn = split(core.step(np.column_stack([left + right, left - right, phase])))
-        gap, turn = gap * t[:, None] / 2, turn * t / 2
-        return next(rates) * np.column_stack([mean + gap, mean - gap, turn])
-
-    return step
-
-
-def gradient_descent(rate: float, nodes: int, *, adaptive: bool) -> Optimiser:
-    """Plain descent on each node's loss."""
-    core = GradientDescent(rate, nodes, adaptive=adaptive)
-    return lambda point: core.step(point.gradient.values, point.losses)
+    def record(self, losses: np.ndarray) -> None:
+        """Add an iteration to the history, and report it."""
+        self.history.append(losses)
+        total = len(self.budget.shared) + len(self.budget.steps) + (self.recipe.final != "history")
+        self.goal.report(self.quadrature.snapshot(self.history, total, self.executor.shots))

@@ -1,4 +1,4 @@
-"""Starting angles from a pilot's survey, so that the loop begins near its optimum."""
+"""Starting angles from a survey of all Pauli settings, so that the loop begins near its optimum."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...circuits.ansatz import Ansatz
+from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
 from ...circuits.dense import dagger, generators, unitaries
-from ...execution.executor import Executor
-from ..goal import Goal
+from ...divergences import Spectrum
+from ...errors import InputError
+from ...execution.requests import Outcomes, Request
+from ..goal import UNLIMITED_SHOTS, Goal
 from ..inference.scoring import Quadrature
+from ..inference.tomography import Likelihood
 from ..inference.witness import optimal_operators, witness
-from ..pilot.resampling import lacks_support, replay, shortfall
-from ..pilot.survey import Survey
+from ..natural_gradient import matrices
+from .known import States
 from .loss import Distributions, optimal_singular_values
-from .nodes import operators as node_operators
 
+MAX_SURVEY_QUBITS = 5
+# An eigenvalue of σ that is fitted too small costs far more than one fitted too large, so σ gets
+# more of the shots, and its fit is drawn harder towards I/d.
+_SHARES, _HEDGES = {"rho": 2, "sigma": 3}, {"rho": 0.5, "sigma": 1.0}
+# Replays of the survey, which give its cost to about a quarter.
+_REPLAYS = 16
+# An eigenvalue that keeps a state invertible, and changes nothing else.
+_TRACE = 1e-13
+# A fit keeps a true 0 a few errors above 0. So an eigenvalue under 3 errors shows nothing, and
+# one under 5 is in doubt, which matters if ρ has many times that weight there.
+_LOST, _RESOLVED, _HEAVY = 3, 5, 20
+# A difference of this many standard errors is taken as real.
+_STANDS_OUT = 2
+# Fitting angles to a unitary can stall, so it gets a few starts.
 _ATTEMPTS, _STEPS = 4, 40
 
 
@@ -26,16 +43,20 @@ class WarmStart:
     Attributes:
         parameters: Each node's θ, β and φ.
         singular_values: Each node's λ.
+        fits: ρ and σ, as the survey shows them.
         uncertainty: The survey's error in an entry of either state, roughly.
-        gap: The score that its noise, and any misfit of the ansatz, is likely to cost.
-        may_be_infinite: Whether ρ has weight where σ's eigenvalue cannot be told from 0.
+        misfit: The score that is lost because the ansatz cannot reach the fits' own Z.
+        shortfalls: The score that the survey's noise cost, in each replay of it.
+        eigenvalue_errors: The root mean square error of each fit's sorted eigenvalues.
     """
 
     parameters: np.ndarray
     singular_values: np.ndarray
+    fits: tuple[np.ndarray, ...]
     uncertainty: float
-    gap: float
-    may_be_infinite: bool
+    misfit: float
+    shortfalls: np.ndarray
+    eigenvalue_errors: tuple[np.ndarray, ...]
 
     def choose(self, measured: Distributions) -> np.ndarray:
         """Average the survey's λ and the measured λ_opt, each by its precision."""
@@ -45,13 +66,48 @@ class WarmStart:
         trust = prior_variance / (prior_variance + noise / measured.curvature**2)
         return prior + trust * (optimal_singular_values(measured) - prior)
 
+    def lacks_support(self) -> bool:
+        """Return whether ρ has real weight where σ's eigenvalue cannot be told from 0."""
+        (rho, sigma), (rho_errors, errors) = self.fits, self.eigenvalue_errors
+        values, vectors = np.linalg.eigh(sigma)
+        weights = diagonals(rho, vectors)
+        doubtful = (values < _RESOLVED * errors) & (weights > _HEAVY * values)
+        # A slight weight counts too, if it stands out from the noise and the eigenvalue does not.
+        stands_out = weights > values + _STANDS_OUT * np.hypot(rho_errors[0], errors)
+        return bool((doubtful | (values < _LOST * errors) & stands_out).any())
+
+
+def survey_requests(num_qubits: int) -> list[Request]:
+    """Return every Pauli setting, on ρ and on σ."""
+    if num_qubits > MAX_SURVEY_QUBITS:
+        raise InputError(
+            f"A warm start measures all 3^n Pauli settings and is limited to {MAX_SURVEY_QUBITS} "
+            f'qubits, but these states have {num_qubits}. Use method="variational" without one.'
+        )
+    probe, rows = pauli_probe(num_qubits), pauli_rows(num_qubits)
+    return [Request(s, probe, rows, np.full(len(rows), _SHARES[s])) for s in ("rho", "sigma")]
+
 
 def warm_start(
-    executor: Executor, ansatz: Ansatz, quadrature: Quadrature, shots: int, goal: Goal
+    states: States, ansatz: Ansatz, quadrature: Quadrature, shots: int, goal: Goal
 ) -> WarmStart:
     """Survey the states, solve for each Z, and find the angles of its singular vectors."""
-    survey, rng = Survey.measure(executor, goal, shots), goal.rng
-    best = optimal_operators(survey.fits[0][0], survey.fits[1][0], quadrature.t)
+    requests, rng, t, d = survey_requests(goal.num_qubits), goal.rng, quadrature.t, 2**goal.num_qubits
+    survey = dict(zip(_SHARES, states.measure(requests, shots), strict=True))
+
+    def fit(side: str, tallies: np.ndarray) -> np.ndarray:
+        if side in states.known:
+            return states.known[side][None] + _TRACE * np.eye(d)
+        fits = Likelihood.of_paulis(tallies, survey[side].readout).fit(_HEDGES[side])
+        return _without_padding(fits, goal.size)
+
+    def shortfall(operators: np.ndarray) -> np.ndarray:
+        on_rho, on_sigma = witness(operators, t, quadrature.coefficients)
+        score = goal.divergence.score(Spectrum.of(*fits), quadrature.rule)
+        return score - on_rho.mean(fits[0]) - on_sigma.mean(fits[1])
+
+    rho, sigma = (fit(s, (c.frequencies * _shots(c)[:, None])[None])[0] for s, c in survey.items())
+    fits, best = (rho, sigma), optimal_operators(rho, sigma, t)
     left, _, right = np.linalg.svd(-best)
     start = rng.uniform(0, 2 * np.pi, (len(best), ansatz.num_parameters))
     theta = fit_angles(ansatz, left, start, rng)
@@ -62,14 +118,44 @@ def warm_start(
     parameters = np.column_stack([theta, beta, phase])
     values = (diagonal * np.exp(-1j * phase)[:, None]).real
 
-    reached = node_operators(ansatz, parameters, values)
-    observables = witness(reached, quadrature.t, quadrature.coefficients)
-    misfit = float(shortfall(quadrature, observables, survey.fits)[0])
-    repeats = replay(survey, quadrature, survey.fits, None, 16, rng)
-    gap = misfit - repeats.bias + 2 * math.sqrt(repeats.other_variance)
-    uncertainty = math.sqrt(5**ansatz.num_qubits / shots)
-    infinite = lacks_support(survey.fits, repeats.eigenvalue_errors)
-    return WarmStart(parameters, values, uncertainty, gap, infinite)
+    # Play the survey again on the fits, to see what its noise costs.
+    again = [fit(s, _redraw(survey[s], state, rng)) for s, state in zip(survey, fits, strict=True)]
+    errors = []
+    for counts, state, copies in zip(survey.values(), fits, again, strict=True):
+        variances = np.mean((np.linalg.eigvalsh(copies) - np.linalg.eigvalsh(state)) ** 2, axis=0)
+        if (readout := counts.readout) is not None:  # the replays take the flip rates as known
+            contrasts = 1 - readout.flips.sum(axis=1)
+            variances += (readout.variances.max(axis=1) / contrasts**2).sum()
+        errors.append(np.sqrt(variances))
+    return WarmStart(
+        parameters,
+        values,
+        fits,
+        math.sqrt(5**ansatz.num_qubits / shots),
+        float(shortfall(matrices(ansatz, parameters, values))),
+        shortfall(optimal_operators(again[0], again[1], t)),
+        tuple(errors),
+    )
+
+
+def _shots(counts: Outcomes) -> np.ndarray:
+    """Return each row's shots. Exact probabilities count as very many."""
+    return np.minimum(counts.shots, UNLIMITED_SHOTS).astype(np.int64)
+
+
+def _redraw(like: Outcomes, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw copies of a survey's tallies from a state, with the shots and readout of `like`."""
+    read = diagonals(state, local_bases(pauli_rows(len(state).bit_length() - 1)))
+    read = np.maximum(read if like.readout is None else like.readout.distort(read), 0)
+    read = np.tile(read / read.sum(axis=1, keepdims=True), (_REPLAYS, 1, 1))
+    return rng.multinomial(_shots(like), read).astype(float)
+
+
+def _without_padding(fits: np.ndarray, size: int) -> np.ndarray:
+    """Empty the padded levels. Both fits hold only noise there, and its ratio never shrinks."""
+    padded = np.arange(fits.shape[-1]) >= size
+    kept = np.where(padded | padded[:, None], 0, fits) + np.diag(_TRACE * padded)
+    return kept / np.trace(kept, axis1=1, axis2=2).real[:, None, None] if padded.any() else fits
 
 
 def fit_angles(
