@@ -27,7 +27,7 @@ def climb(
         starts: Such a stack.
         iterations: The most evaluations for one start.
         rtol: A start is finished when a few steps in a row change its value by less than this
-            share of it, plus `atol`.
+            fraction of it, plus `atol`.
         atol: See `rtol`.
 
     Returns:
@@ -77,11 +77,11 @@ def _direction(
     gradients: np.ndarray, moves: np.ndarray, turns: np.ndarray, scales: np.ndarray
 ) -> np.ndarray:
     """The two-loop recursion, newest pair first. Empty places hold zeros and do nothing."""
-    direction, shares = gradients.copy(), []
+    direction, weights = gradients.copy(), []
     for age in range(_MEMORY):
-        shares.append(np.vecdot(moves[:, age], direction))
-        direction -= shares[age][:, None] * turns[:, age]
+        weights.append(np.vecdot(moves[:, age], direction))
+        direction -= weights[age][:, None] * turns[:, age]
     direction *= scales[:, None]
     for age in reversed(range(_MEMORY)):
-        direction += (shares[age] - np.vecdot(turns[:, age], direction))[:, None] * moves[:, age]
+        direction += (weights[age] - np.vecdot(turns[:, age], direction))[:, None] * moves[:, age]
     return direction

@@ -11,20 +11,24 @@ from ..errors import InputError, check_integer, spell_checked
 from .circuits import layered_ansatz, qubits_for
 from .sampled import Reading, measure
 
-_FINAL_SHARE = 0.1
+# The part of the budget that measures the winner again.
+_FINAL_FRACTION = 0.1
 
 
 @spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Evolution:
-    """Settings of the paper's route.
+    """Settings of the paper's route of `coherent_information`, to pass as `route`.
 
-    Attributes:
+    Args:
         layers: Layers of one-qubit gates in the ansatz, with a chain of CNOTs between each two.
         reference_qubits: The size of the reference, which limits the code's rank. The paper has
             as many as there are input qubits. Each makes an estimate several times dearer.
         population: The number of candidates in a generation.
         generations: How many follow the first, random one.
+
+    Raises:
+        InputError: If a setting is unknown or out of range.
     """
 
     layers: int = 2
@@ -71,7 +75,7 @@ def evolve(
         )
     ansatz = layered_ansatz(uses * qubits_for(inputs), route.reference_qubits, route.layers)
     planned = route.population * (route.generations + 1)
-    each, last = _shares(options.get("shots"), planned)
+    each, last = _budgets(options.get("shots"), planned)
     rng = np.random.default_rng(seed)
     costs: list[tuple[int, int]] = []
     history: list[float] = []
@@ -111,8 +115,8 @@ def evolve(
             # SciPy wraps any ValueError from the first generation.
             if not isinstance(error.__cause__, InputError):
                 raise
-            share = f" (Each of {planned:,} estimates gets a share of shots.)" * (each != last)
-            raise InputError(f"{error.__cause__}{share}") from None
+            hint = f" (Each of {planned:,} estimates gets a part of the shots.)" * (each != last)
+            raise InputError(f"{error.__cause__}{hint}") from None
         # The winner's own score is flattered by its luck, so it is measured again.
         reading = read(winner, options | {"shots": last})
     amplitudes = Statevector(ansatz.assign_parameters(winner)).data.reshape(-1, inputs**uses)
@@ -120,10 +124,10 @@ def evolve(
     return Evolved(amplitudes, reading, shots, jobs, len(costs), tuple(history))
 
 
-def _shares(shots: Any, planned: int) -> tuple[Any, Any]:
+def _budgets(shots: Any, planned: int) -> tuple[Any, Any]:
     """Return the shots for each estimate of the search, and for the final one."""
     if shots is None or (isinstance(shots, str) and shots == "exact"):
         return shots, shots
     shots = check_integer('shots (or "exact")', shots, 2 * planned)
-    each = min(int((1 - _FINAL_SHARE) * shots) // planned, shots // (planned + 1))
+    each = min(int((1 - _FINAL_FRACTION) * shots) // planned, shots // (planned + 1))
     return each, shots - each * planned

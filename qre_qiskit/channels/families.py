@@ -17,7 +17,24 @@ DIGITS = 12
 
 
 def pauli(p1: float, p2: float, p3: float) -> Kraus:
-    """Apply X, Y and Z with probabilities p1, p2 and p3, and otherwise nothing."""
+    """Make the qubit channel that applies X, Y, Z or nothing, at random.
+
+    Args:
+        p1: The probability of X.
+        p2: That of Y.
+        p3: That of Z. The three add up to at most 1.
+
+    Returns:
+        The channel.
+
+    Raises:
+        InputError: If a parameter is out of range.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> qre.channels.pauli(0.1, 0.2, 0.3).is_cptp()
+        True
+    """
     errors = _probabilities(p1=p1, p2=p2, p3=p3)
     if round(sum(errors), DIGITS) > 1:
         raise InputError(f"p1 + p2 + p3 must be at most 1, not {p1!r} + {p2!r} + {p3!r}.")
@@ -25,13 +42,34 @@ def pauli(p1: float, p2: float, p3: float) -> Kraus:
 
 
 def depolarizing(p: float) -> Kraus:
-    """(1-p) ρ + p I/2, as in Qiskit Aer. Each of X, Y and Z has probability p/4."""
+    """Make the channel ρ → (1-p) ρ + p I/2, as Qiskit Aer defines it.
+
+    Args:
+        p: From 0 to 4/3. Each of X, Y and Z has probability p/4.
+
+    Returns:
+        The channel.
+
+    Raises:
+        InputError: If a parameter is out of range.
+    """
     each = check_real("p", p, 0, 4 / 3) / 4
     return pauli(each, each, each)
 
 
 def dephrasure(p: float, q: float) -> Kraus:
-    """(1-q) ((1-p) ρ + p ZρZ) + q |2⟩⟨2|, from a qubit to a qutrit."""
+    """Make the channel that dephases a qubit and then may erase it. Its output is a qutrit.
+
+    Args:
+        p: The probability of Z.
+        q: The probability that the output is the third level, which marks an erasure.
+
+    Returns:
+        The channel.
+
+    Raises:
+        InputError: If a parameter is out of range.
+    """
     p, q = _probabilities(p=p, q=q)
     kept = math.sqrt(1 - q) * np.eye(3, 2)
     erased = [math.sqrt(q) * np.outer([0, 0, 1], level) for level in np.eye(2)]
@@ -39,7 +77,18 @@ def dephrasure(p: float, q: float) -> Kraus:
 
 
 def generalized_amplitude_damping(gamma: float, n: float) -> Kraus:
-    """Relax with probability `gamma` towards a bath whose excited population is `n`."""
+    """Make the channel of a qubit that relaxes towards a warm bath.
+
+    Args:
+        gamma: The probability of relaxing.
+        n: The bath's excited population, from 0 to 1.
+
+    Returns:
+        The channel.
+
+    Raises:
+        InputError: If a parameter is out of range.
+    """
     gamma, n = _probabilities(gamma=gamma, n=n)
     decay = np.sqrt(np.array([[[1, 0], [0, 1 - gamma]], [[0, gamma], [0, 0]]]))
     return Kraus([*(math.sqrt(1 - n) * decay), *(math.sqrt(n) * decay[:, ::-1, ::-1])])

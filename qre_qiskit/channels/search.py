@@ -28,11 +28,20 @@ Report = Callable[[int], object]
 @spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Fast:
-    """Settings of the fast route.
+    """Settings of the fast route of `coherent_information`, to pass as `route`.
 
-    Attributes:
+    Args:
         starts: Random starts of rank 2. Each doubling of the rank gets half as many.
         repetition_codes: Whether to start from repetition codes too.
+
+    Raises:
+        InputError: If a setting is unknown or out of range.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> channel, route = qre.channels.pauli(0.1, 0, 0), qre.channels.Fast(starts=4)
+        >>> round(qre.coherent_information(channel, route=route, seed=1).value, 3)
+        0.531
     """
 
     starts: int = 24

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from ..circuits.dense import dagger
-from ..errors import check_integer, check_real
+from ..errors import check_integer, check_real, spell_checked
 from ..seeds import as_seed
 from .gradients import Circuit9, loss_gradients, overlap_gradient
 from .table import STATES, Landscape, Row
@@ -21,6 +21,7 @@ MAX_SAMPLES = 10**6
 _CHUNK_ENTRIES = 2**13
 
 
+@spell_checked
 def survey(
     *,
     max_qubits: int = 6,
@@ -30,11 +31,12 @@ def survey(
     seed: int | np.random.Generator | None = None,
     progress: bool = False,
 ) -> Landscape:
-    """Measure the mean |gradient| of the loss, and of Tr WρW†σ, at every size and depth.
+    """Measure the mean gradient of the loss, and of Tr WρW†σ, at every size and depth.
 
     U, V and W are each circuit 9 of Sim et al. A sample draws their angles uniformly from
     [0, 2π), a fixed λ uniformly from [0, 1]^d, and two pairs of states: Haar-random pure ones and
-    Hilbert-Schmidt-random full-rank ones. Gradients are exact, and are averaged over all angles.
+    Hilbert-Schmidt-random full-rank ones. Gradients are exact, and their sizes are averaged
+    over all angles.
 
     Args:
         max_qubits: Sizes run from 1 to this.
@@ -43,6 +45,18 @@ def survey(
         t: The node of the loss, in (0, 1].
         seed: An int or a NumPy Generator.
         progress: Show a progress bar on standard error.
+
+    Returns:
+        The table of gradient sizes, which can also plot itself.
+
+    Raises:
+        InputError: If an option is unknown or out of range.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> landscape = qre.landscape.survey(max_qubits=3, max_layers=2, samples=200, seed=1)
+        >>> round(landscape.decay("pure", "overlap", "alpha"))
+        2
     """
     sizes = range(1, check_integer("max_qubits", max_qubits, 1, MAX_QUBITS) + 1)
     depths = range(1, check_integer("max_layers", max_layers, 1, MAX_LAYERS) + 1)
@@ -52,7 +66,7 @@ def survey(
     rows: list[Row] = []
     with threadpool_limits(1, "blas"):
         for qubits, layers in tqdm(list(product(sizes, depths)), "sampling", disable=not progress):
-            # Seeded by place, so that a smaller survey is part of a larger one.
+            # Seeded by place, so that a smaller table is part of a larger one.
             rng = np.random.default_rng([seed, qubits, layers])
             rows += _rows(qubits, layers, samples or (10_000 if qubits < 5 else 1000), t, rng)
     return Landscape(tuple(rows), t, seed)

@@ -1,4 +1,4 @@
-"""What a survey returns, and its text, CSV and JSON forms."""
+"""Gradient sizes as a table, a figure, CSV and JSON."""
 
 import os
 from dataclasses import asdict, astuple, dataclass, fields
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, check_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +22,8 @@ CURVES = {
 }
 # The smallest sizes have not yet settled into their exponential.
 _FITTED_SIZES = 4
+_COLOURS = {"fixed": "tab:blue", "optimal": "tab:orange", "overlap": "black"}
+_LINES = {"theta": "o-", "beta": "x--", "alpha": "s-"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Row:
         qubits: The size of the states.
         layers: The depth of each circuit.
         samples: How many draws it rests on.
-        mean: The mean of |∂ loss / ∂ angle|, over samples and angles.
+        mean: The mean size of ∂ loss / ∂ angle, over samples and angles.
         stderr: Its standard error.
     """
 
@@ -56,7 +58,7 @@ class Landscape:
     Attributes:
         rows: One for each kind of state, gradient, size and depth.
         t: The node of the loss.
-        seed: Repeats the survey.
+        seed: Gives the same samples again.
     """
 
     rows: tuple[Row, ...]
@@ -64,15 +66,33 @@ class Landscape:
     seed: int
 
     def select(self, **wanted: str | int) -> list[Row]:
-        """Return the rows with these fields, as in `select(loss="optimal", layers=5)`."""
-        for name in wanted.keys() - Row.__dataclass_fields__.keys():
-            raise InputError(f"{name!r} is none of {', '.join(Row.__dataclass_fields__)}.")
+        """Pick rows by their fields, as in `select(loss="optimal", layers=5)`.
+
+        Args:
+            **wanted: The value that each named field of `Row` must have.
+
+        Returns:
+            The rows that match.
+
+        Raises:
+            InputError: If `Row` has no such field.
+        """
+        check_names(wanted, Row.__dataclass_fields__)
         return [row for row in self.rows if all(getattr(row, k) == v for k, v in wanted.items())]
 
     def decay(self, states: str, loss: str, angles: str) -> float:
-        """Return the factor by which each added qubit divides a gradient. 1 means no plateau.
+        """Fit how fast a gradient falls, over the four largest sizes at the greatest depth.
 
-        It is fitted to the four largest sizes, at the greatest depth.
+        Args:
+            states: "pure" or "full-rank".
+            loss: "fixed", "optimal" or "overlap", as in `Row`.
+            angles: "theta" or "beta", or "alpha" for the overlap.
+
+        Returns:
+            The factor by which each added qubit divides the gradient. 1 means no plateau.
+
+        Raises:
+            InputError: If there is no such curve, or it has only one size.
         """
         rows = self.select(states=states, loss=loss, angles=angles, layers=self.rows[-1].layers)
         if len(rows) < 2:
@@ -94,10 +114,42 @@ class Landscape:
         return "".join(",".join(map(str, line)) + "\n" for line in lines)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the gradients against qubits and against layers, and save that if given a path."""
-        from .plot import draw
+        """Draw a column for each kind of state: against qubits above, and against layers below.
 
-        figure = draw(self)
+        Args:
+            path: Where to save the figure, if anywhere. Its ending gives the format.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
+
+        figure = Figure(figsize=(9, 7), dpi=120, layout="constrained")
+        grid = figure.subplots(2, len(STATES), sharey="row")
+        for panels, (along, held) in zip(
+            grid, (("qubits", "layers"), ("layers", "qubits")), strict=True
+        ):
+            largest = getattr(self.rows[-1], held)
+            for axes, states in zip(panels, STATES, strict=True):
+                for (loss, angles), label in CURVES.items():
+                    rows = self.select(states=states, loss=loss, angles=angles, **{held: largest})
+                    axes.errorbar(
+                        [getattr(row, along) for row in rows],
+                        [row.mean for row in rows],
+                        [row.stderr for row in rows],
+                        fmt=_LINES[angles],
+                        color=_COLOURS[loss],
+                        markerfacecolor="none",
+                        label=label,
+                    )
+                axes.set(title=f"{states} states, {held} = {largest}", xlabel=along, yscale="log")
+                axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+                axes.grid(alpha=0.3)
+            panels[0].set_ylabel("mean |gradient|")
+        legend = grid[0, 0].get_legend_handles_labels()
+        figure.legend(*legend, loc="outside lower center", ncols=len(CURVES), frameon=False)
+        figure.suptitle(f"Gradients at random angles of circuit 9, t = {self.t:g}")
         if path is not None:
             figure.savefig(path)
         return figure

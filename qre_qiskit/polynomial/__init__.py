@@ -4,4 +4,6 @@ from .minimiser import minimise
 from .minimum import Minimum
 from .product import expectation, product_pub
 
-__all__ = ["Minimum", "expectation", "minimise", "product_pub"]
+minimize = minimise
+
+__all__ = ["Minimum", "expectation", "minimise", "minimize", "product_pub"]

@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from ..circuits.ansatz import Ansatz
-from ..circuits.dense import dagger, unitaries
 from ..circuits.library import deep_ansatz
-from ..errors import InputError, check_choice, check_integer, check_real
+from ..errors import InputError, check_choice, check_integer, check_real, spell_checked
 from ..execution.executor import Executor
 from ..execution.opening import MAX_SHOTS, open_executor
 from ..execution.requests import Side
+from ..methods.natural_gradient import matrices
+from ..options import spelt_out
 from ..states import StateLike, as_sources
 from .minimum import Minimum
 from .monomial import Circuits, Monomial
@@ -27,11 +28,16 @@ from .words import parse
 
 MAX_QUBITS = 8
 _MAX_DEEP_QUBITS = 4
+# A gradient takes a circuit for each tuple and each angle, and can afford to be rough.
 _TRAINING_TUPLES = 64
-_TRAINING_SHARE = 0.8
+# The rest of the budget measures the final value.
+_TRAINING_FRACTION = 0.8
+# Training has converged if the minimum seems to be within this fraction of the value.
 _TOLERANCE = 0.01
 
 
+@spell_checked
+@spelt_out
 def minimise(
     rho: StateLike,
     sigma: StateLike,
@@ -41,11 +47,15 @@ def minimise(
     bounds: float | Mapping[str, float] | None = None,
     ansatz: QuantumCircuit | None = None,
     iterations: int = 200,
+    max_tuples: int | None = None,
     sigma_backend: Any = None,
     progress: bool = False,
     **options: Unpack[Options],
 ) -> Minimum:
     """Minimise Tr ρP(Z_1, …, Z_N) + Tr σQ(Z_1, …, Z_N) over operators Z = UΛV, from counts.
+
+    `shots` covers training and the final value, and its default grows with the problem. The
+    function may also be spelt `minimize`.
 
     Args:
         rho: A density matrix, state vector, circuit, `State` or path.
@@ -56,15 +66,30 @@ def minimise(
         bounds: The most that the spectral norm may be: one number for all, or one for each name.
         ansatz: The circuit of each U and V†. By default it can reach any unitary.
         iterations: How many gradients are measured. With exact ones, training may end sooner.
+        max_tuples: A word with more index tuples than this has them sampled. By default 64 in
+            training, and 4,096 for the final value.
         sigma_backend: A second backend, for everything measured on σ.
         progress: Show a progress bar on standard error.
-        **options: As for `expectation`. `shots` covers training and the final value, and its
-            default grows with the problem. In training, `max_tuples` is 64 by default.
+        **options: See `Options`.
+
+    Returns:
+        The operators found, and the objective there, measured on fresh shots.
 
     Raises:
         InputError: If the input cannot be used. Nothing has been spent by then.
+
+    Example:
+        The least of Tr (ρ - σ)(X + X†), over X of norm up to 1, is 4 times the trace distance,
+        negated.
+
+        >>> import qre_qiskit as qre
+        >>> rho, sigma = [[0.7, 0], [0, 0.3]], [[0.4, 0], [0, 0.6]]
+        >>> p, q = {"X": 1, "X†": 1}, {"X": -1, "X†": -1}
+        >>> options = {"backend": "matrix", "shots": "exact", "seed": 1}
+        >>> round(qre.polynomial.minimize(rho, sigma, p, q, bounds=1, **options).value, 3)
+        -1.2
     """
-    confidence, max_tuples = checked_options(options)
+    confidence, max_tuples = checked_options(options, max_tuples)
     iterations = check_integer("iterations", iterations, 1, 10**5)
     first, second = as_sources(rho, sigma)
     sides: dict[Side, dict] = {"rho": parse(p, "p"), "sigma": parse(q, "q")}
@@ -109,7 +134,7 @@ def minimise(
         final.stderr,
         None if final.lower_bound is None else 2 * final.value - final.lower_bound,
         confidence,
-        dict(zip(names, _matrices(lowered, *point), strict=True)),
+        dict(zip(names, matrices(lowered, *point), strict=True)),
         not doubts,
         tuple(constant + value for value in training.history),
         final.shots,
@@ -165,9 +190,11 @@ def _budgets(executor: Executor, iterations: int, shares: int, parts: int) -> li
     if executor.budget is None:
         return [0] * iterations
     ramp = np.linspace(1, 5, iterations)
-    fractions = _TRAINING_SHARE * ramp / ramp.sum()
+    fractions = _TRAINING_FRACTION * ramp / ramp.sum()
     # Twice the shares leaves room for calibration.
-    needed = max(2 * shares / fractions[0], fewest_shots(executor, parts) / (1 - _TRAINING_SHARE))
+    needed = max(
+        2 * shares / fractions[0], fewest_shots(executor, parts) / (1 - _TRAINING_FRACTION)
+    )
     if executor.budget < needed:
         raise InputError(
             f"shots={executor.budget:,} is too small for {iterations} iterations on this problem. "
@@ -176,14 +203,9 @@ def _budgets(executor: Executor, iterations: int, shares: int, parts: int) -> li
     return [int(executor.budget * fraction) for fraction in fractions]
 
 
-def _matrices(ansatz: Ansatz, angles: np.ndarray, values: np.ndarray) -> np.ndarray:
-    left, right = unitaries(ansatz, ansatz.angles(np.array(np.split(angles[:, :-1], 2, axis=1))))
-    return np.exp(1j * angles[:, -1, None, None]) * (left * values[:, None]) @ dagger(right)
-
-
 def _doubts(training: Training, names: Sequence[str], value: float) -> list[str]:
     # A minimum of 0 could meet no relative tolerance, so the whole descent sets a floor.
-    unfinished = training.gap > max(_TOLERANCE * abs(value), 1e-9 * np.ptp(training.history))
+    unfinished = training.fall > max(_TOLERANCE * abs(value), 1e-9 * np.ptp(training.history))
     norms = training.free_norms
     if norms.max() > RUNAWAY * (0.1 if unfinished else 0.99):
         name = names[int(norms.argmax())]
@@ -194,6 +216,6 @@ def _doubts(training: Training, names: Sequence[str], value: float) -> list[str]
     if unfinished:
         return [
             "Training has not converged, or shot noise hides that it has: the last gradients "
-            f"suggest a minimum roughly {training.gap:.1g} lower. Raise iterations or shots."
+            f"suggest a minimum roughly {training.fall:.1g} lower. Raise iterations or shots."
         ]
     return []

@@ -1,10 +1,13 @@
 """What the minimiser returns."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
 from ..result import html_table, text_table
+
+FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +40,17 @@ class Minimum:
     jobs: int
     backend: str
     warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain data for JSON, with the format's version.
+
+        Each operator becomes {"real": rows, "imag": rows}.
+        """
+        operators = {
+            name: {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
+            for name, matrix in self.operators.items()
+        }
+        return {"format_version": FORMAT_VERSION, **asdict(self), "operators": operators}
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("minimum", f"{self.value:.6g} ± {self.stderr:.2g}")]

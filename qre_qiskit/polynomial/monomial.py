@@ -4,16 +4,15 @@ A point is two arrays with a row for each operator: `angles` holds θ, β and φ
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
 from ..circuits.ansatz import Ansatz
-from ..circuits.bases import ansatz_probe
-from ..circuits.chi import HadamardTest
 from ..circuits.cyclic import CyclicTest
 from ..circuits.dense import unitaries
-from ..circuits.probe import Probe
+from ..circuits.factories import PubFactory
 from ..execution.requests import Outcomes, Request, Side
 from .sums import Part
 from .tuples import Tuples, choose_tuples
@@ -28,8 +27,7 @@ class Circuits:
 
     def __init__(self, ansatz: Ansatz) -> None:
         self.ansatz = ansatz
-        self.basis = ansatz_probe(ansatz, "basis")
-        self.hadamard = HadamardTest(ansatz)
+        self.factory = PubFactory(ansatz)
         self.cyclic = cache(partial(CyclicTest, ansatz))
 
 
@@ -93,10 +91,8 @@ class Monomial:
 
     def request(self, angles: np.ndarray, tuples: Tuples) -> Request:
         """Ask for the setting and all its shifts."""
-        probe, rows = self._probe(self._setting(angles) + self._shifts, tuples)
-        shares = np.ones(len(rows), dtype=int)
-        shares[: len(rows) // len(self._shifts)] = _UNSHIFTED_SHARES
-        return Request(self._side, probe, rows, shares)
+        shares = np.r_[_UNSHIFTED_SHARES, np.ones(len(self._shifts) - 1, dtype=int)]
+        return self._request(self._setting(angles) + self._shifts, tuples, shares)
 
     def read(
         self, counts: Outcomes, values: np.ndarray, tuples: Tuples
@@ -118,12 +114,12 @@ class Monomial:
 
     def part(self, angles: np.ndarray, values: np.ndarray, tuples: Tuples) -> Part:
         """Return its part of the final sum."""
-        probe, rows = self._probe(self._setting(angles)[None], tuples)
+        request = self._request(self._setting(angles)[None], tuples, np.ones(1, dtype=int))
         products = tuples.coefficients(values[self._operators] ** self._powers)
-        coefficients = self._factor * products.reshape(len(rows), -1)
+        coefficients = self._factor * products.reshape(len(request.rows), -1)
         if not self._diagonal:
             coefficients = np.hstack([coefficients, -coefficients])
-        return Part(self._side, probe, rows, coefficients, tuples.sampled)
+        return Part(self._side, request.probe, request.rows, coefficients, tuples.sampled)
 
     def _circuits_a_setting(self, limit: float) -> int:
         tuples = 2 ** (self._circuits.ansatz.num_qubits * self._order)
@@ -132,14 +128,16 @@ class Monomial:
     def _setting(self, angles: np.ndarray) -> np.ndarray:
         return self._mixing @ angles.ravel() + self._offset
 
-    def _probe(self, settings: np.ndarray, tuples: Tuples) -> tuple[Probe, np.ndarray]:
+    def _request(self, settings: np.ndarray, tuples: Tuples, shares: np.ndarray) -> Request:
+        factory = self._circuits.factory
         if self._diagonal:
-            return self._circuits.basis, -settings
+            return replace(factory.theta(settings, shares), side=self._side)
         (left, right), phase = np.split(settings[:, :-1], 2, axis=1), settings[:, -1]
         if self._order == 1:
-            return self._circuits.hadamard.probe, self._circuits.hadamard.rows(left, right, phase)
+            return replace(factory.chi(left, right, phase, shares), side=self._side)
         test = self._circuits.cyclic(self._order)
-        return test.probe, test.rows(left, right, phase, tuples.indices)
+        rows = test.rows(left, right, phase, tuples.indices)
+        return Request(self._side, test.probe, rows, np.repeat(shares, len(tuples.indices)))
 
 
 def _blocks(letters: Sequence[tuple[int, bool]]) -> tuple[list, list, list[int]]:

@@ -15,8 +15,9 @@ from scipy.sparse import issparse
 from ..circuits.cyclic import cyclic_probe, index_rows
 from ..circuits.dense import dagger
 from ..circuits.factories import _pub
-from ..errors import InputError
+from ..errors import InputError, spell_checked
 from ..execution.opening import open_executor
+from ..options import spelt_out
 from ..result import Estimate
 from ..states import Source, StateLike, as_source
 from ..states.matrices import MAX_MATRIX_QUBITS
@@ -33,36 +34,43 @@ _AMPLITUDES = 2**26
 _TUPLES_IF_WIDE = 64
 
 
+@spell_checked
+@spelt_out
 def expectation(
-    rho: StateLike, operators: Sequence[OperatorLike], **options: Unpack[Options]
+    rho: StateLike,
+    operators: Sequence[OperatorLike],
+    *,
+    max_tuples: int | None = None,
+    **options: Unpack[Options],
 ) -> Estimate:
     """Estimate Tr ρ(Z_1 ⋯ Z_p + its adjoint) with the general extended swap test.
 
     With Z_k = U_k Λ_k V_k, it is 2 Σ_j λ_1(j_1) ⋯ λ_p(j_p) Θ_j, and one circuit on (p + 1) n + 1
     qubits measures Θ_j for each index tuple j.
 
+    The default budget is 1e9 shots where they cost nothing, and otherwise 1e5.
+
     Args:
         rho: A density matrix, state vector, circuit, `State` or path.
         operators: Z_1 to Z_p, as matrices, circuits or anything else that `Operator` takes.
-        **options: Those below.
-
-    Keyword Args:
-        backend: As for `relative_entropy`.
-        shots: The whole budget, or "exact" on a simulator. By default 1e9 where shots cost
-            nothing and otherwise 1e5. IBM hardware has no default.
-        seed: An int or a NumPy Generator.
-        confidence: The level of `lower_bound` and `interval`, 0.95 by default.
         max_tuples: Where there are more tuples than this, or than the shots can cover, they are
             sampled. `stderr` then includes that, and `lower_bound` is None. By default 4,096, and
             fewer once the circuit has over 14 qubits, except on "matrix".
-        pass_manager: Transpiles the circuit, in place of our own choice.
-        mitigation: "readout" (default where there is noise), "zne", None, or a `Mitigation`.
-        run_dir: A folder that keeps the run, so that repeating the call resumes it.
+        **options: See `Options`.
+
+    Returns:
+        The estimate, whose `quantity` is "expectation".
 
     Raises:
         InputError: If the input cannot be used. Nothing has been spent by then.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> rho, x, z = [[0.7, 0.2], [0.2, 0.3]], [[0, 1], [1, 0]], [[1, 0], [0, -1]]
+        >>> round(qre.polynomial.expectation(rho, [x, z, x], seed=1).value, 2)
+        -0.8
     """
-    confidence, max_tuples = checked_options(options)
+    confidence, max_tuples = checked_options(options, max_tuples)
     source = as_source(rho, "rho")
     left, values, right = _decomposed(operators, source)
     factors = np.concatenate([left, values[:, None], right], axis=1)
@@ -86,6 +94,7 @@ def expectation(
     return estimate
 
 
+@spell_checked
 def product_pub(
     rho: StateLike,
     operators: Sequence[OperatorLike],
@@ -93,14 +102,26 @@ def product_pub(
     *,
     shots: int | None = None,
 ) -> SamplerPub:
-    """Return the PUB for Θ_j = Re Tr ρ Π_k U_k|j_k⟩⟨j_k|V_k, which is P(0) - P(1) in "meas".
+    """Return the PUB that measures Θ_j = Re Tr ρ Π_k U_k|j_k⟩⟨j_k|V_k.
 
     Args:
-        rho: The state.
+        rho: A density matrix, state vector, circuit, `State` or path.
         operators: The Z_k = U_k Λ_k V_k. Index j_k counts singular values from the largest.
         indices: Tuples j along the last axis, whose other axes become the shape of the PUB. By
             default it has shape (d,) * p, and holds every tuple.
-        shots: For each tuple.
+        shots: For each tuple. The sampler's default if None.
+
+    Returns:
+        The PUB of the general extended swap test. Θ_j is P(0) - P(1) in its register "meas".
+
+    Raises:
+        InputError: If the state, an operator or the indices cannot be used.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> pub = qre.polynomial.product_pub([1, 0], [[[1, 2], [0, 1]], [[0, 1], [1, 0]]])
+        >>> pub.circuit.num_qubits, pub.shape
+        (4, (2, 2))
     """
     source = as_source(rho, "rho")
     left, values, right = _decomposed(operators, source)

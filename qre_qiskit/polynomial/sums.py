@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..circuits.probe import Probe
-from ..errors import check_integer, check_names, check_real
+from ..errors import check_integer, check_real
 from ..execution.executor import Executor
 from ..execution.mitigation.settings import Mitigation
 from ..execution.requests import Request, Side
@@ -18,22 +18,23 @@ from ..methods.inference import statistics
 from ..methods.inference.statistics import Term
 from ..result import Estimate
 
-_MEAN_SHARE = 4
+# Rows get shares by the size of their coefficients, and this many on average.
+_MEAN_SHARES = 4
 # Enough for a row's shares, their rounding and its part of the calibration.
 _SHOTS_PER_ROW = 12
+# Fewer sampled tuples would give no error bar worth the name.
 _FEWEST_ROWS = 8
-# The rounding error of a sum, as a share of its coefficients' total size.
+# The rounding error of a sum, as a fraction of its coefficients' total size.
 _ROUNDING = 1e-13
 
 
 class Options(TypedDict, total=False):
-    """The keyword options of `expectation`, which describes them."""
+    """The options that `expectation` and `minimise` share with the other estimates."""
 
     backend: Any
     shots: int | float | Literal["exact"] | None
     seed: int | np.random.Generator | None
     confidence: float
-    max_tuples: int | None
     pass_manager: Any
     mitigation: str | Mitigation | None
     run_dir: str | os.PathLike[str] | None
@@ -53,10 +54,9 @@ class Part:
     sampled: bool
 
 
-def checked_options(options: Mapping[str, Any]) -> tuple[float, int | None]:
-    """Refuse unknown options, and return `confidence` and `max_tuples`."""
-    check_names(options, Options.__optional_keys__)
-    if (max_tuples := options.get("max_tuples")) is not None:
+def checked_options(options: Mapping[str, Any], max_tuples: Any) -> tuple[float, int | None]:
+    """Return `confidence` and `max_tuples`. The executor checks the other options."""
+    if max_tuples is not None:
         max_tuples = check_integer("max_tuples", max_tuples, _FEWEST_ROWS, 10**6)
     return check_real("confidence", options.get("confidence", 0.95), 0, 1, "()"), max_tuples
 
@@ -128,7 +128,7 @@ def _measure(executor: Executor, parts: Sequence[Part]) -> list[list[Term]]:
     folds = executor.mitigation.folds
     intercept = np.linalg.pinv(np.vander(folds, min(len(folds), 2)))[-1]
     ranges = [np.abs(part.coefficients).max(axis=1) for part in parts]
-    unit = np.concatenate(ranges).mean() / _MEAN_SHARE
+    unit = np.concatenate(ranges).mean() / _MEAN_SHARES
     requests = [
         Request(
             part.side, part.probe, part.rows, np.maximum(np.rint(size / unit), 1).astype(int), f

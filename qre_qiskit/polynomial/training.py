@@ -6,17 +6,18 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from ..circuits.ansatz import Ansatz
-from ..circuits.dense import generators
 from ..execution.executor import Executor
+from ..methods.natural_gradient import metric, natural_step
 from ..methods.optimisers import Adam
 from .monomial import Monomial
 
 # An operator with no bound that reaches this norm is taken to be running away.
 RUNAWAY = 1000.0
-_LEARNING_RATE = 0.15
-_ANGLE_BOOST = 1.5
-_LEAST_DAMPING = 0.003
-_DAMPING_PER_NOISE = 5
+# The first steps' size in x. The angles go a little faster, since λ cannot settle before them.
+_LEARNING_RATE, _ANGLE_BOOST = 0.15, 1.5
+# The metric is damped in proportion to a gradient's shot noise, and enough to be inverted.
+_DAMPING_PER_NOISE, _LEAST_DAMPING = 5, 0.003
+# Readout drifts slowly, so most iterations reuse a calibration.
 _CALIBRATE_EVERY = 10
 
 
@@ -28,7 +29,7 @@ class Training:
 
     Attributes:
         history: The measured objective at each gradient.
-        gap: A rough guess, from the last gradients, at how far the objective could still fall.
+        fall: A rough guess, from the last gradients, at how far the objective could still fall.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class Training:
         self._limits[:, self._split :] = np.arcsinh(self._caps / self._units)
         self._sizes: list[float] = []
         self.history: list[float] = []
-        self.gap = np.inf
+        self.fall = np.inf
 
     @property
     def point(self) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +101,7 @@ class Training:
                 break
         # The steps' damping would hide the flat directions of small λ, where training lags most.
         damping = max(dampings[-1] / _DAMPING_PER_NOISE, _LEAST_DAMPING)
-        self._guess_gap(np.mean(gradients[-1 - len(budgets) // 10 :], axis=0), damping)
+        self._guess_fall(np.mean(gradients[-1 - len(budgets) // 10 :], axis=0), damping)
 
     def _lbfgs(self, iterations: int) -> None:
         def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
@@ -118,7 +119,7 @@ class Training:
             options={"maxfun": iterations, "maxcor": 50, "ftol": 1e-13, "gtol": 1e-7},
         )
         self._position = found.x.reshape(self._limits.shape)
-        self._guess_gap(self._sizes[0] * found.jac.reshape(self._limits.shape), _LEAST_DAMPING)
+        self._guess_fall(self._sizes[0] * found.jac.reshape(self._limits.shape), _LEAST_DAMPING)
 
     def _measure(self, shots: int) -> np.ndarray:
         """Record the objective at the position, and return its gradient."""
@@ -137,17 +138,12 @@ class Training:
         return np.hstack([sum(by_angle), sum(by_value) * np.hypot(self._units, values)])
 
     def _natural(self, by_angle: np.ndarray, damping: float) -> np.ndarray:
-        """Return the steepest direction, where a step's length is |δZ|/|Z| in Frobenius norm."""
+        """Return the steepest direction, where a step's length is the relative change of Z."""
         angles, values = self.point
         values = values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-100)
-        left, right = (generators(self._ansatz, half) for half in np.split(angles[:, :-1], 2, 1))
-        columns, rows = values[:, None, None, :], values[:, None, :, None]
-        changes = [left * columns, -rows * right, 1j * rows * np.eye(values.shape[1])]
-        jacobian = np.concatenate(changes, axis=1).reshape(*angles.shape, -1).view(float)
-        metric = jacobian @ jacobian.swapaxes(1, 2) + damping * np.eye(self._split)
-        return np.linalg.solve(metric, by_angle[..., None])[..., 0]
+        return -natural_step(metric(self._ansatz, angles, values), by_angle, damping)
 
-    def _guess_gap(self, gradient: np.ndarray, damping: float) -> None:
+    def _guess_fall(self, gradient: np.ndarray, damping: float) -> None:
         """Take a Newton step's gain, supposing that relative changes of Z curve like its terms."""
         held = (gradient * self._position < 0) & (np.abs(self._position) >= self._limits - 1e-3)
         by_angle, by_x = np.split(np.where(held, 0, gradient), [self._split], axis=1)
@@ -157,4 +153,4 @@ class Training:
         )
         # Shot noise inflates this, which errs on the side of a warning.
         square = (by_angle * self._natural(by_angle, damping)).sum() + (relative**2).sum()
-        self.gap = float(square) / self._sizes[-1]
+        self.fall = float(square) / self._sizes[-1]

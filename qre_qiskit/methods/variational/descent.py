@@ -55,7 +55,9 @@ def optimiser_for(training: Training) -> Optimiser:
     recipe, t, iterations = training.recipe, training.quadrature.t, training.recipe.iterations
     if recipe.optimiser == "natural":
         # Without noise, the last third of the steps can close in on the true λ.
-        held = 0 if training.warm else 2 * iterations // 3 if training.executor.exact else iterations
+        held = (
+            0 if training.warm else 2 * iterations // 3 if training.executor.exact else iterations
+        )
         return Optimiser(_Natural(training), iterations, np.linspace(_SPREAD, 0, held).tolist())
     if recipe.optimiser == "adam":
         gentle = _GENTLE if recipe.shared_iterations or training.warm else 1
@@ -86,7 +88,9 @@ class _Natural:
         if self._previous is not None:
             step, descent = self._previous
             overshot = (step * slopes).sum(axis=1) > _OVERSHOT * descent
-            self._caution = np.clip(self._caution * np.where(overshot, _BACK_OFF, _RECOVERY), 0.1, 1)
+            self._caution = np.clip(
+                self._caution * np.where(overshot, _BACK_OFF, _RECOVERY), 0.1, 1
+            )
         rates = np.minimum(self._rate * self._caution, next(self._caps))
         noise = point.gradient.covariance * rates[:, None, None] / self._uncertainty**2
         step = natural_step(point.metric(self._ansatz), slopes, noise)

@@ -26,11 +26,15 @@ def measure_frozen(
     if not states.known:
         return by_witness(training.executor, (on_rho, on_sigma), shots)
     if states.shift is not None:
-        on_rho = Observable(*np.linalg.eigh(on_rho.basis * on_rho.values @ dagger(on_rho.basis) + states.shift))
+        on_rho = Observable(
+            *np.linalg.eigh(on_rho.basis * on_rho.values @ dagger(on_rho.basis) + states.shift)
+        )
     sides = {"rho": on_rho, "sigma": on_sigma}
     constant = sum(float(sides.pop(side).mean(state)) for side, state in states.known.items())
     ((side, observable),) = sides.items()
-    request = Request(side, basis_probe(observable.basis, "witness"), np.empty((1, 0)), np.array([20]))
+    request = Request(
+        side, basis_probe(observable.basis, "witness"), np.empty((1, 0)), np.array([20])
+    )
     folded = measure_folded(training.executor, [request], shots)
     return FinalStage([Term(c, w * observable.values[None]) for w, (c,) in folded], constant)
 

@@ -43,7 +43,7 @@ def with_errors(
     singular_values: np.ndarray,
     final: FinalStage | None,
 ) -> Estimate:
-    """Put the estimate together. Without a final stage it is the paper's mean of the last losses."""
+    """Put the estimate together. With no final stage it is the mean of the last losses."""
     goal, states, quadrature = training.goal, training.states, training.quadrature
     spectrum, may_be_infinite = measured_spectrum(training, settled, singular_values)
     last = np.array(training.history[-_PAPER_AVERAGES if final is None else -1 :])
@@ -68,7 +68,8 @@ def with_errors(
         unresolved = may_be_infinite or states.least < math.log(_SEARCH_RESIDUE)
         may_be_infinite = states.is_singular
         if unresolved and goal.divergence.needs_support and states.shift is None and gap < math.inf:
-            gap, warning = math.inf, (
+            gap = math.inf
+            warning = (
                 f"σ has eigenvalues down to {math.exp(states.least):.1g}, which training cannot "
                 'resolve, so the value is only a lower limit. Use method="pilot".'
             )

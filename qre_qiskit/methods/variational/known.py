@@ -52,7 +52,9 @@ class States:
             warmer = np.exp(np.maximum(logarithms, floor))
             warmer /= warmer.sum()
             shift = np.log(warmer) - np.where(support, logarithms, _LOG_OF_ZERO)
-            self.known["sigma"], self.shift = (vectors * x @ dagger(vectors) for x in (warmer, shift))
+            self.known["sigma"], self.shift = (
+                vectors * x @ dagger(vectors) for x in (warmer, shift)
+            )
 
     def measure(
         self, requests: Sequence[Request], shots: int, *, calibrate: bool = True

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...circuits.ansatz import Ansatz
-from ...circuits.bases import ansatz_probe
-from ...circuits.chi import HadamardTest, SwapTest
+from ...circuits.factories import PubFactory
 from ...execution.requests import Outcomes, Request
 from ..inference.statistics import Term
 from ..natural_gradient import metric, split
@@ -92,10 +91,8 @@ class NodeCircuits:
         rng: np.random.Generator,
     ) -> None:
         self.ansatz, self.t, self.damping = ansatz, t, damping
-        self.theta_probe = ansatz_probe(ansatz, "p_theta")
-        self.beta_probe = ansatz_probe(ansatz, "p_beta")
-        self.test = HadamardTest(ansatz) if chi == "hadamard" else SwapTest(ansatz)
-        self._drawn, self._rng = chi == "drawn-swap", rng
+        self.factory = PubFactory(ansatz, "hadamard" if chi == "hadamard" else "swap")
+        self.chi, self._rng = chi, rng
         self._node_shares, self._centre_shares = node_shares, centre_shares
 
     def requests(
@@ -108,8 +105,8 @@ class NodeCircuits:
         turns = quarter_turns(count)[: None if shifts else 1]
         shares = self._shares(len(turns), 1)
         requests = [
-            Request("sigma", self.theta_probe, -(theta + turns).reshape(-1, count), shares),
-            Request("rho", self.beta_probe, -(beta + turns).reshape(-1, count), shares),
+            self.factory.theta((theta + turns).reshape(-1, count), shares),
+            self.factory.beta((beta + turns).reshape(-1, count), shares),
         ]
 
         moves = self._chi_shifts()[: None if shifts else 1]
@@ -118,14 +115,14 @@ class NodeCircuits:
             angles = np.concatenate([matched(theta[:, 0])[:, None], angles], axis=1)
         each, centres = angles.shape[1], 1 + self.damping
         settings = Settings(*split(angles.reshape(-1, 2 * count + 1)), self._shares(each, centres))
-        if isinstance(self.test, HadamardTest):
-            overlaps = by_hadamard_test(self.test, settings)
-        elif self._drawn:
+        if self.chi == "hadamard":
+            overlaps = by_hadamard_test(self.factory, settings)
+        elif self.chi == "drawn-swap":
             guides = np.repeat(singular_values, each, axis=0)
             centre = np.tile(np.arange(each) < centres, len(self.t))
-            overlaps = by_drawn_swap_test(self.test, settings, guides, centre, self._rng)
+            overlaps = by_drawn_swap_test(self.factory, settings, guides, centre, self._rng)
         else:
-            overlaps = by_swap_test(self.test, settings)
+            overlaps = by_swap_test(self.factory, settings)
         return [*requests, overlaps.request], overlaps
 
     def layout(self, *, shifts: bool) -> list[Request]:
@@ -149,7 +146,7 @@ class NodeCircuits:
         """
         count = self.ansatz.num_angles
         alone = np.diag([np.pi] * (2 * count) + [np.pi / 2])
-        if isinstance(self.test, HadamardTest):
+        if self.chi == "hadamard":
             turns = quarter_turns(count)
             first = np.column_stack([turns, turns, np.zeros(len(turns))])
         else:
@@ -198,7 +195,7 @@ class NodeBatch:
             x.reshape(nodes, -1)[:, self._first :] for x in self._overlaps.sums(self._chi, weights)
         )
         left, left_noise = sums[:, -count - 1 : -1] / 2, noise[:, -count - 1 : -1] / 4
-        if isinstance(self._circuits.test, HadamardTest):
+        if self._circuits.chi == "hadamard":
             both, both_noise = shift_rule(sums[:, : -count - 1], noise[:, : -count - 1])
             right, right_noise, shared = both - left, both_noise + left_noise, -left_noise
         else:

@@ -1,25 +1,26 @@
 """Measuring Θ at many settings of the angles, by either p_χ circuit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.chi import HadamardTest, SwapTest
+from ...circuits.factories import PubFactory
 from ...execution.requests import Outcomes, Request
 from ..inference.statistics import Term
 
+# Enough draws of i for a fair mean, however large the states are.
 _MAX_DRAWS = 32
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """Angles at which Θ is wanted, one row for each setting.
 
     Attributes:
         theta: The angles of U's rotations.
         beta: Those of V's.
         phase: φ.
-        shares: Each setting's share of the shots.
+        shares: Each setting's shares of the shots.
     """
 
     theta: np.ndarray
@@ -63,22 +64,21 @@ class Overlaps:
         return values, variances
 
 
-def by_hadamard_test(test: HadamardTest, settings: Settings) -> Overlaps:
+def by_hadamard_test(factory: PubFactory, settings: Settings) -> Overlaps:
     """One row for each setting."""
-    d, count = 2**test.ansatz.num_qubits, len(settings.phase)
-    rows = test.rows(settings.theta, settings.beta, settings.phase)
-    request = Request("rho", test.probe, rows, settings.shares)
+    d, count = 2**factory.ansatz.num_qubits, len(settings.phase)
+    request = factory.chi(*settings)
     return Overlaps(request, np.arange(count), np.tile(np.arange(d), 2), np.repeat([1.0, -1.0], d))
 
 
-def by_swap_test(test: SwapTest, settings: Settings) -> Overlaps:
+def by_swap_test(factory: PubFactory, settings: Settings) -> Overlaps:
     """One row for each setting and each i."""
-    draws = np.ones((len(settings.phase), 2**test.ansatz.num_qubits), dtype=int)
-    return _swap_rows(test, settings, draws, draws)
+    draws = np.ones((len(settings.phase), 2**factory.ansatz.num_qubits), dtype=int)
+    return _swap_rows(factory, settings, draws, draws)
 
 
 def by_drawn_swap_test(
-    test: SwapTest,
+    factory: PubFactory,
     settings: Settings,
     singular_values: np.ndarray,
     every_index: np.ndarray,
@@ -96,14 +96,14 @@ def by_drawn_swap_test(
     edges = np.minimum(np.floor(expected.cumsum(axis=1) + rng.random((len(sizes), 1))), total)
     edges[:, -1] = total
     draws = np.diff(edges.astype(int), axis=1, prepend=0) + every_index[:, None]
-    return _swap_rows(test, settings, draws, np.minimum(expected + every_index[:, None], 1))
+    return _swap_rows(factory, settings, draws, np.minimum(expected + every_index[:, None], 1))
 
 
 def _swap_rows(
-    test: SwapTest, settings: Settings, draws: np.ndarray, chances: np.ndarray
+    factory: PubFactory, settings: Settings, draws: np.ndarray, chances: np.ndarray
 ) -> Overlaps:
     at, index = np.nonzero(draws)
-    rows = test.rows(settings.theta[at], settings.beta[at], settings.phase[at], index)
-    request = Request("rho", test.probe, rows, settings.shares[at] * draws[at, index])
+    theta, beta, phase, shares = (each[at] for each in settings)
+    request = factory.chi(theta, beta, phase, shares * draws[at, index], index)
     factor = np.array([1.0, -1.0]) / chances[at, index, None]
     return Overlaps(request, at, np.column_stack([index, index]), factor)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...execution.requests import Outcomes, Request
+from ...execution.requests import Outcomes
 from ..inference.scoring import Quadrature
 from ..optimisers import Adam, decaying
 from .budget import centre_shares
@@ -20,6 +20,7 @@ from .known import States
 from .loss import Distributions, optimal_singular_values
 from .nodes import NodeCircuits, outcome_variances, quarter_turns, shift_rule
 
+# The single qubits get most of the iterations, and longer steps, as they have further to go.
 _LOCAL_FRACTION = 0.7
 _LOCAL_RATE, _GLOBAL_RATE = 0.13, 0.06
 
@@ -45,11 +46,8 @@ def train_shared_basis(
     for groupings, rate, budgets in phases:
         optimiser = Adam()
         for each, step_size in zip(budgets, decaying(rate, len(budgets)), strict=True):
-            rows = -(ansatz.angles(theta) + turns)
-            requests = [
-                Request("sigma", circuits.theta_probe, rows, shares),
-                Request("rho", circuits.beta_probe, rows, shares),
-            ]
+            rows = ansatz.angles(theta) + turns
+            requests = [circuits.factory.theta(rows, shares), circuits.factory.beta(rows, shares)]
             sigma, rho = states.measure(requests, each, calibrate=calibrate)
             calibrate, totals = False, np.zeros(len(rows))
             for groups in groupings:

@@ -8,11 +8,13 @@ least where the rarest outcomes are as rare as they can be.
 import numpy as np
 
 from ...circuits.dense import generators
+from ...circuits.factories import PubFactory
 from ...execution.requests import Outcomes, Request
 from ..inference.statistics import Term
 from ..natural_gradient import gram, natural_step
-from .nodes import COLD_UNCERTAINTY, NATURAL_RATE, NodeCircuits, outcome_variances, quarter_turns, shift_rule
+from .nodes import COLD_UNCERTAINTY, NATURAL_RATE, outcome_variances, quarter_turns, shift_rule
 
+# It costs as much as one of the cheaper nodes' p_θ. The unshifted row weighs the others.
 _SHARES, _CENTRE_SHARES = 2, 16
 
 
@@ -23,23 +25,18 @@ class SupportSearch:
         seen: After a batch without shifts: ρ's and σ's distributions, and the shots behind each.
     """
 
-    def __init__(self, circuits: NodeCircuits, rng: np.random.Generator) -> None:
-        self._circuits, self._ansatz = circuits, circuits.ansatz
+    def __init__(self, factory: PubFactory, rng: np.random.Generator) -> None:
+        self._factory, self._ansatz = factory, factory.ansatz
         self._theta = rng.uniform(0, 2 * np.pi, (1, self._ansatz.num_parameters))
         self.seen: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def requests(self, *, shifts: bool) -> list[Request]:
         """With shifts only σ is measured, and without them both states are."""
-        angles = self._ansatz.angles(self._theta)
+        factory, angles = self._factory, self._ansatz.angles(self._theta)
         if not shifts:
-            shares = np.array([_SHARES])
-            return [
-                Request("sigma", self._circuits.theta_probe, -angles, shares),
-                Request("rho", self._circuits.beta_probe, -angles, shares),
-            ]
-        rows = -(angles + quarter_turns(self._ansatz.num_angles))
-        shares = np.r_[_CENTRE_SHARES, np.full(len(rows) - 1, _SHARES)]
-        return [Request("sigma", self._circuits.theta_probe, rows, shares)]
+            return [ask(angles, np.array([_SHARES])) for ask in (factory.theta, factory.beta)]
+        rows = angles + quarter_turns(self._ansatz.num_angles)
+        return [factory.theta(rows, np.r_[_CENTRE_SHARES, np.full(len(rows) - 1, _SHARES)])]
 
     def update(self, sigma: Outcomes, rho: Outcomes | None = None) -> None:
         """Take a Gauss-Newton step, or note what both states gave."""

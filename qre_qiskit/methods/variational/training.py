@@ -46,7 +46,7 @@ class Training:
         # On one qubit, training cannot find one of σ's eigenvectors without the other.
         hidden = divergence.needs_support and goal.num_qubits > 1 and "sigma" in goal.to_measure
         searches = hidden and recipe.dense and recipe.start != "warm"
-        self.search = SupportSearch(self.circuits, goal.rng) if searches else None
+        self.search = SupportSearch(self.circuits.factory, goal.rng) if searches else None
         self.budget = divide(goal, self.states, recipe, self.circuits, self.search)
         self.warm: WarmStart | None = None
         self.uncertainty = COLD_UNCERTAINTY

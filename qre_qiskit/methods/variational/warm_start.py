@@ -92,7 +92,12 @@ def warm_start(
     states: States, ansatz: Ansatz, quadrature: Quadrature, shots: int, goal: Goal
 ) -> WarmStart:
     """Survey the states, solve for each Z, and find the angles of its singular vectors."""
-    requests, rng, t, d = survey_requests(goal.num_qubits), goal.rng, quadrature.t, 2**goal.num_qubits
+    requests, rng, t, d = (
+        survey_requests(goal.num_qubits),
+        goal.rng,
+        quadrature.t,
+        2**goal.num_qubits,
+    )
     survey = dict(zip(_SHARES, states.measure(requests, shots), strict=True))
 
     def fit(side: str, tallies: np.ndarray) -> np.ndarray:
