@@ -14,8 +14,7 @@ from scipy.sparse import issparse
 
 from ..circuits.cyclic import cyclic_probe, index_rows
 from ..circuits.dense import dagger
-from ..circuits.factories import _pub
-from ..errors import InputError, spell_checked
+from ..errors import InputError, check_integer, spell_checked
 from ..execution.opening import open_executor
 from ..options import spelt_out
 from ..result import Estimate
@@ -137,7 +136,9 @@ def product_pub(
             f"for each operator, not {indices!r:.80}."
         )
     rows = index_rows(chosen.astype(int), source.num_qubits)
-    return _pub(source, cyclic_probe(left, right), rows, shots)
+    probe = cyclic_probe(left, right)
+    shots = None if shots is None else check_integer("shots", shots, 1)
+    return probe.pub(probe.on(source), rows, shots)
 
 
 def _default_shots(free: bool) -> int:

@@ -59,7 +59,7 @@ class Variational:
         >>> method = qre.Variational(optimizer="natural", iterations=20)
         >>> found = qre.relative_entropy(rho, sigma, method=method, backend="matrix", seed=1)
         >>> round(found.value, 2), round(qre.exact.relative_entropy(rho, sigma), 2)
-        (0.4, 0.4)
+        (0.39, 0.39)
     """
 
     ansatz: str | QuantumCircuit = "auto"
