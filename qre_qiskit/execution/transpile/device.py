@@ -1,30 +1,33 @@
 """Compiling for a device: good qubits, and one preparation of a state for the whole run."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import Gate
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import (
-    InstructionProperties,
-    Target,
-    TranspilerError,
-    generate_preset_pass_manager,
-)
+from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
 from scipy.sparse.csgraph import dijkstra
 
 from ...circuits.probe import Probe
 from ...errors import InputError
 from ...states import Source
+from .calibration import (
+    couplers,
+    coupling_gates,
+    largest_connected,
+    listed_error,
+    with_one_coupling_gate,
+    working_part,
+)
+from .chain import best_path, in_a_row
 from .compiler import Compiled, Compiler, split, through
-from .gates import MISBOUND_GATES, active_qubits, before_measurement
+from .gates import active_qubits, before_measurement, lowered
 
-# A broken coupler is listed with an error of 1.
-_BROKEN = 0.5
-# Readout error is corrected, at some cost in variance, so it counts less in the choice of qubits.
-_READOUT_WEIGHT = 0.1
+# From this size a state is only measured qubit by qubit, and Qiskit's search for a layout meets
+# too many paths to find a good one.
+_LONG_CHAIN = 10
 
 
 class DeviceCompiler(Compiler):
@@ -37,20 +40,28 @@ class DeviceCompiler(Compiler):
     pins = True
 
     def __init__(self, target: Target, name: str, pass_manager: Any = None) -> None:
-        self.target, self._name = _working_part(target), name
+        self.target, self._listed, self._name = working_part(target), target, name
+        self._uniform = with_one_coupling_gate(self.target)
+        self._paths: dict[int, list[int] | None] = {}
         super().__init__(self.target.operation_names, pass_manager)
         self.dt = target.dt or 0.0
 
     def check(self, circuit: QuantumCircuit) -> None:
         """Refuse a circuit that does not match the device, which IBM's client would send."""
-        for step in circuit.data:
-            qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
-            if step.name != "barrier" and not self.target.instruction_supported(step.name, qubits):
+        for name, qubits in placed_gates(circuit):
+            if not self.target.instruction_supported(name, qubits):
                 raise InputError(
-                    f"{self._name} has no working {step.name} gate on qubits {list(qubits)}. A "
-                    "pass_manager must be made for this device. A resumed run keeps its qubits: "
-                    "wait until they work again, or start a new run."
+                    f"{self._name} has no working {name} gate on qubits {list(qubits)}. A "
+                    "pass_manager must be made for this device as it is now."
                 )
+            error = self.gate_error(name, qubits)
+            if error and listed_error(self._listed[name].get(qubits)) is None:
+                warning = (
+                    f"{self._name} lists no error for {name} on qubits {list(qubits)}, which this "
+                    f"run uses. It is taken to be {error:.1%}, and may be worse."
+                )
+                if warning not in self.warnings:
+                    self.warnings.append(warning)
 
     def duration(self, circuit: QuantumCircuit) -> float:
         """Return the seconds that a circuit takes, or 0 if the device does not say."""
@@ -62,7 +73,7 @@ class DeviceCompiler(Compiler):
     def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return a gate's average error, from the device's calibration."""
         properties = self.target[name].get(qubits) if name in self.target else None
-        return getattr(properties, "error", None) or 0
+        return listed_error(properties) or 0
 
     def _compile(self, source: Source, probe: Probe) -> Compiled:
         if source not in self.preparations:
@@ -85,10 +96,15 @@ class DeviceCompiler(Compiler):
         return Compiled(preparation, parts.probe, parts.measured)
 
     def _prepare(self, source: Source) -> QuantumCircuit:
-        circuit, qubits = _without_idle_qubits(source, self.target.num_qubits)
+        circuit, qubits = source.circuit, list(source.qubits)
+        along_path = self._pass_manager is None and len(qubits) >= _LONG_CHAIN
+        if along_path or circuit.num_qubits > self.target.num_qubits:
+            circuit, qubits = _without_idle_qubits(source)
         if circuit.num_qubits > self.target.num_qubits:
             raise self._too_small(circuit.num_qubits)
-        if self._pass_manager is None:
+        if along_path:
+            placed = self._placed_chain(circuit, qubits)
+        elif self._pass_manager is None:
             placed = self._transpile(circuit, self._good_qubits(circuit, qubits))
         else:
             placed = through(self._pass_manager, circuit)
@@ -120,87 +136,114 @@ class DeviceCompiler(Compiler):
             return list(range(circuit.num_qubits))
         return layout.initial_index_layout(filter_ancillas=True)
 
+    def _placed_chain(self, circuit: QuantumCircuit, chain: list[int]) -> QuantumCircuit:
+        """Transpile along the best path of couplers, unless Qiskit's own layout errs less."""
+        size = circuit.num_qubits
+        if size not in self._paths:
+            # A typical layer has two gates on each coupler, and four pulses on each qubit.
+            costs = [
+                self.gate_error("measure", (qubit,)) + 4 * self.gate_error("sx", (qubit,))
+                for qubit in range(self.target.num_qubits)
+            ]
+            pairs = {pair: 2 * error for pair, error in couplers(self.target).items()}
+            self._paths[size] = best_path(pairs, costs, size)
+        candidates = []
+        if path := self._paths[size]:
+            places = dict(zip(in_a_row(circuit, chain), path, strict=True))
+            candidates.append(self._transpile(circuit, [places[qubit] for qubit in range(size)]))
+        # The highest level would search for a perfect layout for minutes.
+        candidates.append(self._transpile(circuit, None, level=2))
+
+        def error(placed: QuantumCircuit) -> float:
+            final = placed.layout.final_index_layout() if placed.layout else range(size)
+            gates = [*placed_gates(placed), *(("measure", (final[qubit],)) for qubit in chain)]
+            return 1 - math.prod(1 - self.gate_error(*gate) for gate in gates)
+
+        return min(candidates, key=error)
+
     def _spare(self, physical: list[int], used: list[int]) -> list[int]:
         """List the untouched qubits, best first: by the error of reaching and of reading them."""
         size = self.target.num_qubits
-        costs, reading = np.zeros((size, size)), np.zeros(size)
-        for name in self.target.operation_names:
-            for qubits, properties in self.target[name].items():
-                error = getattr(properties, "error", None) or 1e-6
-                if qubits is not None and len(qubits) == 2:
-                    costs[qubits] = error
-                elif qubits is not None and name == "measure":
-                    reading[qubits] = error
-        if not costs.any():
+        costs = np.zeros((size, size))
+        reading = [self.gate_error("measure", (qubit,)) for qubit in range(size)]
+        for pair, error in couplers(self.target).items():
+            costs[pair] = error or 1e-6
+        if not couplers(self._listed):
             costs += 1
         total = 2 * dijkstra(costs, directed=False, indices=physical, min_only=True) + reading
         ranked = np.argsort(total, kind="stable").tolist()
         return [qubit for qubit in ranked if qubit not in used and np.isfinite(total[qubit])]
 
-    def _transpile(self, circuit: QuantumCircuit, layout: list[int] | None) -> QuantumCircuit:
+    def _transpile(
+        self, circuit: QuantumCircuit, layout: list[int] | None, level: int = 3
+    ) -> QuantumCircuit:
         # A probe meets a prepared state, so no pass may assume that qubits start in |0⟩.
         passes = generate_preset_pass_manager(
-            3,
-            target=self.target,
+            level,
+            target=self._uniform,
             initial_layout=layout,
             seed_transpiler=0,
             qubits_initially_zero=False,
         )
         try:
-            return passes.run(circuit)
+            placed = passes.run(circuit)
         except TranspilerError as error:
+            if largest_connected(self.target) < (needed := len(active_qubits(circuit))):
+                raise self._too_small(needed) from error
             raise InputError(
                 f"A circuit of {circuit.num_qubits} qubits cannot be transpiled for {self._name}. "
                 f"Use another device. Qiskit says: {error}"
             ) from error
+        return placed if self._uniform is self.target else self._in_own_gates(placed)
+
+    def _in_own_gates(self, placed: QuantumCircuit) -> QuantumCircuit:
+        """Write each two-qubit gate in the kind that its coupler really has."""
+        own, coupling = placed.copy_empty_like(), coupling_gates(self.target)
+        for step in placed.data:
+            if step.name not in coupling:
+                own.append(step)
+                continue
+            qubits = tuple(placed.find_bit(qubit).index for qubit in step.qubits)
+            foreign = {name for name in coupling if qubits not in self.target[name]}
+            gate = QuantumCircuit(2)
+            gate.append(step.operation, [0, 1])
+            own.compose(lowered(gate, self.basis - foreign), qubits, inplace=True)
+        return own
 
     def _too_small(self, needed: int, other_remedy: str = "") -> InputError:
+        listed, size = len(couplers(self._listed)), self.target.num_qubits
+        broken = listed - len(couplers(self.target))
+        if broken and needed <= size:
+            return InputError(
+                f"A circuit needs {needed} connected qubits, but {broken} of the {listed} couplers "
+                f"of {self._name} are broken, which leaves groups of at most "
+                f"{largest_connected(self.target)}. Use another device{other_remedy}."
+            )
         return InputError(
             f"A circuit needs {needed} connected qubits, and {self._name} has "
-            f"{self.target.num_qubits}. A mixed state given as a matrix takes up to twice its own "
-            f"qubits. Use a larger device{other_remedy}."
+            f"{largest_connected(self._listed)}. A mixed state given as a matrix takes up to twice "
+            f"its own qubits. Use a larger device{other_remedy}."
         )
 
 
-def _without_idle_qubits(source: Source, size: int) -> tuple[QuantumCircuit, list[int]]:
-    """Return the state's circuit and its qubits, narrowed if it is wider than the device."""
+def placed_gates(circuit: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
+    """Return the name and the qubits of each gate and measurement."""
+    return [
+        (step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits))
+        for step in circuit.data
+        if step.name != "barrier"
+    ]
+
+
+def _without_idle_qubits(source: Source) -> tuple[QuantumCircuit, list[int]]:
+    """Return the state's circuit and its qubits, narrowed to those in use."""
     circuit = source.circuit
-    if circuit.num_qubits <= size:
-        return circuit, list(source.qubits)
     used = active_qubits(circuit, also=source.qubits)
     narrow = QuantumCircuit(len(used))
     for step in circuit.data:
-        if step.name not in ("barrier", "delay"):
-            narrow.append(
-                step.operation, [used.index(circuit.find_bit(q).index) for q in step.qubits]
-            )
+        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        if step.name != "barrier" and qubits[0] in used:
+            narrow.append(step.operation, [used.index(qubit) for qubit in qubits])
+        elif kept := [used.index(qubit) for qubit in qubits if qubit in used]:
+            narrow.barrier(kept)
     return narrow, [used.index(qubit) for qubit in source.qubits]
-
-
-def _working_part(target: Target) -> Target:
-    """Copy the gates and measurements that can be used, without broken couplers."""
-    part = Target(num_qubits=target.num_qubits, dt=target.dt)
-    # Fractional gates take a limited range of angles, and cannot be twirled.
-    fractional = {"rx", "rzz"} if {"sx", "cz"} <= set(target.operation_names) else set()
-    for name in sorted(set(target.operation_names) - fractional - MISBOUND_GATES):
-        operation = target.operation_from_name(name)
-        if not (isinstance(operation, Gate) or name in ("measure", "delay")):
-            continue
-        working = {
-            qubits: properties
-            for qubits, properties in target[name].items()
-            if len(qubits or ()) < 2 or (getattr(properties, "error", None) or 0) < _BROKEN
-        }
-        if name == "measure":
-            working = {qubits: _discounted(properties) for qubits, properties in working.items()}
-        if working:
-            part.add_instruction(operation, working, name=name)
-    return part
-
-
-def _discounted(readout: InstructionProperties | None) -> InstructionProperties | None:
-    if readout is None or readout.error is None:
-        return readout
-    # The second term keeps a qubit that can hardly be read from looking usable.
-    error = _READOUT_WEIGHT * readout.error + readout.error**2
-    return InstructionProperties(readout.duration, min(error, readout.error))
