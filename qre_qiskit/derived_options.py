@@ -6,10 +6,10 @@ import numpy as np
 
 from .derived import Coherence, MutualInformation
 from .errors import InputError
-from .states import CheckedState
-from .states.given import described_size
+from .states import CheckedState, State
+from .states.given import as_operator, described_size
 from .states.matrices import check_dimension, padded
-from .states.operators import OperatorLike, as_hermitian, dimension_of, matrix_of
+from .states.operators import OperatorLike, dimension_of, matrix_of
 from .states.source import qubit_indices
 from .states.spectra import eigh_by_blocks
 
@@ -35,7 +35,9 @@ def as_mutual_information(part: Any, state: CheckedState) -> MutualInformation:
     return MutualInformation(tuple(sorted(qubits)))
 
 
-def as_coherence(observable: OperatorLike | Coherence | None, state: CheckedState) -> Coherence:
+def as_coherence(
+    observable: OperatorLike | State | Coherence | None, state: CheckedState
+) -> Coherence:
     """Check an observable and find its eigenspaces. Without one, each Z basis state is its own."""
     if isinstance(observable, Coherence):
         return observable
@@ -43,7 +45,7 @@ def as_coherence(observable: OperatorLike | Coherence | None, state: CheckedStat
     check_dimension(dimension, "The basis of a coherence")
     if observable is None:
         return Coherence(np.eye(dimension, dtype=complex), np.arange(dimension))
-    operator = as_hermitian(observable, "The observable")
+    operator = as_operator(observable, "The observable")
     size = dimension_of(operator)
     if size not in (state.size, dimension):
         raise InputError(

@@ -15,7 +15,7 @@ from .derived import Coherence, marginal
 from .derived_options import as_coherence, as_mutual_information
 from .divergences import Divergence, Spectrum
 from .errors import InputError, check_real, spell_checked
-from .states import AnyState, Source, as_state, as_states
+from .states import AnyState, Source, State, as_state, as_states
 from .states.known import KnownState
 from .states.operators import OperatorLike
 from .states.records import CountedState
@@ -170,15 +170,15 @@ def mutual_information(rho: AnyState, part: Sequence[int], *, base: float = 2) -
 
 @spell_checked
 def coherence(
-    rho: AnyState, observable: OperatorLike | Coherence | None = None, *, base: float = 2
+    rho: AnyState, observable: OperatorLike | State | Coherence | None = None, *, base: float = 2
 ) -> float:
     """Compute D(ρ‖Δρ), where Δ removes the elements between an observable's eigenspaces.
 
     Args:
         rho: A state in any form but counts.
-        observable: A `SparsePauliOp`, a Pauli string, a Hermitian matrix or a path. Coherence
-            inside a degenerate eigenspace does not count. By default Δ keeps only the diagonal in
-            the Z basis.
+        observable: A `SparsePauliOp`, a Pauli string, a Hermitian matrix or a path. Write
+            `State(matrix, order="big")` for a matrix in that order. Coherence inside a degenerate
+            eigenspace does not count. By default Δ keeps only the diagonal in the Z basis.
         base: The base of the logarithm.
 
     Returns:

@@ -66,7 +66,7 @@ class Question:
         elif quantity == "coherence":
             derived = as_coherence(observable, state)
         order_matters = part is not None or observable is not None
-        notes = order_notes([rho], [state]) if order_matters else ()
+        notes = order_notes([rho], [state], observable) if order_matters else ()
         return cls({"rho": state}, divergence, derived, notes)
 
     @classmethod

@@ -1,5 +1,6 @@
 """States as users give them, checked and brought to one form."""
 
+from .counts import Counts
 from .given import (
     AnyState,
     CheckedState,
@@ -11,6 +12,7 @@ from .given import (
     as_sources,
     as_state,
     as_states,
+    is_on_qubits,
     order_notes,
 )
 from .source import Source
@@ -18,6 +20,7 @@ from .source import Source
 __all__ = [
     "AnyState",
     "CheckedState",
+    "Counts",
     "Gibbs",
     "Known",
     "Source",
@@ -27,5 +30,6 @@ __all__ = [
     "as_sources",
     "as_state",
     "as_states",
+    "is_on_qubits",
     "order_notes",
 ]

@@ -4,17 +4,19 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import DensityMatrix, Statevector
+from qiskit.quantum_info import DensityMatrix, SparsePauliOp, Statevector
 
 from ..errors import InputError, check_choice, check_real, spell_checked
+from .counts import Counts, holds_counts
 from .known import KnownState, Thermal
 from .objects import big_endian_library
 from .operators import OperatorLike, as_hermitian, dimension_of
+from .readers import read_state
 from .records import CountedState
 from .source import Source, source_of
 
@@ -33,7 +35,8 @@ class State:
             before transpiling.
         order: "little" if qubit 0 is the least significant bit of a matrix's or vector's index,
             as in Qiskit. "big" if it is the most significant, as in QuTiP, Cirq and PennyLane.
-            A file that holds a circuit or counts is read the same in either order.
+            A file that holds a circuit is read the same in either order. For a file of counts,
+            this is the `order` of `Counts`.
 
     Raises:
         InputError: If `order` is unknown, or is "big" for a `QuantumCircuit`. The state itself is
@@ -113,7 +116,7 @@ class Gibbs:
         2.0
     """
 
-    hamiltonian: OperatorLike
+    hamiltonian: OperatorLike | State
     beta: float
     order: str = "little"
 
@@ -124,24 +127,39 @@ class Gibbs:
     def checked(self) -> KnownState:
         """The form that the methods use."""
         beta = check_real("beta", self.beta, 0, np.inf, "[)")
-        order = check_choice("order", self.order, ORDERS)
-        hamiltonian = as_hermitian(self.hamiltonian, "The Hamiltonian", order)
+        hamiltonian = as_operator(self.hamiltonian, "The Hamiltonian", self.order)
         size = dimension_of(hamiltonian)
         return KnownState(Thermal(hamiltonian, beta), (size - 1).bit_length(), size)
 
 
 CheckedState: TypeAlias = Source | KnownState | CountedState
-AnyState: TypeAlias = StateLike | Known | Gibbs | CheckedState
+AnyState: TypeAlias = StateLike | Known | Gibbs | Counts | CheckedState
 
 
-def as_state(state: AnyState, name: str = "state") -> CheckedState:
-    """Check a state of any kind, calling it `name` in any error."""
+def as_state(state: AnyState, name: str = "state", *, shared_qubits: bool = False) -> CheckedState:
+    """Check a state of any kind.
+
+    Args:
+        state: Whatever a user may give as a state. One that is checked already is returned.
+        name: What errors and warnings call it.
+        shared_qubits: A `State`'s qubits were given for both states at once, as `--qubits` does.
+            A matrix or vector then ignores them, where it would otherwise refuse them.
+
+    Returns:
+        A state to prepare, a known state, or counts. Nothing of size 2^n is built for a circuit or
+        for a Hamiltonian of Pauli strings.
+
+    Raises:
+        InputError: If it is no state, or is too large.
+    """
     if isinstance(state, CheckedState):
         return state
     if isinstance(state, Gibbs):
         return state.checked
+    if isinstance(state, Counts):
+        return state.checked(name)
     if isinstance(state, Known):
-        inner = as_state(state.state, name)
+        inner = as_state(state.state, name, shared_qubits=shared_qubits)
         if isinstance(inner, CountedState):
             raise InputError(
                 f"{name} is given as counts, which never make a state exactly known. Give the "
@@ -152,23 +170,25 @@ def as_state(state: AnyState, name: str = "state") -> CheckedState:
         return KnownState(inner, inner.num_qubits, inner.size, inner.warnings)
     state = state if isinstance(state, State) else State(state)
     given = state.circuit
-    if isinstance(given, Known | Gibbs):
+    if isinstance(given, Known | Gibbs | Counts):
         raise InputError(
             f"{name} is a State around {type(given).__name__}. Write Known(State(...)), "
             "Gibbs(..., order=...) or Counts(..., qubits=...) instead."
         )
+    if isinstance(given, str | os.PathLike) and holds_counts(given):
+        order = "big" if state.order == "big" else None
+        return Counts(given, state.qubits, order=order).checked(name)
     if isinstance(given, str | os.PathLike):
-        from .readers import read_state
-
         given, name = read_state(given), f"{name} ({os.fspath(given)})"
-    return source_of(given, state.qubits, name, state.order)
+    is_exempt = shared_qubits and not isinstance(given, QuantumCircuit)
+    return source_of(given, None if is_exempt else state.qubits, name, state.order)
 
 
 def as_states(rho: AnyState, sigma: AnyState) -> tuple[CheckedState, CheckedState]:
     """Check two states of any kind, and that they have the same size."""
     first, second = as_state(rho, "rho"), as_state(sigma, "sigma")
     # A circuit or counts can only have the padded size.
-    on_qubits = _is_on_qubits(first) or _is_on_qubits(second)
+    on_qubits = is_on_qubits(first) or is_on_qubits(second)
     if first.num_qubits != second.num_qubits or not (on_qubits or first.size == second.size):
         wider = first if first.size > second.size else second
         call = "Counts(data" if isinstance(wider, CountedState) else "State(circuit"
@@ -178,6 +198,18 @@ def as_states(rho: AnyState, sigma: AnyState) -> tuple[CheckedState, CheckedStat
             f"have the same size.{remedy if on_qubits else ''}"
         )
     return first, second
+
+
+def as_operator(
+    operator: OperatorLike | State, name: str, order: str = "little"
+) -> SparsePauliOp | np.ndarray:
+    """Check a Hamiltonian or an observable, whose order a `State` around it may declare."""
+    check_choice("order", order, ORDERS)
+    if not isinstance(operator, State):
+        return as_hermitian(operator, name, order)
+    if operator.qubits is not None:
+        raise InputError(f"{name} has qubits={operator.qubits!r}, which only a circuit can have.")
+    return as_hermitian(operator.circuit, name, "big" if order == "big" else operator.order)
 
 
 def as_source(state: AnyState, name: str = "state") -> Source:
@@ -199,12 +231,23 @@ def as_sources(rho: AnyState, sigma: AnyState) -> tuple[Source, Source]:
     return first, second
 
 
-def order_notes(given: Sequence[AnyState], checked: Sequence[CheckedState]) -> tuple[str, ...]:
-    """Point out a big-endian library's object that is read in Qiskit's order beside a circuit."""
-    if checked[0].num_qubits == 1 or not any(map(_is_on_qubits, checked)):
-        return ()
+def order_notes(
+    given: Sequence[AnyState], checked: Sequence[CheckedState], observable: Any = None
+) -> tuple[str, ...]:
+    """Point out a big-endian library's object that is read in Qiskit's order, where that matters.
+
+    Args:
+        given: ρ and σ as the user gave them, or ρ alone if the call refers to its qubits.
+        checked: The same states from `as_state`.
+        observable: That of a coherence, as the user gave it.
+
+    Returns:
+        A note for each such object, unless only matrices meet, whose orders are likely to agree.
+    """
+    sides = dict(zip(("rho", "sigma"), given, strict=False))
+    sides |= {} if observable is None else {"observable": observable}
     notes = []
-    for name, state in zip(("rho", "sigma"), given, strict=False):
+    for name, state in sides.items():
         data = state.state if isinstance(state, Known) else state
         remedy = f"qre.State({name}, "
         if isinstance(data, Gibbs) and data.order == "little":
@@ -212,10 +255,19 @@ def order_notes(given: Sequence[AnyState], checked: Sequence[CheckedState]) -> t
         if library := big_endian_library(data):
             notes.append(
                 f"{name} comes from {library}, where the first qubit is the most significant, but "
-                f"was read in Qiskit's order, where it is the least. If its first qubit is qubit 0 "
-                f'of the other state, give {remedy}order="big").'
+                f"was read in Qiskit's order, where it is the least. If its first qubit is meant "
+                f'to be qubit 0, give {remedy}order="big").'
             )
-    return tuple(notes)
+    hamiltonians = [getattr(getattr(each, "given", None), "hamiltonian", None) for each in checked]
+    has_numbered_qubits = (
+        len(given) == 1
+        or any(map(is_on_qubits, checked))
+        or any(isinstance(each, SparsePauliOp) for each in hamiltonians)
+        or any(isinstance(each, State) and each.order == "big" for each in given)
+    )
+    # Two objects that were both left in their own order agree with each other.
+    matters = has_numbered_qubits and checked[0].num_qubits > 1 and len(notes) < 2
+    return tuple(notes) if matters else ()
 
 
 def described_size(state: CheckedState) -> str:
@@ -223,11 +275,11 @@ def described_size(state: CheckedState) -> str:
     dimension = state.size if state.num_qubits < 20 else f"2^{state.num_qubits}"
     if isinstance(state, CountedState):
         return f"dimension {dimension} (counts of a {state.num_qubits}-qubit state)"
-    circuit = f" (a circuit's {state.num_qubits}-qubit state)" if _is_on_qubits(state) else ""
+    circuit = f" (a circuit's {state.num_qubits}-qubit state)" if is_on_qubits(state) else ""
     return f"dimension {dimension}{circuit}"
 
 
-def _is_on_qubits(state: CheckedState) -> bool:
+def is_on_qubits(state: CheckedState) -> bool:
     """Whether it is a circuit or counts, which have numbered qubits in place of an index."""
     inner = state.given if isinstance(state, KnownState) else state
     if isinstance(inner, Source):

@@ -12,6 +12,8 @@ from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 from ..errors import InputError
 from .matrices import check_dimension, check_finite, check_hermitian, in_qiskit_order
 from .objects import as_array
+from .readers import read_state
+from .readers.hamiltonians import read_hamiltonian
 
 OperatorLike: TypeAlias = SparsePauliOp | Pauli | ArrayLike | str | os.PathLike[str]
 
@@ -27,7 +29,9 @@ def as_hermitian(
     if isinstance(given, str) and re.fullmatch(r"[-+]?[IXYZ]+", given):
         given = Pauli(given)
     elif isinstance(given, str | os.PathLike):
-        given, name = _read(given), f"{name} ({os.fspath(given)})"
+        is_array = re.search(r"\.(npy|npz|mat)(:|$)", Path(given).name, re.IGNORECASE)
+        name = f"{name} ({os.fspath(given)})"
+        given = read_state(given) if is_array else read_hamiltonian(given)
     if isinstance(given, SparseObservable):
         given = SparsePauliOp.from_sparse_observable(given)
     if isinstance(given, Pauli | SparsePauliOp):
@@ -49,16 +53,6 @@ def matrix_of(operator: SparsePauliOp | np.ndarray, name: str) -> np.ndarray:
     """Return a checked operator's matrix, if that fits in memory."""
     check_dimension(dimension_of(operator), name)
     return operator if isinstance(operator, np.ndarray) else operator.to_matrix()
-
-
-def _read(path: str | os.PathLike[str]) -> Any:
-    from .readers import read_state
-
-    if re.search(r"\.(npy|npz|mat)(:|$)", Path(path).name, re.IGNORECASE):
-        return read_state(path)
-    from .readers.hamiltonians import read_hamiltonian
-
-    return read_hamiltonian(path)
 
 
 def _real_terms(terms: SparsePauliOp, name: str) -> SparsePauliOp:
