@@ -1,5 +1,6 @@
 """The one internal form of a state that can be prepared."""
 
+import contextlib
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +11,15 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
-from qiskit.quantum_info import StabilizerState, Statevector
+from qiskit.quantum_info import StabilizerState
 
 from ..errors import InputError
 from .deferral import as_gates
+from .layout import wires_of
 from .matrices import MAX_MATRIX_QUBITS, density_matrix, in_qiskit_order, padded
 from .objects import as_array
 from .purification import purification
+from .simulation import reduced_state, simulated_width
 from .spectra import Eigensystem, eigensystem_of
 
 MAX_SIMULATED_QUBITS = 26
@@ -48,9 +51,9 @@ class Source:
     @property
     def has_cheap_matrix(self) -> bool:
         """Whether `matrix` and its eigenvalues take no more than about a second."""
-        given = self.given
-        work = 0 if isinstance(given, np.ndarray) else 2**given.num_qubits * (len(given) + 8)
-        return self.num_qubits <= CHEAP_QUBITS and work <= 2**27
+        if self.num_qubits > CHEAP_QUBITS or isinstance(self.given, np.ndarray):
+            return self.num_qubits <= CHEAP_QUBITS
+        return 2 ** simulated_width(self.given, self.qubits) * (len(self.given) + 8) <= 2**27
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
@@ -62,16 +65,14 @@ class Source:
         """The density matrix. It is for `exact` and the "matrix" backend, never for a method."""
         if isinstance(self.given, np.ndarray):
             return self.given
-        width = self.given.num_qubits
+        width = simulated_width(self.given, self.qubits)
         if self.num_qubits > MAX_MATRIX_QUBITS or width > MAX_SIMULATED_QUBITS:
             raise InputError(
-                f"The matrix of {self.num_qubits} qubits of a {width}-qubit circuit would exhaust "
-                f"memory: the limits are {MAX_MATRIX_QUBITS} and {MAX_SIMULATED_QUBITS} qubits."
+                f"The matrix of {self.num_qubits} qubits of a {self.given.num_qubits}-qubit "
+                f"circuit would exhaust memory: the limits are {MAX_MATRIX_QUBITS} qubits kept, "
+                f"and {MAX_SIMULATED_QUBITS} in use at a time."
             )
-        amplitudes = Statevector(self.given).data.reshape((2,) * width)
-        axes = [width - 1 - qubit for qubit in reversed(self.qubits)]
-        kept = np.moveaxis(amplitudes, axes, range(len(axes))).reshape(2**self.num_qubits, -1)
-        return kept @ kept.conj().T
+        return reduced_state(self.given, self.qubits)
 
     @cached_property
     def spectrum(self) -> Eigensystem:
@@ -104,14 +105,43 @@ def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str) -> Source:
         raise InputError(
             f"{name} has unbound parameters ({names}). Give them values with assign_parameters."
         )
-    if qubits is None:
-        qubits = range(circuit.num_qubits)
-    elif isinstance(qubits, list | tuple | QuantumRegister):
-        own = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-        qubits = [own.get(qubit, qubit) if isinstance(qubit, Qubit) else qubit for qubit in qubits]
-    kept = qubit_indices(qubits, circuit.num_qubits, f"The qubits of {name}", name)
+    kept, warnings = _kept_wires(circuit, qubits, name)
+    if circuit.layout is not None and "measure" in circuit.count_ops():
+        warnings += (
+            f"{name} was transpiled with its measurements. From optimization level 2, Qiskit "
+            "removes phase gates that stand before a measurement, which changes the state. To be "
+            "sure, transpile the circuit without its final measurements.",
+        )
     gates, places = as_gates(circuit, kept, name)
-    return Source(places, 2 ** len(places), gates)
+    return Source(places, 2 ** len(places), gates, warnings)
+
+
+def _kept_wires(
+    circuit: QuantumCircuit, qubits: Any, name: str
+) -> tuple[list[int], tuple[str, ...]]:
+    """Return where the user's `qubits` end, which transpiling may have changed, and warnings."""
+    layout = circuit.layout
+    _, ends = wires_of(circuit)
+    if qubits is None:
+        return ends, ()
+    if isinstance(qubits, list | tuple | QuantumRegister):
+        own = {circuit.qubits[wire]: index for index, wire in enumerate(ends)}
+        own |= {} if layout is None else layout.input_qubit_mapping
+        qubits = [own.get(qubit, qubit) if isinstance(qubit, Qubit) else qubit for qubit in qubits]
+    option = f"The qubits of {name}"
+    if layout is None:
+        return qubit_indices(qubits, len(ends), option, name), ()
+    # A caller may have looked up the layout already, as in qubits=layout.final_index_layout().
+    with contextlib.suppress(InputError):
+        wires = qubit_indices(qubits, circuit.num_qubits, option, name)
+        if max(wires) >= len(ends) and set(wires) <= set(ends):
+            return wires, (
+                f"{name} had {len(ends)} qubits before transpiling, so qubits={wires} was read as "
+                f"places on the device. Give qubits={[ends.index(wire) for wire in wires]}, as "
+                "they were numbered before transpiling.",
+            )
+    before = f"{name}, as it was before transpiling,"
+    return [ends[qubit] for qubit in qubit_indices(qubits, len(ends), option, before)], ()
 
 
 def qubit_indices(qubits: Any, count: int, option: str, name: str) -> list[int]:

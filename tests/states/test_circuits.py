@@ -242,5 +242,17 @@ def test_bad_qubits(qubits):
 def test_the_matrix_of_a_wide_circuit_is_refused():
     circuit = QuantumCircuit(40)
     circuit.h(range(40))
+    circuit.cx(range(39), range(1, 40))
     with pytest.raises(InputError, match="exhaust memory"):
         _ = as_source(State(circuit, [0])).matrix
+
+
+def test_a_long_noisy_circuit_has_a_cheap_matrix():
+    circuit, rng = QuantumCircuit(2), np.random.default_rng(0)
+    for _ in range(30):
+        circuit.unitary(random_unitary(4, seed=rng), [0, 1])
+        circuit.append(depolarizing_error(0.02, 1).to_quantumchannel(), [rng.integers(2)])
+    source = as_source(circuit)
+    assert source.circuit.num_qubits == 62
+    assert source.has_cheap_matrix
+    np.testing.assert_allclose(source.matrix, DensityMatrix(circuit).data, atol=1e-12)
