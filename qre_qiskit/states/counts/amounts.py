@@ -63,14 +63,16 @@ def as_repeats(
     shots = _shots(columns, setting, conventions)
     are_fractions = (np.abs(totals - 1) <= _SUM_ERROR).all()
     are_percentages = (np.abs(totals / 100 - 1) <= _SUM_ERROR).all()
-    if is_whole.all() and not columns.are_shares and (shots is None or not are_fractions):
+    # A lone 1 is one shot, and a lone 1.0 is certainty.
+    first = str(columns.amounts[0]) if columns.amounts else ""
+    is_certain = are_fractions and (shots is not None or "." in first)
+    are_shares = columns.are_shares or is_certain or first.endswith("%")
+    if is_whole.all() and not are_shares:
         if conventions.shots is not None and (totals != shots).any():
             raise InputError(
                 f"shots= is for probabilities, but {name} holds counts that add up to other "
                 "numbers. Leave it out."
             )
-        if totals.sum() > MAX_SHOTS:
-            raise InputError(f"{name} has more shots than the limit, which is {MAX_SHOTS:.0e}.")
         return amounts.round().astype(np.int64), ()
     if not (are_fractions or are_percentages):
         at = int(is_whole.argmin())
@@ -130,6 +132,8 @@ def as_numbers(cells: Sequence[Any], place: Callable[[int], str]) -> np.ndarray:
     real = {cell: np.nan if x is None or x.imag else x.real for cell, x in values.items()}
     numbers = np.fromiter(map(real.__getitem__, cells), float, len(cells))
     is_good = (numbers >= 0) & (numbers < np.inf)
+    if numbers[is_good].max(initial=0) > MAX_SHOTS:
+        raise InputError(f"{place(int(numbers.argmax()))}: the limit is {MAX_SHOTS:.0e} shots.")
     if not is_good.all():
         at = int(is_good.argmin())
         remedy = "Write 0 for an outcome that was never seen"

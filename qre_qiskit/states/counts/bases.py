@@ -8,6 +8,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..records import PAULI_BASES, Records, distinct_rows
+from .calibration import flip_rates
+from .conventions import MAX_SHOTS, Conventions
 
 PAULIS = dict(zip("XYZ", PAULI_BASES, strict=True))
 # Matrices printed with three decimals pass as unitary.
@@ -54,8 +56,19 @@ def named_bases(bases: Any, usual: Mapping[str, np.ndarray]) -> dict[str, np.nda
     return named
 
 
+def numbered_bases(conventions: Conventions, usual: str) -> np.ndarray:
+    """Return the bases 0, 1, ... of a format that by default means the Paulis in `usual`."""
+    named = named_bases(conventions.bases, {str(at): PAULIS[x] for at, x in enumerate(usual)})
+    if not named or named.keys() != set(map(str, range(len(named)))):
+        raise InputError(
+            f"{conventions.name} numbers its bases from 0, so bases must be a list such as "
+            f"{list(usual)}."
+        )
+    return np.array([named[str(at)] for at in range(len(named))])
+
+
 def as_records(
-    name: str,
+    conventions: Conventions,
     bases: np.ndarray,
     settings: np.ndarray,
     setting: np.ndarray,
@@ -65,7 +78,7 @@ def as_records(
     """Merge equal bases and equal settings, and drop the records that stand for no shot.
 
     Args:
-        name: What errors call the data.
+        conventions: The user's options, of which the calibration is used.
         bases: As in `Records`, but in any order and with any phases.
         settings: As in `Records`, but rows may recur.
         setting: As in `Records`.
@@ -76,34 +89,44 @@ def as_records(
         Records whose bases begin with the Paulis.
 
     Raises:
-        InputError: If a basis is not unitary, or there is no shot.
+        InputError: If a basis is not unitary, or there are no shots or too many.
     """
+    name = conventions.name
     if repeats is None:
         repeats = np.ones(len(bits), np.int64)
     if not repeats.any():
         raise InputError(f"{name} holds no shots: every count is 0.")
+    if repeats.sum(dtype=float) > MAX_SHOTS:
+        raise InputError(f"{name} has more shots than the limit, which is {MAX_SHOTS:.0e}.")
     if not repeats.all():
         setting, bits, repeats = (array[repeats > 0] for array in (setting, bits, repeats))
         used, setting = np.unique(setting, return_inverse=True)
         settings = settings[used]
-    bases, place, is_opposite = _merged(bases, name)
+    flips, trials = flip_rates(conventions, bits.shape[1])
+    # A calibration describes the bits as they were read, so those must stay.
+    bases, place, is_opposite = _merged(bases, name, may_swap=flips is None)
     if is_opposite.any():
         bits = bits ^ is_opposite[settings][setting]
     settings, merged = distinct_rows(place.astype(np.min_scalar_type(len(bases)))[settings])
-    return Records(bases, settings, merged[setting], np.ascontiguousarray(bits, np.uint8), repeats)
+    bits = np.ascontiguousarray(bits, np.uint8)
+    return Records(bases, settings, merged[setting], bits, repeats, flips, trials)
 
 
-def _merged(bases: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _merged(
+    bases: np.ndarray, name: str, *, may_swap: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the distinct bases, each one's place among them, and whether its outcomes swap."""
     keys, is_opposite = np.empty(len(bases), np.int64), np.empty(len(bases), bool)
     digits = (4 * _GRID) ** np.arange(3)
     for start in range(0, len(bases), _BLOCK):
         block = slice(start, start + _BLOCK)
         signed = np.rint(_GRID * _axes(bases[block], f"A basis in {name}")).astype(int) @ digits
-        keys[block], is_opposite[block] = np.abs(signed), signed < 0
-    for pauli, digit in enumerate(digits):
-        keys[keys == _GRID * digit] = pauli - 3
-    _, first, place = np.unique(np.r_[-3:0, keys], return_index=True, return_inverse=True)
+        is_opposite[block] = may_swap & (signed < 0)
+        keys[block] = np.where(is_opposite[block], -signed, signed)
+    lowest = np.iinfo(np.int64).min + np.arange(3)  # These keys sort the Paulis to the front.
+    for key, digit in zip(lowest, digits, strict=True):
+        keys[keys == _GRID * digit] = key
+    _, first, place = np.unique(np.r_[lowest, keys], return_index=True, return_inverse=True)
     others = first[3:] - 3
     # Built from one column, a basis is unitary even if it was printed with few digits.
     zero = bases[others, :, is_opposite[others].astype(int)]

@@ -28,6 +28,8 @@ class Conventions:
     outcome_zero: int | None = None
     bases: Any = None
     shots: Any = None
+    calibration: Any = None
+    measurement_indices: Any = None
     state: str | int | None = None
     condition: str | None = None
 
@@ -41,10 +43,16 @@ class Conventions:
     def allow(self, kind: str, *options: str) -> None:
         """Refuse every option but `options`, since this `kind` of data would ignore it."""
         for field in fields(self)[1:]:
-            if field.name not in options and getattr(self, field.name) is not None:
+            value = getattr(self, field.name)
+            is_default = (
+                value is None or value is False or (isinstance(value, str) and value == "little")
+            )
+            if field.name not in options and not is_default:
+                remedy = "Leave it out"
+                if field.name.endswith("order"):
+                    remedy = "Its format says which is qubit 0. To reorder them, use qubits="
                 raise InputError(
-                    f"{field.name}= does not apply to {self.name}, which holds {kind}. Leave it "
-                    "out."
+                    f"{field.name}= does not apply to {self.name}, which holds {kind}. {remedy}."
                 )
 
     def choose(self, names: list[str], kind: str) -> str:
@@ -67,5 +75,5 @@ class Conventions:
             raise InputError(
                 f"{self.name} is too large, with {records:,} records of {num_qubits:,} qubits. "
                 f"The limits are {MAX_QUBITS:,} qubits, {MAX_RECORDS:,} records and "
-                f"{MAX_BITS:,} bits in all. Keep fewer qubits, or add up equal outcomes."
+                f"{MAX_BITS:,} bits in all. Save fewer qubits, or add up equal outcomes."
             )

@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal
 
-from ...errors import spell_checked
+from ...errors import InputError, spell_checked
 from ..records import CountedState
 from ..source import qubit_indices
 from .conventions import Conventions
-from .files import load, located
+from .files import is_run_folder, located
 from .formats import read_counts
+
+# A qubit that is misread more often than this carries next to no signal.
+_MAX_FLIP = 0.45
 
 
 @spell_checked
@@ -24,7 +27,7 @@ class Counts:
     Args:
         data: A dict such as `{"XZ": {"01": 12}}`, a pandas frame, the results of
             qiskit-experiments, PennyLane, povm-toolbox or RandomMeas.jl, or the path of a file
-            or of a pilot's run folder.
+            or of a pilot's run folder. A list of files or of results is pooled.
         qubits: The qubits to keep, least significant first. All of them by default.
         order: "big" if qubit 0 is leftmost in the labels and outcomes of a dict or a table.
         basis_order: The same for the labels alone, where they run the other way than outcomes.
@@ -37,8 +40,11 @@ class Counts:
         calibration: What was read after preparing basis states, as in
             `{"00": {"00": 980, "01": 20}, "11": {...}}`, or a JSON file of it. False ignores a
             calibration that the data holds.
-        state: Which state is meant, where the data holds several. In a run folder it is "rho"
-            or "sigma". A path can say it too, as in "folder:sigma".
+        measurement_indices: Those of a mitigated experiment of qiskit-experiments. Its saved data
+            does not say which of the calibrated qubits were measured.
+        state: Which state is meant, where the data holds several. A path can say it too, as in
+            "folder:sigma". A run folder otherwise gives the state, "rho" or "sigma", in whose
+            place it stands.
         condition: For conditional tomography, the value of the conditional bits to keep, such as
             "1", or "any" to keep all shots.
 
@@ -61,46 +67,72 @@ class Counts:
     bases: Any = None
     shots: int | Mapping[str, int] | None = None
     calibration: Any = None
+    measurement_indices: Sequence[int] | None = None
     state: str | int | None = None
     condition: str | None = None
-    _counted: CountedState | None = field(init=False, default=None)
+    _states: dict[str, CountedState] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
-        data, conventions = self.data, self._conventions()
-        if isinstance(data, str | os.PathLike):
-            data = load(located(data)[0])
-        object.__setattr__(self, "_counted", self._selected(read_counts(data, conventions)))
+        options = {each.name: getattr(self, each.name) for each in fields(Conventions)[1:]}
+        conventions = Conventions("The data of Counts", **options)
+        is_path = isinstance(self.data, str | os.PathLike)
+        if is_path and is_run_folder(located(self.data)[0]):
+            states = _read_run_folder(self.data, conventions)
+        else:
+            states = {"rho": read_counts(self.data, conventions)}
+        name = os.fsdecode(self.data) if is_path else conventions.name
+        for side, counted in states.items():
+            parts, qubits = counted.parts, list(range(counted.num_qubits))
+            if self.qubits is not None:
+                qubits = qubit_indices(self.qubits, counted.num_qubits, "qubits", name)
+                parts = tuple(part.keep(qubits) for part in parts)
+            for flips in (part.flips for part in parts if part.flips is not None):
+                if flips.max() > _MAX_FLIP:
+                    raise InputError(
+                        f"{name} has a calibration in which qubit {qubits[flips.argmax() // 2]} "
+                        f"is misread in {flips.max():.0%} of its shots, too many to correct. "
+                        "Leave it out with qubits=, or give calibration=False."
+                    )
+            self._states[side] = replace(counted, parts=parts)
 
     def __repr__(self) -> str:
-        assert self._counted is not None
-        parts, width = self._counted.parts, self._counted.num_qubits
-        settings = sum(len(part.settings) for part in parts)
-        return (
-            f"<Counts: {sum(part.shots for part in parts):,} shots of {width} "
-            f"qubit{'s' * (width > 1)} in {settings:,} setting{'s' * (settings > 1)}>"
-        )
+        described = []
+        for side, counted in self._states.items():
+            shots, width = sum(part.shots for part in counted.parts), counted.num_qubits
+            settings = max(len(part.settings) for part in counted.parts)
+            described.append(
+                f"{shots:,} shots of {width} qubit{'s' * (width > 1)} in {settings:,} "
+                f"setting{'s' * (settings > 1)}{f' for {side}' * (len(self._states) > 1)}"
+            )
+        return f"<Counts: {', and '.join(described)}>"
 
     def checked(self, name: str = "rho") -> CountedState:
         """Return the shots in the form that the methods use.
 
         Args:
-            name: The argument that the counts stand for.
+            name: The argument that the counts stand for, which chooses among a run's two states.
 
         Returns:
             The records of the qubits that are kept.
         """
-        assert self._counted is not None
-        return self._counted
+        return self._states.get(name) or next(iter(self._states.values()))
 
-    def _conventions(self) -> Conventions:
-        options = {each.name: getattr(self, each.name) for each in fields(Conventions)[1:]}
-        if not isinstance(self.data, str | os.PathLike):
-            return Conventions("The data of Counts", **options)
-        path, state = located(self.data)
-        return Conventions(str(path), **options | ({} if state is None else {"state": state}))
 
-    def _selected(self, counted: CountedState) -> CountedState:
-        if self.qubits is None:
-            return counted
-        qubits = qubit_indices(self.qubits, counted.num_qubits, "qubits", self._conventions().name)
-        return replace(counted, parts=tuple(part.keep(qubits) for part in counted.parts))
+def _read_run_folder(
+    path: str | os.PathLike[str], conventions: Conventions
+) -> dict[str, CountedState]:
+    # Only the execution layer knows how a run is stored, and it imports this package.
+    from ...execution.run_folder.measurements import pauli_records
+
+    folder, state = located(path)
+    conventions = replace(conventions, name=str(folder), state=state or conventions.state)
+    conventions.allow("a run", "state")
+    sides = dict(sorted(pauli_records(folder).items()))
+    if conventions.state is not None:
+        chosen = conventions.choose(list(sides), "states")
+        sides = {side: parts for side, parts in sides.items() if side == chosen}
+    raw = {"flips": None, "trials": None} if conventions.calibration is False else {}
+    return {
+        side: CountedState(tuple(replace(part, **raw) for part in parts))
+        for side, parts in sides.items()
+    }

@@ -1,12 +1,11 @@
 """Files of counts: telling them from files of states, and loading them. Nothing is unpickled."""
 
 import io
-import json
 import math
 import os
 import re
 import zipfile
-from collections import Counter
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +15,17 @@ from numpy.lib import format as npy
 from ...errors import InputError
 from ...files import MB, decoded, read_bytes
 from ..readers.failures import parsing
+from ..readers.literals import read_literal
+from .huang import is_huang
 from .tables import find_table
 
 MAX_TEXT_BYTES = 500 * MB
 MAX_UNPACKED_BYTES = 1000 * MB
 _HEAD = 2**16
-_HUANG = re.compile(r"\s*(?:.*\n){0,5}?\s*\d+\s*\n\s*(?:[XYZ][ \t]+[-+]?\d\s*)+$", re.I | re.M)
 _JSON_COUNTS = re.compile(
-    r"""["'](?:m_idx|composite_metadata|recipes|outcome|bitstring)["']\s*:"""
+    r"""["'](?:m_idx|composite_metadata|recipes|measurement_results|outcome|bitstring)["']\s*:"""
     r"""|["'](?:[XYZI]+|counts)["']\s*:\s*[{\[]\s*["'](?:[01 +-]+|0x\w+|counts)["']"""
-    r"""|\[\s*["'][XYZI]+["']\s*,\s*[{"']""",
+    r"""|["'][XYZ]{2,}["']\s*:\s*[{\[]|[\[(]\s*["'][XYZI]+["']\s*,\s*[{"']""",
     re.IGNORECASE,
 )
 _JSON_MATRIX = re.compile(r'\[\s*(?:\[\s*-?\d|"?\(?-?\d*\.\d)')
@@ -45,7 +45,7 @@ def is_run_folder(path: Path) -> bool:
     return os.path.isfile(path / "run.json")
 
 
-def holds_counts(path: str | os.PathLike[str]) -> bool:
+def file_holds_counts(path: str | os.PathLike[str]) -> bool:
     """Tell from its first bytes whether a file holds counts, and not a matrix or a circuit.
 
     Args:
@@ -61,14 +61,17 @@ def holds_counts(path: str | os.PathLike[str]) -> bool:
         with path.open("rb") as file:
             head = file.read(_HEAD)
             if head.startswith(b"PK\x03\x04"):
-                names = {Path(member).stem for member in zipfile.ZipFile(file).namelist()}
-                return name is None and bool(names & {"recipes", "measurement_results"})
+                archive = zipfile.ZipFile(file)
+                names = {Path(member).stem for member in archive.namelist()}
+                if names != {"arr_0"}:
+                    return name is None and bool(names & {"recipes", "measurement_results"})
+                head = archive.open(archive.namelist()[0]).read(200)
         if head.startswith(b"\x93NUMPY"):
             return bool(re.search(rb"'[<>|][iu]\d'.*'shape': \(2, \d+, \d+\)", head[:200]))
         if len(head) == _HEAD and b"\0" not in head:  # Cut no character in two.
             head = head.rstrip(bytes(range(128, 256)))
         text = decoded(head, path)
-    except (OSError, ValueError, zipfile.BadZipFile, NotImplementedError):
+    except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
         return False
     if not is_json(text):
         return is_huang(text) or _holds_table(text)
@@ -76,7 +79,9 @@ def holds_counts(path: str | os.PathLike[str]) -> bool:
         text = text.partition(f'"{name}"')[2][:200]
     found = _JSON_COUNTS.search(text)
     # A matrix may be stored beside the counts that it was fitted to.
-    return bool(found) and (bool(re.search("m_idx|recipes", text)) or not _JSON_MATRIX.search(text))
+    return bool(found) and (
+        bool(re.search("m_idx|recipes|measurement_", text)) or not _JSON_MATRIX.search(text)
+    )
 
 
 def _holds_table(text: str) -> bool:
@@ -91,12 +96,7 @@ def _holds_table(text: str) -> bool:
 
 def is_json(text: str) -> bool:
     """Tell whether a text begins as a dict does, or as a list of dicts or of labelled rows."""
-    return bool(re.match(r"""\s*(?:\{\s*["'}]|\[\s*(?:\{|\[\s*["']))""", text))
-
-
-def is_huang(text: str) -> bool:
-    """Tell whether a text has the number of qubits on a line, and then shots as "Z 1 X -1"."""
-    return bool(_HUANG.match(text[:_HEAD].rpartition("\n")[0] if len(text) >= _HEAD else text))
+    return bool(re.match(r"""\s*(?:\{\s*["'}(]|\[\s*(?:\{|[\[(]\s*["']))""", text))
 
 
 def load(path: Path) -> Any:
@@ -127,16 +127,7 @@ def load(path: Path) -> Any:
     del content
     if not (is_json(text) or path.suffix.lower() == ".json"):
         return text
-    with parsing(path, "JSON"):
-        return json.loads(text, object_pairs_hook=_without_repeats)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entries = dict(pairs)
-    if len(entries) < len(pairs):
-        twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise ValueError(f"the key {twice!r} stands twice in one object, so counts would be lost")
-    return entries
+    return read_literal(text, path)
 
 
 def _load_archive(archive: zipfile.ZipFile, path: Path) -> Any:

@@ -1,23 +1,19 @@
 """Counts whose settings and outcomes are strings, as in dicts and tables."""
 
-import re
 import reprlib
-from collections.abc import Callable, Sequence
-from numbers import Integral
-from typing import Any
 
 import numpy as np
+from scipy.special import chdtri, xlogy
 
 from ...errors import InputError
-from ..records import CountedState, distinct_rows
+from ..records import CountedState, Records, distinct_rows
 from .amounts import Columns, as_repeats
 from .bases import PAULIS, as_records, named_bases
 from .conventions import Conventions
+from .outcomes import UNKNOWN, as_bits, coded, plain_label
 
-_UNKNOWN = 255
-_BIT_OF = bytes({48: 0, 49: 1, 43: 0, 45: 1}.get(code, _UNKNOWN) for code in range(256))
-# What stands between registers and letters, around kets, and what keeps a spreadsheet's cell text.
-_DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]⊗]""")
+# So many records are enough to see in which direction the labels run.
+_SAMPLE = 10**5
 
 
 def read_columns(columns: Columns, conventions: Conventions) -> CountedState:
@@ -28,12 +24,12 @@ def read_columns(columns: Columns, conventions: Conventions) -> CountedState:
         conventions: The user's options.
 
     Returns:
-        The counts, with a warning if probabilities had to be rounded.
+        The counts, with a warning if probabilities had to be rounded or the labels seem reversed.
 
     Raises:
         InputError: If a label, an outcome or a count is not understood.
     """
-    options = ("order", "basis_order", "outcome_zero", "bases", "shots")
+    options = ("order", "basis_order", "outcome_zero", "bases", "shots", "calibration")
     conventions.allow("the counts of one state under labels", *options)
     bases = named_bases(conventions.bases, PAULIS)
     settings, setting = distinct_rows(_letters(columns, list(bases), conventions))
@@ -46,30 +42,32 @@ def read_columns(columns: Columns, conventions: Conventions) -> CountedState:
     if conventions.outcome_zero:
         bits = 1 - bits
     matrices = np.array(list(bases.values()))
-    records = as_records(conventions.name, matrices, settings, setting, bits, repeats)
+    records = as_records(conventions, matrices, settings, setting, bits, repeats)
+    if conventions.basis_order is None and _seem_reversed(records):
+        other = "little" if conventions.order == "big" else "big"
+        warnings += (
+            f"The labels in {conventions.name} seem to run the other way than the outcomes: each "
+            "qubit's result follows the letter at the opposite end. If so, the value is wrong. "
+            f'Give basis_order="{other}" if it is the labels that are reversed.',
+        )
     return CountedState((records,), warnings)
-
-
-def plain_label(label: Any) -> str:
-    """Return the letters of a setting that is a string, a `Pauli` or a tuple of letters."""
-    return _DECORATION.sub("", "".join(map(str, label)) if isinstance(label, tuple) else str(label))
 
 
 def _letters(columns: Columns, names: list[str], conventions: Conventions) -> np.ndarray:
     """Return each label as places in `names`, from left to right."""
     if long := [name for name in names if len(name) != 1 or not name.isascii()]:
         raise InputError(f"bases must be named by single letters or digits, not {long[0]!r}.")
-    lookup = bytearray([_UNKNOWN]) * 256
+    lookup = bytearray([UNKNOWN]) * 256
     for spelled in (str.swapcase, str):
         for index, name in enumerate(names):
             lookup[ord(spelled(name))] = index
     labels = columns.labels
     width = len(plain_label(labels[0])) if len(labels) else 0
     conventions.check_size(len(labels), width)
-    if (codes := _coded(labels, width, lookup)) is not None:
+    if (codes := coded(labels, width, lookup)) is not None:
         return codes
     plain = [plain_label(label) for label in labels]
-    if (codes := _coded(plain, width, lookup)) is not None:
+    if (codes := coded(plain, width, lookup)) is not None:
         return codes
     known = {*names, *map(str.swapcase, names)}
     at = next(at for at, label in enumerate(plain) if len(label) != width or set(label) - known)
@@ -86,54 +84,21 @@ def _letters(columns: Columns, names: list[str], conventions: Conventions) -> np
     raise InputError(f"{start} has {strange[0]!r}, which names no basis. {remedy}.")
 
 
-def _coded(texts: Sequence[Any], width: int, lookup: bytes | bytearray) -> np.ndarray | None:
-    """Translate strings of one length into rows of codes. None if any of them does not fit."""
-    try:
-        if set(map(len, texts)) != {width}:
-            return None
-        codes = np.frombuffer("".join(texts).encode("ascii").translate(lookup), np.uint8)
-    except (TypeError, UnicodeEncodeError):
-        return None
-    return None if codes.max() == _UNKNOWN else codes.reshape(-1, width)
+def _seem_reversed(records: Records) -> bool:
+    """Tell whether outcomes depend on the mirrored qubit's basis, and not on their own.
 
-
-def as_bits(outcomes: Sequence[Any], width: int, place: Callable[[int], str]) -> np.ndarray:
-    """Read outcomes, restoring the leading zeros that a spreadsheet removed.
-
-    Args:
-        outcomes: Strings of 0 and 1 or of + and -, Qiskit's "0x3", or Qiskit's integers.
-        width: The number of bits in each.
-        place: Names an outcome in an error.
-
-    Returns:
-        The bits as they are written, from left to right, of shape (outcomes, width).
-
-    Raises:
-        InputError: If an outcome is not understood.
+    No qubit's statistics can depend on how another is measured. These are two G-tests of that.
     """
-    if (bits := _coded(outcomes, width, _BIT_OF)) is not None:
-        return bits
-    # pandas reads the outcomes 10 and 11 as integers, where Qiskit's own would be 2 and 3.
-    are_numbers = all(isinstance(each, Integral) and 0 <= int(each) < 2**width for each in outcomes)
-    if are_numbers and any(str(outcome).strip("01") for outcome in outcomes):
-        outcomes = [f"{outcome:b}" for outcome in outcomes]
-    plain = []
-    for at, outcome in enumerate(outcomes):
-        text = str(outcome)
-        if not text.isdigit():
-            # "1,0" is a number with a decimal comma, unless it is the two bits wanted.
-            if text.count(",") != width - 1 or "." in text:
-                text = re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-            text = _DECORATION.sub("", text)
-            if re.fullmatch(r"0x[\da-fA-F]+|0b[01]+", text):
-                text = f"{int(text, 0):b}"
-        is_bits = text and not text.strip("01") and len(text) <= width
-        if not is_bits and (text.strip("+-") or len(text) != width):
-            remedy = f"Write one digit, 0 or 1, for each of the setting's {width} qubits"
-            if re.fullmatch(r"[\d.]+[eE]\+?\d+", text):
-                remedy = "It was turned into a number and has lost digits. Keep outcomes as text"
-            raise InputError(f"{place(at)}: {reprlib.repr(outcome)} is no outcome. {remedy}.")
-        plain.append(text.rjust(width, "0"))
-    bits = _coded(plain, width, _BIT_OF)
-    assert bits is not None
-    return bits
+    step, count = 1 + len(records.bits) // _SAMPLE, len(records.bases)
+    letters, bits = records.settings[records.setting[::step]].astype(int), records.bits[::step]
+    cells = 2 * (count * letters + letters[:, ::-1]) + bits
+    tallies = [np.bincount(column, records.repeats[::step], 2 * count**2) for column in cells.T]
+    table = np.reshape(tallies, (-1, count, count, 2))
+
+    def log_likelihood(table: np.ndarray) -> float:
+        totals = table.sum(axis=-1)
+        return xlogy(table, table).sum() - xlogy(totals, totals).sum()
+
+    as_read, mirrored = (2 * (log_likelihood(table) - log_likelihood(table.sum(x))) for x in (2, 1))
+    freedom = max(table.any(axis=3).sum() - table.any(axis=(2, 3)).sum(), 1)
+    return as_read > chdtri(freedom, 1e-9) and mirrored < max(chdtri(freedom, 1e-3), as_read / 20)

@@ -1,9 +1,11 @@
 """Counts in dicts and lists, as Python programs build them and JSON stores them."""
 
+import re
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,30 @@ from ...errors import InputError
 from ..records import CountedState
 from .amounts import Columns
 from .conventions import Conventions
-from .labelled import plain_label, read_columns
-from .tables import read_cells
+from .labelled import read_columns
+from .outcomes import plain_label
+from .tables import is_label, read_cells
 
 _CONTAINERS = ("counts", "data", "results", "measurements", "probabilities")
+_MAX_STATES = 1000
+_NOTES = ("shots", "metadata", "calibration")
+
+
+def has_counts(data: Any) -> bool:
+    """Tell whether a dict or a list begins with a setting and its counts, or with a table's row."""
+    if isinstance(data, list | tuple) and data:
+        row = data[0]
+        if isinstance(row, list | tuple):
+            return len(row) > 1 and isinstance(row[0], str) and is_label(row[0])
+        return isinstance(row, Mapping) and has_counts(row)
+    if not isinstance(data, Mapping) or not data:
+        return False
+    key, value = next(iter(data.items()))
+    if is_label(key[0] if isinstance(key, tuple) and key else key):
+        return isinstance(key, tuple) or not np.isscalar(value)
+    return "outcome" in data or any(
+        key in ("counts", "probabilities") or has_counts(data[key]) for key in islice(data, 20)
+    )
 
 
 def read_mapping(data: Mapping[Any, Any], conventions: Conventions) -> CountedState:
@@ -36,18 +58,47 @@ def read_mapping(data: Mapping[Any, Any], conventions: Conventions) -> CountedSt
     key, value = next(iter(data.items()))
     if isinstance(key, tuple) and np.isscalar(value):
         return read_list([(*key, value) for key, value in data.items()], conventions)
+    if isinstance(data.get("columns"), list) and isinstance(data.get("data"), list):
+        rows = [row if isinstance(row, list) else [] for row in data["data"]]
+        return read_list(
+            [dict(zip(map(str, data["columns"]), row, strict=False)) for row in rows], conventions
+        )
     if "basis" in data and "outcome" in data:
-        columns = [list(cells) if np.ndim(cells) == 1 else None for cells in data.values()]
+        # pandas keeps a column as a dict from its index.
+        listed = (list(x.values()) if isinstance(x, Mapping) else x for x in data.values())
+        columns = [
+            list(x) if isinstance(x, Iterable) and not np.isscalar(x) else None for x in listed
+        ]
         if None in columns or len({len(cells or ()) for cells in columns}) > 1:
             raise InputError(f"The columns of {name} must be lists of one length.")
         filled = [cells or [] for cells in columns]
         return read_cells(list(map(str, data)), filled, lambda at: f"{name}, row {at}", conventions)
-    shots = data.get("shots")
-    inner = next((data[key] for key in _CONTAINERS if isinstance(data.get(key), Mapping)), data)
-    entries = (
-        (key, value, shots) for key, value in inner.items() if key not in ("shots", "metadata")
+    if conventions.calibration is None and "calibration" in data:
+        conventions = replace(conventions, calibration=data["calibration"])
+    named = [key for key in islice(data, _MAX_STATES) if not is_label(key) and key not in _NOTES]
+    states = [key for key in named if _holds_settings(data[key])]
+    container = next((key for key in _CONTAINERS if isinstance(data.get(key), Mapping)), None)
+    if container is None and not states:
+        entries = ((k, value, data.get("shots")) for k, value in data.items() if k not in _NOTES)
+        return read_columns(_unfolded(entries, name), conventions)
+    notes = [*data, *data["metadata"]] if isinstance(data.get("metadata"), Mapping) else data
+    for note in notes:
+        if re.search("(?i)order|endian", str(note)) and conventions.order is None:
+            raise InputError(
+                f'{name} has a note {note!r}. Give order="little" if qubit 0 is rightmost in its '
+                'labels and outcomes, and order="big" if it is leftmost.'
+            )
+    if container is None:
+        container = states[
+            [*map(str, states)].index(conventions.choose([*map(str, states)], "states"))
+        ]
+        conventions = replace(conventions, state=None)
+    inner = data[container]
+    if not isinstance(inner, Mapping):
+        return read_list(inner, conventions)
+    return read_mapping(
+        {"shots": data.get("shots"), **inner} if "shots" in data else inner, conventions
     )
-    return read_columns(_unfolded(entries, name), conventions)
 
 
 def read_list(data: list[Any] | tuple[Any, ...], conventions: Conventions) -> CountedState:
@@ -90,6 +141,12 @@ def read_list(data: list[Any] | tuple[Any, ...], conventions: Conventions) -> Co
         f"{name} is a list that does not say in which bases it was measured: "
         f'{reprlib.repr(data)}. Give a dict such as {{"XZ": {{"01": 12}}}}.'
     )
+
+
+def _holds_settings(data: Any) -> bool:
+    """Tell a whole state's counts from one setting's, though either may stand under "counts"."""
+    counts = data.get("counts") if isinstance(data, Mapping) else None
+    return has_counts(counts if isinstance(counts, Mapping) else data)
 
 
 def _unfolded(entries: Iterable[tuple[Any, Any, Any]], name: str) -> Columns:

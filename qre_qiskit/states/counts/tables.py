@@ -12,7 +12,8 @@ from ...errors import InputError
 from ..records import CountedState
 from .amounts import Columns
 from .conventions import MAX_RECORDS, Conventions
-from .labelled import plain_label, read_columns
+from .labelled import read_columns
+from .outcomes import plain_label
 
 # A column's name is matched word by word, and the first role that fits is taken.
 _ROLES = {
@@ -28,6 +29,8 @@ _PAULI_LABEL = re.compile(r"[XYZI]*[XYZ][XYZI]*", re.IGNORECASE)
 _BIT_STRING = re.compile(r"[01]+(?:\.0)?|[+-]+|0x[\da-f]+")
 _TOTALS = ("total", "totals", "sum", "all")
 _TITLE_LINES = 50
+# A spreadsheet's errors, such as #REF!, are no comments.
+COMMENT = re.compile(r"(?:^|\s)#(?![A-Z/0]+[!?]|N/A).*")
 
 
 class Layout(NamedTuple):
@@ -46,12 +49,18 @@ def find_table(text: str) -> Layout | None:
         for separator in ";\t,| ":
             cells = _cells(lines[at], separator)
             below = [] if following is None else _cells(lines[following], separator)
-            labels = [place for place, cell in enumerate(cells) if _is_label(cell)]
+            labels = [place for place, cell in enumerate(cells) if is_label(cell)]
             if labels and len(cells) - labels[0] > 1 and _is_bits(cells[labels[0] + 1]):
                 if separator == " " and "," in lines[at]:
                     continue
                 names = ["index"] * labels[0] + ["basis", "outcome", "count"]
-                return Layout(at, separator, (names + ["?"] * len(cells))[: len(cells)])
+                start = at
+                for above in reversed(filled[: filled.index(at)]):
+                    row = _cells(lines[above], separator)
+                    if len(row) != len(cells) or not _is_bits(row[labels[0] + 1]):
+                        break
+                    start = above  # It is no title, but a row with a slip in its label.
+                return Layout(start, separator, (names + ["?"] * len(cells))[: len(cells)])
             is_long = {"basis", "outcome"} <= set(_roles(cells)) and len(below) > 1
             if is_long or _wide_axis(cells, below) is not None:
                 # A printed frame has nothing above its index.
@@ -100,9 +109,25 @@ def read_text_table(text: str, conventions: Conventions) -> CountedState:
     return read_cells(header, columns, lambda at: f"{name}, line {numbers[at]}", conventions)
 
 
+def is_counts_frame(frame: Any) -> bool:
+    """Tell whether a pandas frame or series has settings and outcomes."""
+    header, columns = _frame_cells(frame.iloc[:1])
+    if not len(frame):
+        return False
+    if frame.ndim == 1:
+        return is_label(str(columns[0][0])) and frame.index.nlevels == 2
+    first_row = [str(column[0]) for column in columns]
+    return {"basis", "outcome"} <= set(_roles(header)) or _wide_axis(header, first_row) is not None
+
+
 def read_frame(frame: Any, conventions: Conventions) -> CountedState:
     """Read a pandas frame or series, whose index may hold the settings or the outcomes."""
     conventions.check_size(len(frame), 1)
+    header, columns = _frame_cells(frame)
+    return read_cells(header, columns, lambda at: f"{conventions.name}, row {at}", conventions)
+
+
+def _frame_cells(frame: Any) -> tuple[list[str], list[list[Any]]]:
     if frame.ndim == 1:
         frame = frame.to_frame("count" if frame.name is None else frame.name)
     header, columns = [], []
@@ -113,7 +138,7 @@ def read_frame(frame: Any, conventions: Conventions) -> CountedState:
     for name, column in frame.items():
         header.append(str(name))
         columns.append(column.astype(object).where(column.notna(), "").tolist())
-    return read_cells(header, columns, lambda at: f"{conventions.name}, row {at}", conventions)
+    return header, columns
 
 
 def read_cells(
@@ -137,7 +162,7 @@ def read_cells(
         InputError: If the columns cannot be told apart, or a cell is not understood.
     """
     name, roles = conventions.name, _roles(header)
-    conventions.check_size(len(columns[0]), 1)
+    conventions.check_size(len(columns[0]) if columns else 0, 1)
     if not {"basis", "outcome"} <= set(roles):
         return read_columns(_from_wide(header, columns, place, name), conventions)
     for role in ("basis", "outcome", "count"):
@@ -194,7 +219,7 @@ def _from_wide(
             f"{name} has the columns {header!r:.200}, but needs basis, outcome and count, or a "
             "row for each setting and a column for each outcome."
         )
-    has_settings_down = _is_label(first_row[axis])
+    has_settings_down = is_label(first_row[axis])
     roles = _roles(header)
     shots = columns[roles.index("shots")] if "shots" in roles and has_settings_down else None
     cells = [
@@ -215,7 +240,7 @@ def _from_wide(
 def _wide_axis(header: list[str], row: list[str]) -> int | None:
     """Return the column that names the rows, if this is the header of a wide table."""
     titles = [title for title, role in zip(header, _roles(header), strict=True) if role is None]
-    for across, down in ((_is_bits, _is_label), (_is_label, _is_bits)):
+    for across, down in ((_is_bits, is_label), (is_label, _is_bits)):
         start = next((at for at, title in enumerate(header) if across(title)), None)
         if start is not None and sum(map(across, titles)) >= max(2, len(titles) - 1):
             axis = max(start - 1, 0)
@@ -238,7 +263,8 @@ def _roles(header: list[str]) -> list[str | None]:
     return roles
 
 
-def _is_label(cell: str) -> bool:
+def is_label(cell: Any) -> bool:
+    """Tell whether a cell or a key names a Pauli setting."""
     return bool(_PAULI_LABEL.fullmatch(plain_label(cell)))
 
 
@@ -246,14 +272,18 @@ def _is_bits(cell: str) -> bool:
     return bool(_BIT_STRING.fullmatch(plain_label(cell)))
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Yield the lines without a second copy of the whole text."""
-    start = 0
+def blocks(text: str, start: int = 0) -> Iterator[str]:
+    """Yield whole lines, about a megabyte at a time, so that the text is never copied whole."""
     while start < len(text):
         end = text.find("\n", start + 2**20)
         end = len(text) if end < 0 else end
-        yield from text[start:end].split("\n")
+        yield text[start:end]
         start = end + 1
+
+
+def _lines(text: str) -> Iterator[str]:
+    for block in blocks(text):
+        yield from block.split("\n")
 
 
 def _is_blank(line: str) -> bool:
@@ -263,7 +293,7 @@ def _is_blank(line: str) -> bool:
 
 def _cells(line: str, separator: str) -> list[str]:
     if "#" in line:
-        line = re.sub(r"\s#(?![A-Z/0]+[!?]|N/A).*", "", line)
+        line = COMMENT.sub("", line)
     if separator == "|":
         line = line.strip().removeprefix("|")
     if '"' in line and len(line) < csv.field_size_limit():
