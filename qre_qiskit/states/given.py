@@ -175,7 +175,7 @@ def as_state(state: AnyState, name: str = "state", *, shared_qubits: bool = Fals
             f"{name} is a State around {type(given).__name__}. Write Known(State(...)), "
             "Gibbs(..., order=...) or Counts(..., qubits=...) instead."
         )
-    if isinstance(given, str | os.PathLike) and holds_counts(given):
+    if holds_counts(given):
         order = "big" if state.order == "big" else None
         return Counts(given, state.qubits, order=order).checked(name)
     if isinstance(given, str | os.PathLike):

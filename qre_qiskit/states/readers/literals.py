@@ -12,6 +12,7 @@ from ...files import MB
 
 # Python's parser takes about a hundred times a text's size in memory.
 _MAX_PRINTED = 2 * MB
+_REMEDY = "Look for a missing comma, bracket or quote, and save the file as UTF-8"
 _WRAPPER = re.compile(r"\b(?:np\.(?:float|complex|u?int|str_)\d*|Counter)\(")
 
 
@@ -50,7 +51,7 @@ def read_literal(text: str, path: Path) -> Any:
     except json.JSONDecodeError as error:
         near = error.doc[max(error.pos - 20, 0) : error.pos + 20]
         line = error.lineno + text.count("\n", 0, text.find(error.doc))
-        problem = f" on line {line}, near {near!r}: {error.msg}"
+        problem = f" on line {line}, near {near!r}. {_REMEDY}"
     except InputError:
         raise
     except (RecursionError, ValueError):
