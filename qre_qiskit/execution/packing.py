@@ -7,13 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives.containers import BitArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from ..circuits.probe import REGISTER
-from ..errors import InputError, RunStopped
-from . import tallies
-from .backends.base import Answer, Task
+from ..errors import InputError
+from .backends.base import Task
 
 _MAX_JOBS = 10**6
 # Generous sizes of what is sent: a number in base 64, a gate, and a circuit's qubit.
@@ -65,8 +62,10 @@ class Packing:
     if one job cannot hold a little of each are the jobs filled in order.
 
     Attributes:
+        tasks: The batch.
         shots: In every row of every job.
         repeats: How many rows make up a unit of shots.
+        twirls: Whether its rows are twirled.
         randomisations: How many twirls a row's shots are divided among.
         jobs: The PUBs of each: a task's number, and a range of its repeated rows.
     """
@@ -88,7 +87,8 @@ class Packing:
         Raises:
             InputError: If a circuit is too large for a job, or the jobs would be too many.
         """
-        self._tasks, self._circuits, self._limits = tasks, circuits, limits
+        self.tasks, self._circuits, self._limits = tasks, circuits, limits
+        self.twirls = limits.twirl is not None
         self._shares = [int(task.shares.sum()) for task in tasks]
         self.jobs: list[list[tuple[int, range]]] = []
         if layout is not None:
@@ -97,16 +97,7 @@ class Packing:
             for job, task, *rows in layout[1].tolist():
                 self.jobs[job].append((task, range(*rows)))
             return
-        self._for_pub, self._for_twirl = np.zeros((2, len(tasks), 5))
-        for number, circuit in enumerate(circuits):
-            gates = Counter(qubit for step in circuit.data for qubit in step.qubits)
-            size = _BYTES_PER_GATE * len(circuit) + _BYTES_PER_QUBIT * circuit.num_qubits
-            work = _INSTRUCTIONS_PER_ROW + _INSTRUCTIONS_PER_GATE * max(gates.values())
-            values = _BYTES_PER_VALUE * max(circuit.num_parameters, 1)
-            self._for_pub[number], self._for_twirl[number] = (
-                (0, 0, 1, size, 0),
-                (0, 1, 0, values, work),
-            )
+        self._for_pub, self._for_row = np.array([*map(_costs, circuits)], float).swapaxes(0, 1)
         slowest = 0 if version_1 else max(map(limits.shot_seconds, circuits))
         most = min(limits.executions, limits.seconds / slowest if slowest else math.inf)
         if most < 1:
@@ -141,84 +132,31 @@ class Packing:
             np.array(pubs),
         ]
 
-    def pubs(self, job: int) -> list[SamplerPub]:
-        """Return a job's PUBs."""
+    def pieces(self, job: int) -> list[tuple[int, np.ndarray]]:
+        """Return for each PUB of a job the number of its task, and which of its rows it runs."""
         return [
-            self._tasks[task].probe.pub(
-                self._circuits[task], self._tasks[task].rows[self._rows(task, rows)], self.shots
-            )
+            (task, np.searchsorted(self.tasks[task].shares.cumsum() * self.repeats, rows, "right"))
             for task, rows in self.jobs[job]
         ]
 
-    def counts(self, job: int, result: Sequence) -> list[np.ndarray]:
-        """Return the counts of each of a job's PUBs, and then the dispersion of them all."""
-        counts, dispersions = [], []
-        for (number, repeated), pub in zip(self.jobs[job], result, strict=True):
-            task, rows, read = self._tasks[number], self._rows(number, repeated), pub.data[REGISTER]
-            if not isinstance(read, BitArray) or read.size != len(rows):
-                raise RunStopped("The sampler's answer does not hold bits for each row asked.")
-            qubits = len(task.probe.measured)
-            packed = read.array.reshape(read.size, read.num_shots, -1)[..., ::-1]
-            bits = np.unpackbits(packed, axis=2, count=qubits, bitorder="little")
-            if task.per_shot:
-                counts.append(
-                    tallies.shot_list(rows.repeat(read.num_shots), bits.reshape(-1, qubits))
-                )
-            else:
-                counts.append(tallies.tabulate(bits))
-            if self._limits.twirl is None:
-                dispersions.append(1.0)
-            else:
-                each = read.num_shots // self.randomisations
-                blocks = bits[:, : each * self.randomisations].reshape(-1, each, qubits)
-                dispersions.append(tallies.dispersion(blocks, rows.repeat(self.randomisations)))
-        return [*counts, np.array(dispersions)]
-
-    def answer(self, counts: Iterator[list[np.ndarray]]) -> Answer:
-        """Add up the `counts` of every job, in order. Jobs with a calibration stay apart."""
-        tasks = self._tasks
-        calibrations = {number for number, task in enumerate(tasks) if task.calibrate is not None}
-        apart = len(self.jobs) > 1 and bool(calibrations)
-        apart = apart and all(calibrations <= {task for task, _ in job} for job in self.jobs)
-        totals: list = [
-            []
-            if t.per_shot
-            else np.zeros(
-                (len(self.jobs) if apart else 1, len(t.rows), 2 ** len(t.probe.measured)), int
-            )
-            for t in tasks
+    def pubs(self, job: int) -> list[SamplerPub]:
+        """Return a job's PUBs."""
+        tasks, circuits = self.tasks, self._circuits
+        return [
+            tasks[task].probe.pub(circuits[task], tasks[task].rows[rows], self.shots)
+            for task, rows in self.pieces(job)
         ]
-        excess = np.zeros(len(tasks))
-        for number, (job, kept) in enumerate(zip(self.jobs, counts, strict=True)):
-            # Version 1 kept no dispersions.
-            dispersions = kept[len(job)] if len(kept) > len(job) else np.ones(len(job))
-            for (task, rows), found, dispersion in zip(job, kept, dispersions, strict=False):
-                excess[task] += (dispersion - 1) * len(rows) / (self._shares[task] * self.repeats)
-                if tasks[task].per_shot:
-                    found["job"] = number * apart
-                    totals[task].append(found)
-                else:
-                    np.add.at(totals[task][number * apart], self._rows(task, rows), found)
-        joined = [
-            np.concatenate(found) if task.per_shot else found if apart else found[0]
-            for task, found in zip(tasks, totals, strict=True)
-        ]
-        return Answer(joined, len(self.jobs), (1 + excess).tolist())
-
-    def _rows(self, task: int, repeated: range) -> np.ndarray:
-        ends = np.cumsum(self._tasks[task].shares.astype(np.int64) * self.repeats)
-        return np.searchsorted(ends, repeated, "right")
 
     def _divide(self, repeats: int) -> np.ndarray:
         """Divide a unit of shots among rows, and return what a row of each task takes of a job."""
-        twirl, shots = self._limits.twirl, self._tasks[0].unit // repeats
+        twirl, shots = self._limits.twirl, self.tasks[0].unit // repeats
         self.repeats = repeats
         self.shots, self.randomisations = (shots, 1) if twirl is None else twirl(shots)
-        return self._for_twirl * (1, 1, 1, 1, self.randomisations) + (self.shots, 0, 0, 0, 0)
+        return self._for_row * (1, 1, 1, 1, self.randomisations) + (self.shots, 0, 0, 0, 0)
 
     def _deal(self, jobs: int) -> bool:
         """Deal the rows to as few jobs as will hold them, if some number of jobs will."""
-        tasks, limits, unit = self._tasks, self._limits, self._tasks[0].unit
+        tasks, limits, unit = self.tasks, self._limits, self.tasks[0].unit
         fewest = max(math.ceil(unit / limits.shots), 1)
         if limits.twirl is not None:
             twirls = min(_TWIRLS_PER_ROW, unit // _SHORTEST_TWIRL)
@@ -228,6 +166,7 @@ class Packing:
         for number, task in enumerate(tasks):
             groups[task.side if task.calibrate is None else number] += self._shares[number]
         while jobs <= min(_MAX_JOBS, unit * min(groups.values())):
+            # The repeats that make all jobs alike, nearly alike, or just not short of a group.
             alike = jobs * math.ceil(fewest / jobs)
             enough = max(fewest, math.ceil(jobs / min(groups.values())))
             finer = max(
@@ -278,3 +217,16 @@ class Packing:
                         "job. Use smaller states, or give them as shorter circuits."
                     )
         yield job
+
+
+def _costs(circuit: QuantumCircuit) -> tuple[list[int], list[int]]:
+    """Return what a PUB, and one of its rows, take of a job.
+
+    That is executions, rows, PUBs, payload and instructions. A row's shots are left out, and
+    its instructions are those of one twirl.
+    """
+    gates = Counter(qubit for step in circuit.data for qubit in step.qubits)
+    size = _BYTES_PER_GATE * len(circuit) + _BYTES_PER_QUBIT * circuit.num_qubits
+    work = _INSTRUCTIONS_PER_ROW + _INSTRUCTIONS_PER_GATE * max(gates.values())
+    values = _BYTES_PER_VALUE * max(circuit.num_parameters, 1)
+    return [0, 0, 1, size, 0], [0, 1, 0, values, work]

@@ -2,11 +2,12 @@
 
 import re
 from functools import reduce
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
@@ -15,8 +16,11 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import basis_probe, pauli_probe, pauli_rows
+from qre_qiskit.execution.opening import open_executor
+from qre_qiskit.execution.requests import Request
 from qre_qiskit.execution.transpile.gates import folded, lowered
 from qre_qiskit.methods.inference.statistics import Term, margin, mean, shot_variance, stderr
+from qre_qiskit.states import as_source
 from tests.execution.oracle import distributions, measure, simulator
 from tests.execution.runs import EXACT, PILOT, RHO, SIGMA, pilot
 from tests.helpers import random_state, table_pair
@@ -119,6 +123,31 @@ def test_heavy_gate_noise_is_reported_before_and_after(error, mitigation, said):
     options = PILOT | {"backend": simulator(cx=error), "mitigation": mitigation}
     for result in (qre.plan(RHO, SIGMA, **options), qre.relative_entropy(RHO, SIGMA, **options)):
         assert re.findall(r"add up to (\S+)", " ".join(result.warnings)) == [said] * bool(said)
+
+
+def test_the_measuring_gates_errors_are_told_apart_from_the_preparations():
+    def errors(backend):
+        sources, options = {"sigma": as_source(table_pair(2)[0])}, {"backend": backend, "shots": 9}
+        with open_executor(sources, options, int) as executor:
+            assert executor.noise_unknown == (executor.gate_errors("sigma", entangling) is None)
+            return [executor.gate_errors("sigma", each) for each in (pauli_probe(2), entangling)]
+
+    # Up to phases, a unitary on two qubits takes two CX, each with an average error of 3p/4.
+    entangling, noisy = basis_probe(random_unitary(4, 0).data, "witness"), simulator(cx=0.02)
+    for backend in (noisy, AerSampler.from_backend(noisy)):
+        assert errors(backend) == pytest.approx([0, 1 - 0.985**2])
+    assert errors("aer") == errors("matrix") == errors(AerSampler()) == [0, 0]
+    assert errors(Mock(BaseSamplerV2)) == [None, None]
+
+
+def test_ordinary_noise_in_the_preparation_is_no_cause_for_a_warning():
+    circuit = QuantumCircuit(3)
+    circuit.h(0)
+    circuit.cx([0, 1, 0], [1, 2, 1])
+    for error, warns in ((0.02, False), (0.05, True)):
+        with open_executor({"rho": as_source(circuit)}, {"backend": simulator(cx=error), "shots": 99}, int) as executor:
+            executor.measure([Request("rho", pauli_probe(3), pauli_rows(3), np.ones(27, int))], 99)
+            assert any("Gate errors" in each for each in executor.warnings) == warns
 
 
 def test_a_sampler_takes_gate_errors_from_its_device():

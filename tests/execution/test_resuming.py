@@ -2,20 +2,25 @@
 
 import itertools
 import os
+import shutil
 import signal
 import threading
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 from qiskit.primitives import StatevectorSampler
+from qiskit.providers import JobError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qre_qiskit as qre
 from qre_qiskit.execution.backends import sampler
 from tests.execution import victim
-from tests.execution.runs import PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot
+from tests.execution.runs import EXACT, PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot
 
 needs_signals = pytest.mark.skipif(os.name != "posix", reason="needs kill -9")
 
@@ -109,26 +114,66 @@ def test_the_folder_alone_is_enough_to_resume():
     assert qre.resume("run") == qre.petz_renyi(*arguments, **options)
 
 
+class Counting(StatevectorSampler):
+    def __init__(self, fails_at=None, error=KeyboardInterrupt):
+        super().__init__()
+        self.sent, self.fails_at, self.error = [], fails_at, error
+
+    def run(self, pubs, **options):
+        if len(self.sent) == self.fails_at:
+            return SimpleNamespace(result=Mock(side_effect=self.error))
+        self.sent.append(sum(pub.size * pub.shots for pub in pubs))
+        return super().run(pubs, **options)
+
+
 def test_a_sampler_resumes_in_the_middle_of_a_batch(monkeypatch):
-    class Counting(StatevectorSampler):
-        calls = 0
-
-        def run(self, pubs, **options):
-            Counting.calls += 1
-            if Counting.calls == fails_at:
-                raise KeyboardInterrupt
-            return super().run(pubs, **options)
-
     monkeypatch.setattr(sampler, "LOCAL_EXECUTIONS", 500)
-    fails_at = None
-    unbroken = pilot(Counting(), shots=3000)
-    Counting.calls, fails_at = 0, 3
+    unbroken, rest = pilot(Counting(), shots=3000), Counting()
     with pytest.raises(KeyboardInterrupt):
-        pilot(Counting(), shots=3000, run_dir="run")
+        pilot(Counting(fails_at=2), shots=3000, run_dir="run")
     with pytest.raises(qre.InputError, match=r"qre.resume\(folder, backend="):
         qre.resume("run")
-    assert qre.resume("run", backend=Counting()) == unbroken
-    assert Counting.calls == unbroken.jobs + 1
+    assert qre.resume("run", backend=rest) == unbroken
+    assert len(rest.sent) == unbroken.jobs - 2
+
+
+def test_a_failed_job_stops_the_run_and_its_batch_keeps_its_jobs_under_new_limits(monkeypatch):
+    monkeypatch.setattr(sampler, "LOCAL_EXECUTIONS", 200)
+    first, rest = Counting(fails_at=1, error=JobError("no helium")), Counting()
+    with pytest.raises(qre.RunStopped, match=r"JobError.*no helium.*To resume") as stopped:
+        pilot(first, shots=3000, run_dir="run")
+    assert isinstance(stopped.value.__cause__, JobError)
+    monkeypatch.setattr(sampler, "LOCAL_EXECUTIONS", 3000)
+    assert qre.resume("run", backend=rest).shots == sum(first.sent + rest.sent) <= 3000
+    assert rest.sent[0] <= 200
+
+
+def test_a_batch_that_version_1_began_keeps_its_packing(monkeypatch):
+    shutil.copytree(Path(__file__).with_name("unfinished_v1") / "mid_batch", "run")
+    paid = sum(
+        table.sum()
+        for path in Path("run/jobs").iterdir()
+        for name, table in np.load(path).items()
+        if name != "checksum"
+    )
+    monkeypatch.setattr(sampler, "LOCAL_EXECUTIONS", 500)
+    estimate = qre.resume("run", backend=(rest := Counting()))
+    assert estimate.shots == paid + sum(rest.sent) <= 4000
+    assert abs(estimate.value - EXACT) < 4 * estimate.stderr
+
+
+def test_steps_that_version_1_took_from_pooled_calibrations_are_met_again():
+    shutil.copytree(Path(__file__).with_name("unfinished_v1") / "pooled", "run")
+    paid = contents("run/batches")
+
+    def stop_later(snapshot):
+        if snapshot.iteration == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        qre.resume("run", callback=stop_later)
+    assert qre.resume("run").value == pytest.approx(EXACT, rel=0.1)
+    assert paid.items() < contents("run/batches").items()
 
 
 def test_two_objects_for_one_device_resume_as_two():

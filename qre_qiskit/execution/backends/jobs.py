@@ -4,15 +4,19 @@ import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
+from ...circuits.probe import REGISTER
+from ...errors import RunStopped
 from ..packing import Limits, Packing
 from ..run_folder.store import Journal
+from ..tallies import dispersion, shot_list, tabulate
 from .base import Answer, Backend, Task
 
 # The layout is kept like the counts of a job with this number, and deleted with them.
@@ -33,8 +37,28 @@ class Job:
         return self.packing.pubs(self.number)
 
     def keep(self, result: Any) -> list[np.ndarray]:
-        """Count the job's `PrimitiveResult`, store the counts, and return them."""
-        counts = self.packing.counts(self.number, result)
+        """Count the job's `PrimitiveResult`, and store and return what it gave.
+
+        That is the counts of each PUB, and last of all their dispersions.
+        """
+        counts, dispersions = [], []
+        for (number, rows), pub in zip(self.packing.pieces(self.number), result, strict=True):
+            task, read = self.packing.tasks[number], getattr(pub.data, REGISTER, None)
+            if not isinstance(read, BitArray) or read.size != len(rows):
+                raise RunStopped("The sampler's answer does not hold bits for each row asked.")
+            qubits, twirls = len(task.probe.measured), self.packing.randomisations
+            packed = read.array.reshape(read.size, read.num_shots, -1)[..., ::-1]
+            bits = np.unpackbits(packed, axis=2, count=qubits, bitorder="little")
+            if task.per_shot:
+                counts.append(shot_list(rows.repeat(read.num_shots), bits.reshape(-1, qubits)))
+            else:
+                counts.append(tabulate(bits))
+            each = read.num_shots // twirls
+            blocks = bits[:, : each * twirls].reshape(len(rows) * twirls, each, qubits)
+            dispersions.append(
+                dispersion(blocks, rows.repeat(twirls)) if self.packing.twirls else 1
+            )
+        counts.append(np.array(dispersions, float))
         self.journal.keep(self.number, counts)
         return counts
 
@@ -91,10 +115,10 @@ class JobBackend(Backend):
                     yield journal.counts(job.number)
 
         def wait() -> Answer:
-            answer = packing.answer(counts())
+            totals, dispersions = _added_up(packing, counts())
             notes = [journal.recall(job.number) for job in jobs]
             sent = sum(note.get("submissions", 1 + len(note.get("failed", ()))) for note in notes)
-            return replace(answer, jobs=sent)
+            return Answer(totals, sent, dispersions)
 
         send()
         return wait
@@ -110,3 +134,37 @@ class JobBackend(Backend):
         return Packing(
             tasks, [self._circuits[key] for key in keys], self.limits, layout, version_1=version_1
         )
+
+
+def _added_up(
+    packing: Packing, kept: Iterator[list[np.ndarray]]
+) -> tuple[list[np.ndarray], list[float]]:
+    """Return each task's counts and dispersion. Jobs that each have a calibration stay apart."""
+    tasks, jobs = packing.tasks, len(packing.jobs)
+    calibrations = {number for number, task in enumerate(tasks) if task.calibrate is not None}
+    apart = jobs > 1 and bool(calibrations)
+    apart = apart and all(calibrations <= {task for task, _ in job} for job in packing.jobs)
+    totals: list[Any] = [
+        []
+        if task.per_shot
+        else np.zeros((jobs if apart else 1, len(task.rows), 2 ** len(task.probe.measured)), int)
+        for task in tasks
+    ]
+    excess = np.zeros(len(tasks))
+    for job, arrays in enumerate(kept):
+        pieces = packing.pieces(job)
+        # Version 1 kept no dispersions.
+        factors = arrays[-1] if len(arrays) > len(pieces) else np.ones(len(pieces))
+        for (number, rows), counts, factor in zip(pieces, arrays, factors, strict=False):
+            part = len(rows) / (tasks[number].shares.sum() * packing.repeats)
+            excess[number] += part * (factor - 1)
+            if tasks[number].per_shot:
+                counts["job"] = job if apart else 0
+                totals[number].append(counts)
+            else:
+                np.add.at(totals[number][job if apart else 0], rows, counts)
+    joined = [
+        np.concatenate(found) if task.per_shot else found if apart else found[0]
+        for task, found in zip(tasks, totals, strict=True)
+    ]
+    return joined, (1 + excess).tolist()
