@@ -16,14 +16,32 @@ _SURPLUS = 1.5
 
 
 def general_gate() -> QuantumCircuit:
-    """Any one-qubit gate, as RZ RY RZ."""
+    """Return the ansatz for any one-qubit gate.
+
+    Returns:
+        RZ RY RZ, with three parameters.
+    """
     return deep_ansatz(1, layers=0)
 
 
 def paper_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
-    """The paper's ansatz: RX, RY and RZ on every qubit, then a chain of CNOTs, 4 times over.
+    """Return the paper's ansatz: layers of RX, RY and RZ on every qubit and a chain of CNOTs.
 
     On one qubit it is the general gate.
+
+    Args:
+        num_qubits: Those of the states.
+        layers: How many. The paper's 4 by default.
+
+    Returns:
+        A parameterised circuit, for `Variational(ansatz=...)` or the PUB factories.
+
+    Raises:
+        InputError: If either number is not a whole one, or is too small.
+
+    Example:
+        >>> paper_ansatz(2).num_parameters
+        24
     """
     if check_integer("num_qubits", num_qubits, 1) == 1:
         return general_gate()
@@ -37,10 +55,24 @@ def paper_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
 
 
 def deep_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
-    """A general gate on every qubit, then chains of CZ, each CZ followed by RY and RZ.
+    """Return a general gate on every qubit, then chains of CZ, each CZ followed by RY and RZ.
 
     By default it has at least half as many angles again as the 4^n - 1 of a general unitary. On
     one qubit a layer is RX RY RX, which covers the directions that RZ RY RZ loses near its poles.
+
+    Args:
+        num_qubits: Those of the states.
+        layers: The number of chains, which may be 0.
+
+    Returns:
+        A parameterised circuit, for `Variational(ansatz=...)` or the PUB factories.
+
+    Raises:
+        InputError: If either number is not a whole one, or is too small.
+
+    Example:
+        >>> deep_ansatz(2, layers=1).num_parameters
+        10
     """
     check_integer("num_qubits", num_qubits, 1)
     if layers is None:
@@ -65,11 +97,25 @@ def layers_for(num_qubits: int, surplus: float) -> int:
 
 
 def shallow_ansatz(num_qubits: int, layers: int | None = None) -> QuantumCircuit:
-    """Staircases of two-qubit blocks, up and down in turn, between one-qubit rotations.
+    """Return staircases of two-qubit blocks, up and down in turn, between one-qubit rotations.
 
     A block is the identity at zero angles, and can leave it along seven two-qubit Paulis. That
     makes far fewer local minima than one CNOT a block would. By default there are two staircases
     up to 6 qubits, and one beyond.
+
+    Args:
+        num_qubits: Those of the states.
+        layers: The number of staircases, which may be 0.
+
+    Returns:
+        A parameterised circuit, for `Variational(ansatz=...)` or the PUB factories.
+
+    Raises:
+        InputError: If either number is not a whole one, or is too small.
+
+    Example:
+        >>> shallow_ansatz(8).num_parameters
+        89
     """
     circuit, fresh = QuantumCircuit(check_integer("num_qubits", num_qubits, 1)), _fresh_parameters()
     if layers is None:

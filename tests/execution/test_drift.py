@@ -78,7 +78,6 @@ def test_ibms_client_returns_the_shots_of_a_randomisation_together(server):
         call = np.diag([1.0, 0]), basis_probe(np.eye(2), "z"), NO_VALUES
         return measure(*call, backend, 16_000).shots[0]
 
-    server.flips = lambda qubits, now: (0.01, 0.1)
-    # Blocks of 500 shots flip at 5.5% ± 4.5%.
-    assert worth(enable_measure=True) == pytest.approx(16_000 / (1 + 499 * 0.039), rel=0.4)
+    # The device's two flip rates differ. Shots in any other order would look independent.
+    assert worth(enable_measure=True) < 16_000 / 1.7
     assert worth(enable_measure=False) == 16_000

@@ -145,7 +145,9 @@ def test_ordinary_noise_in_the_preparation_is_no_cause_for_a_warning():
     circuit.h(0)
     circuit.cx([0, 1, 0], [1, 2, 1])
     for error, warns in ((0.02, False), (0.05, True)):
-        with open_executor({"rho": as_source(circuit)}, {"backend": simulator(cx=error), "shots": 99}, int) as executor:
+        with open_executor(
+            {"rho": as_source(circuit)}, {"backend": simulator(cx=error), "shots": 99}, int
+        ) as executor:
             executor.measure([Request("rho", pauli_probe(3), pauli_rows(3), np.ones(27, int))], 99)
             assert any("Gate errors" in each for each in executor.warnings) == warns
 

@@ -18,6 +18,15 @@ class Mitigation:
             than one, it is extrapolated linearly to zero noise. `mitigation="zne"` uses (1, 3).
         fold_preparation: Fold the states' preparation too, which aims at the ideal states.
             Otherwise the result is about the states as the device prepares them.
+
+    Raises:
+        InputError: If a flag is not True or False, or `folds` are not odd or leave out 1.
+
+    Example:
+        To extrapolate the measuring gates' noise away, and keep the states as they are prepared:
+
+        >>> Mitigation(folds=[3, 1], fold_preparation=False).folds
+        (1, 3)
     """
 
     readout: bool = True
