@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .answering import answer
-from .errors import InputError, spell_checked
-from .execution.backends.ibm.settings import IBM
+from .errors import InputError, check_flag, spell_checked
+from .execution.backends.choice import is_paid, normalised
+from .execution.backends.ibm.settings import IBM, repeating_lost
 from .execution.mitigation.settings import Mitigation
 from .execution.run_folder.folder import as_path, read_manifest, read_result
 from .execution.run_folder.inputs import decode
@@ -53,6 +54,7 @@ def resume(
     pass_manager: Any = None,
     callback: Callable[[Snapshot], object] | None = None,
     progress: bool = False,
+    repeat_lost: bool = False,
 ) -> Estimate:
     """Carry a stored run on to its end, picking up the jobs that it had submitted.
 
@@ -66,6 +68,8 @@ def resume(
         pass_manager: Needed only if the run had one, and its backend is not a device.
         callback: Called after each iteration, those that are replayed included.
         progress: Whether to show a progress bar on standard error.
+        repeat_lost: Whether to submit again, and pay again for, any job whose result IBM no longer
+            has. Otherwise such a job stops the run, and the message gives the price.
 
     Returns:
         The estimate. If the run had already finished, it is the stored one.
@@ -83,6 +87,7 @@ def resume(
         >>> round(qre.resume("stopped").value, 1)
         0.8
     """
+    check_flag("repeat_lost", repeat_lost)
     manifest = read_manifest(run_dir)
     if (estimate := read_result(as_path(run_dir))) is not None:
         return estimate
@@ -105,6 +110,9 @@ def resume(
     if inputs["two_backends"]:
         spec = manifest["specs"]["sigma"]
         options["sigma_backend"] = _backend(sigma_backend, spec, "sigma_backend")
+    for key in options.keys() & {"backend", "sigma_backend"}:
+        if repeat_lost and is_paid(option := normalised(options[key], key)):
+            options[key] = repeating_lost(option)
     return answer(question, options)
 
 

@@ -14,6 +14,10 @@ def resume(
     run_dir: Annotated[Path, Argument(metavar="FOLDER", help="The folder of a stored run.")],
     as_json: Json = False,
     progress: Progress = True,
+    repeat_lost: Annotated[
+        bool,
+        Option("--repeat-lost", help="Pay again for any job whose result IBM no longer has."),
+    ] = False,
     # The budget was agreed to when the run began. Scripts may pass this to every command.
     yes: Annotated[bool, Option("--yes", "-y", hidden=True)] = False,
 ) -> None:
@@ -22,5 +26,5 @@ def resume(
     from .report import print_estimate
 
     with contextlib.redirect_stdout(sys.stderr):
-        estimate = runs.resume(run_dir, progress=progress)
+        estimate = runs.resume(run_dir, progress=progress, repeat_lost=repeat_lost)
     print_estimate(estimate, as_json=as_json)
