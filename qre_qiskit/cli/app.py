@@ -7,7 +7,7 @@ from typer.core import TyperGroup
 
 from .. import __version__
 from ..errors import InputError, RunStopped
-from .estimate import estimate
+from .estimate import coherence, entropy, estimate, mutual_information
 from .landscape import landscape
 from .plan import plan
 from .plot import plot
@@ -58,9 +58,13 @@ def _qre(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Estimate quantum relative entropy and Petz Rényi divergence from measurements."""
+    """Estimate quantum relative entropy, and the quantities made from it, from measurements."""
 
 
-for _command in (estimate, run, plan, resume, plot, landscape, scan):
+_COMMANDS = (
+    *(estimate, entropy, mutual_information, coherence),
+    *(run, plan, resume, plot, landscape, scan),
+)
+for _command in _COMMANDS:
     # Without a short help, the list of commands cuts each summary off at the end of its line.
     app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)

@@ -1,5 +1,6 @@
 """The keys of a config for `qre run`."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,24 +13,59 @@ from ..methods.pilot.method import Pilot
 from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..states.readers import read_circuit
+from ..states.readers.arrays import from_lists
 from .options import parse_base
-from .toml import ConfigPath, ConfigShots, Table, table_of
+from .toml import Config, ConfigPath, ConfigShots, Table, table_of
+
+
+def _beside(value: Any, info: ValidationInfo) -> Any:
+    """Take text for a path, and leave anything else as it is."""
+    if not isinstance(value, str):
+        return value
+    return TypeAdapter(ConfigPath).validate_python(value, context=info.context)
+
+
+# The keywords of `Counts` that say how to read a file, beside `qubits` and `order`.
+CONVENTIONS = (
+    "basis_order",
+    "outcome_zero",
+    "shots",
+    "condition",
+    "state",
+    "bases",
+    "calibration",
+    "measurement_indices",
+)
 
 
 class StateTable(Table):
-    """A state: a file, perhaps with the qubits to keep, or numbers written in the config."""
+    """A state: a file and how to read it, numbers written in the config, or a Gibbs state."""
 
     path: ConfigPath | None = None
     qubits: list[Any] | None = None
     real: list[Any] | None = None
     imag: list[Any] | None = None
+    hamiltonian: ConfigPath | None = None
+    beta: float | None = None
+    known: bool = False
+    order: str | None = None
+    basis_order: str | None = None
+    outcome_zero: int | None = None
+    shots: ConfigShots = None
+    condition: str | None = None
+    state: str | int | None = None
+    bases: list[Any] | dict[str, Any] | None = None
+    measurement_indices: list[Any] | None = None
+    calibration: Annotated[Path | bool | None, BeforeValidator(_beside)] = None
 
     @model_validator(mode="after")
     def _check_form(self) -> "StateTable":
-        if self.model_fields_set not in ({"path"}, {"path", "qubits"}, {"real"}, {"real", "imag"}):
+        forms = {"path": {"qubits", *CONVENTIONS}, "real": {"imag"}, "hamiltonian": {"beta"}}
+        keys = self.model_fields_set - {"known", "order"}
+        if not any(main in keys and keys - {main} <= rest for main, rest in forms.items()):
             raise InputError(
                 "a state needs either path, with qubits if wanted, or real, with imag if wanted, "
-                f"not {sorted(self.model_fields_set)}."
+                f"or hamiltonian with beta, not {sorted(self.model_fields_set)}."
             )
         return self
 
@@ -44,7 +80,14 @@ def _ansatz(value: Any, info: ValidationInfo) -> Any:
     """Leave a name as it is, and read a file."""
     if not isinstance(value, str) or not Path(value).suffix:
         return value
-    return read_circuit(TypeAdapter(ConfigPath).validate_python(value, context=info.context))
+    return read_circuit(_beside(value, info))
+
+
+def _observable(value: Any, info: ValidationInfo) -> Any:
+    """Leave a Pauli string as it is, and find a file."""
+    if isinstance(value, list):
+        return from_lists(value, "observable")
+    return value if re.fullmatch(r"[+-]?[IXYZ]+", str(value)) else _beside(value, info)
 
 
 def _no_device(value: Any) -> None:
@@ -54,16 +97,26 @@ def _no_device(value: Any) -> None:
 _State = Annotated[StateTable, BeforeValidator(_as_state_table)]
 _Mitigation: Any = table_of(Mitigation, or_name=True)
 _Variational: Any = table_of(Variational, ansatz=Annotated[Any, PlainValidator(_ansatz)])
-_IBM: Any = table_of(IBM, device=Annotated[Any, PlainValidator(_no_device)], options=dict[str, Any])
+# Consent to pay twice is given for one call, so a config cannot hold it.
+_IBM: Any = table_of(
+    IBM, device=Annotated[Any, PlainValidator(_no_device)], options=dict[str, Any], repeat_lost=None
+)
 _Pilot: Any = table_of(Pilot)
 _Paper: Any = table_of(Paper)
 
 
-class RunConfig(Table):
-    """Two states and the options of one estimate. A key that is left out keeps its default."""
+class RunConfig(Config):
+    """The states and the options of one estimate. A key that is left out keeps its default."""
 
-    rho: _State
-    sigma: _State
+    rho: _State | None = None
+    sigma: _State | None = None
+    quantity: str | None = None
+    part: list[Any] | None = None
+    observable: Annotated[Any, PlainValidator(_observable)] = None
+    known: str | None = None
+    hamiltonian: ConfigPath | None = None
+    beta: float | None = None
+    order: str | None = None
     alpha: float | None = None
     t: float | None = None
     method: str | None = None

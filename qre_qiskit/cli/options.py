@@ -4,10 +4,10 @@ import functools
 import inspect
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from typer import Option
 
@@ -24,7 +24,17 @@ Shots = Annotated[
 Seed = Annotated[int | None, Option(help="On a simulator, the same seed gives the same result.")]
 Qubits = Annotated[
     str | None,
-    Option(metavar="0,1", help="The qubits of circuit files to keep, least significant first."),
+    Option(
+        metavar="0,1", help="The qubits of circuits and counts to keep, least significant first."
+    ),
+]
+Order = Annotated[
+    str | None,
+    Option(
+        metavar="little|big",
+        help="The qubit order of matrix and vector files: little as in Qiskit (default), or big as "
+        "in QuTiP and Cirq.",
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print the result's fields, alone, as JSON.")]
 Yes = Annotated[bool, Option("--yes", "-y", help="Spend QPU time without asking first.")]
@@ -37,9 +47,44 @@ Progress = Annotated[
 class Flags:
     """An estimate's options as they were typed. None leaves the config's value, or the default."""
 
-    method: Annotated[
-        str | None, Option(metavar="NAME", help="variational (default), pilot or paper.")
+    quantity: Annotated[
+        str | None,
+        Option(metavar="NAME", help="entropy, mutual-information or coherence, of rho alone."),
     ] = None
+    part: Annotated[
+        str | None, Option(metavar="0,1", help="The qubits on one side of the mutual information.")
+    ] = None
+    observable: Annotated[
+        str | None,
+        Option(
+            metavar="PAULI|FILE",
+            help="The coherence is between its eigenspaces, or by default between basis states.",
+        ),
+    ] = None
+    known: Annotated[
+        str | None,
+        Option(metavar="rho|sigma", help="This state is given exactly, and costs no shots."),
+    ] = None
+    hamiltonian: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Pauli terms of H. Its Gibbs state is sigma, or rho with --known rho.",
+        ),
+    ] = None
+    beta: Annotated[float | None, Option(help="The Gibbs state's inverse temperature.")] = None
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="variational, pilot, windows or paper. By default, one that suits the budget.",
+        ),
+    ] = None
+    measure: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Use the pilot, with a local or eigenbasis witness."),
+    ] = None
+    width: Annotated[int | None, Option(help="Use windows of this many qubits.")] = None
     backend: Backend = None
     sigma_backend: Annotated[
         str | None, Option(metavar="NAME", help="A second backend, for all measured on sigma.")
@@ -57,7 +102,7 @@ class Flags:
         str | None, Option(metavar="NUMBER|e", help="Base of the logarithm, 2 by default.")
     ] = None
     confidence: Annotated[
-        float | None, Option(help="Level of the interval and the lower bound, 0.95 by default.")
+        float | None, Option(help="Level of the interval and the bound, 0.95 by default.")
     ] = None
     mitigation: Annotated[
         str | None, Option(metavar="NAME", help="readout (default under noise), zne or none.")
@@ -66,25 +111,71 @@ class Flags:
         Path | None, Option(metavar="FOLDER", help="Store the run here. The same call resumes it.")
     ] = None
     qubits: Qubits = None
+    order: Order = None
+    counts_order: Annotated[
+        str | None,
+        Option(
+            metavar="little|big",
+            help="In a file of counts, whether qubit 0 is rightmost (little) or leftmost (big).",
+        ),
+    ] = None
+    basis_order: Annotated[
+        str | None,
+        Option(metavar="little|big", help="The same for its basis labels, if they differ."),
+    ] = None
+    bases: Annotated[
+        str | None,
+        Option(metavar="Z,X,Y", help="The bases that it numbers 0, 1 and 2."),
+    ] = None
+    outcome_zero: Annotated[
+        int | None,
+        Option(metavar="0|1", help="The value that stands for |0> in a RandomMeas file."),
+    ] = None
+    counts_shots: Annotated[
+        str | None,
+        Option(metavar="N", help="The shots of each setting, if the file holds probabilities."),
+    ] = None
+    calibration: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|none", help="The counts' readout calibration. none ignores their own."
+        ),
+    ] = None
+    condition: Annotated[
+        str | None,
+        Option(metavar="BITS", help="In conditional tomography, keep the shots with these bits."),
+    ] = None
+    measurement_indices: Annotated[
+        str | None, Option(metavar="0,1", help="As given to qiskit-experiments' tomography.")
+    ] = None
 
 
-def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of `Flags` as an option, in place of the parameter `flags`."""
-    fields = inspect.signature(Flags).parameters
+# The flags that only some of the commands have.
+OF_ONE_STATE = ("quantity", "part", "observable")
+OF_TWO_STATES = ("alpha", "t", "sigma_backend", "known", "hamiltonian", "beta")
+Command: TypeAlias = Callable[..., None]
 
-    @functools.wraps(command)
-    def expanded(**values: Any) -> None:
-        flags = Flags(**{name: values.pop(name) for name in fields})
-        command(flags=flags, **values)
 
-    parameters = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for name, own in inspect.signature(command).parameters.items()
-        for parameter in (fields.values() if name == "flags" else [own])
-    ]
-    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return expanded
+def with_flags(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Show Typer the fields of `Flags` as options, in place of a command's parameter `flags`."""
+    fields = [p for name, p in inspect.signature(Flags).parameters.items() if name not in without]
+
+    def expand(command: Command) -> Command:
+        @functools.wraps(command)
+        def expanded(**values: Any) -> None:
+            flags = Flags(**{field.name: values.pop(field.name) for field in fields})
+            command(flags=flags, **values)
+
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for parameter in (fields if name == "flags" else [own])
+        ]
+        expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        expanded.__annotations__ = {p.name: p.annotation for p in parameters}
+        return expanded
+
+    return expand
 
 
 def parse_shots(value: object) -> int | Literal["exact"] | None:
@@ -115,9 +206,9 @@ def parse_base(value: object) -> float:
         raise InputError(f"base must be a number above 1, or 'e', not {value!r}.") from None
 
 
-def parse_qubits(text: str) -> list[int]:
+def parse_qubits(text: str, flag: str = "--qubits") -> list[int]:
     """Interpret a list such as "0,1"."""
     try:
         return [int(part) for part in text.strip("[]() ").replace(",", " ").split()]
     except ValueError:
-        raise InputError(f"--qubits must be a list such as 0,1, not {text!r}.") from None
+        raise InputError(f"{flag} must be a list such as 0,1, not {text!r}.") from None

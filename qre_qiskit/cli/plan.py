@@ -1,5 +1,6 @@
 """`qre plan`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,17 +9,24 @@ from typer import Argument, Option, echo
 from .options import Flags, with_flags
 
 
-@with_flags
+@with_flags()
 def plan(
     inputs: Annotated[
-        list[Path], Argument(metavar="CONFIG | RHO SIGMA", help="A config, or two state files.")
+        list[Path],
+        Argument(
+            metavar="CONFIG | RHO SIGMA | QUANTITY RHO",
+            help="A config, two state files, or entropy, mutual-information or coherence and one.",
+        ),
     ],
     flags: Flags,
     as_json: Annotated[bool, Option("--json", help="Print the plan's fields as JSON.")] = False,
 ) -> None:
     """Show the jobs, shots, qubits and QPU time of an estimate, and submit nothing."""
+    from ..question import DERIVED
     from ..result import to_json
     from .request import make_request
 
+    if len(inputs) > 1 and str(inputs[0]).replace("-", "_") in DERIVED and not inputs[0].is_file():
+        flags, inputs = replace(flags, quantity=str(inputs[0])), inputs[1:]
     planned = make_request(inputs, flags).plan()
     echo(to_json(planned.to_dict()) if as_json else repr(planned))

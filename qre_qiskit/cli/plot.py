@@ -7,9 +7,9 @@ import typer
 from typer import Argument, Option
 
 from ..errors import InputError, check_choice
-from .options import Qubits, parse_qubits
+from .options import Order, Qubits, parse_qubits
 
-_KINDS = ("losses", "shares", "quadrature", "convergence")
+_KINDS = ("losses", "shares", "quadrature", "convergence", "interval", "sites")
 
 
 def plot(
@@ -30,28 +30,33 @@ def plot(
         str, Option("--format", metavar="NAME", help="png, pdf or svg.")
     ] = "png",
     rho: Annotated[
-        Path | None, Option(metavar="FILE", help="With --sigma, adds exact values.")
+        Path | None, Option(metavar="FILE", help="The state rho, to add exact values.")
     ] = None,
-    sigma: Annotated[Path | None, Option(metavar="FILE", help="Likewise.")] = None,
+    sigma: Annotated[Path | None, Option(metavar="FILE", help="Sigma, for a divergence.")] = None,
     qubits: Qubits = None,
+    order: Order = None,
 ) -> None:
-    """Save figures of a result: losses, shares, quadrature and convergence."""
+    """Save the figures that suit a result."""
     check_choice("--format", image_format, ("png", "pdf", "svg"))
-    kinds = [check_choice("--kind", name, _KINDS) for name in kind or _KINDS]
+    kinds = [check_choice("--kind", name, _KINDS) for name in kind or ()]
+    if rho is None and (qubits, order) != (None, None):
+        raise InputError("--qubits and --order say how to read --rho and --sigma. Give those too.")
 
     from .. import plots
     from ..plots.subject import subject_of
-    from .request import sources_in_files
+    from .states import in_file, read_states
 
-    if rho and sigma:
-        kept = None if qubits is None else parse_qubits(qubits)
-        subject = subject_of(result, *sources_in_files(rho, sigma, kept))
-    elif qubits is not None:
-        raise InputError("--qubits picks qubits of --rho and --sigma. Give both, or leave it out.")
-    else:
-        subject = subject_of(result, rho, sigma)
-    if not kind and not any(node.history for node in subject.estimate.nodes):
-        kinds = ["shares", "quadrature"]
+    files = {side: in_file(path) for side, path in {"rho": rho, "sigma": sigma}.items() if path}
+    kept = None if qubits is None else parse_qubits(qubits)
+    states = read_states(files | {"qubits": kept, "order": order})
+    subject = subject_of(result, states.get("rho"), states.get("sigma"))
+    if not kinds:
+        nodes = subject.estimate.nodes
+        kinds = ["shares", "quadrature"] if nodes else ["interval"]
+        if any(node.history for node in nodes):
+            kinds = ["losses", *kinds, "convergence"]
+        if subject.estimate.sites:
+            kinds.append("sites")
     folder = output or (result if result.is_dir() else result.parent)
     prefix = "" if result.is_dir() else f"{result.stem}-"
     folder.mkdir(parents=True, exist_ok=True)

@@ -6,7 +6,6 @@ import sys
 
 import typer
 
-from .. import exact
 from ..result import Estimate, text_table, to_json
 from .request import Request
 from .spending import approved
@@ -17,7 +16,9 @@ def run_and_report(request: Request, *, as_json: bool, progress: bool, yes: bool
     # Standard output holds the result alone, whatever a library prints.
     with contextlib.redirect_stdout(sys.stderr):
         estimate = approved(request, yes=yes).estimate(progress=progress)
-    print_estimate(estimate, as_json=as_json, exact_value=None if as_json else _exact(request))
+    is_shown = not as_json and request.question.has_cheap_matrices
+    exact_value = request.question.exact_value() if is_shown else None
+    print_estimate(estimate, as_json=as_json, exact_value=exact_value)
 
 
 def print_estimate(estimate: Estimate, *, as_json: bool, exact_value: float | None = None) -> None:
@@ -32,12 +33,3 @@ def print_estimate(estimate: Estimate, *, as_json: bool, exact_value: float | No
             text += f" (the estimate is off by {estimate.value / exact_value - 1:+z.2%})"
         lines.insert(1, text_table([("exact", text)]))
     typer.echo("\n".join(lines))
-
-
-def _exact(request: Request) -> float | None:
-    if not (request.rho.has_cheap_matrix and request.sigma.has_cheap_matrix):
-        return None
-    states, base = (request.rho, request.sigma), request.divergence.base
-    if base is None:
-        return exact.ft_divergence(*states, request.parameter)
-    return exact.petz_renyi(*states, request.parameter, base=base)

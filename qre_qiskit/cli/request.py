@@ -1,83 +1,108 @@
 """From arguments or a config to one estimate that is ready to run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from qiskit import QuantumCircuit
-
-from ..divergences import Divergence
+from ..answering import answer, plan_for
 from ..errors import InputError
-from ..estimate import ft_divergence, petz_renyi, plan
 from ..execution.backends.ibm.settings import IBM
 from ..execution.planning import Plan
 from ..methods.named import METHODS
+from ..question import Question
 from ..result import Estimate
-from ..states import Source, as_sources
-from ..states.readers import read_state
-from ..states.readers.arrays import from_lists
-from ..states.source import source_of
-from .config import RunConfig, StateTable
-from .options import Flags, parse_base, parse_qubits, parse_shots
+from ..states.operators import as_hermitian
+from .config import RunConfig
+from .options import OF_ONE_STATE, Flags, parse_base, parse_qubits, parse_shots
+from .states import in_file, read_states
 from .toml import load_config
+
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "shots": parse_shots,
+    "counts_shots": parse_shots,
+    "base": parse_base,
+    "bases": lambda text: text.replace(",", " ").split(),
+    "calibration": lambda text: False if text == "none" else Path(text),
+    "qubits": parse_qubits,
+    "part": lambda text: parse_qubits(text, "--part"),
+    "measurement_indices": lambda text: parse_qubits(text, "--measurement-indices"),
+}
+# Each flag that sets a field of a method, and so chooses that method.
+_METHOD_FLAGS = {"measure": "pilot", "width": "windows"}
 
 
 @dataclass(frozen=True)
 class Request:
-    """Two checked states, which divergence is wanted, and the keyword options that were given."""
+    """A checked question, and the keyword options that were given."""
 
-    rho: Source
-    sigma: Source
-    divergence: Divergence
+    question: Question
     options: dict[str, Any]
 
     def estimate(self, **more: Any) -> Estimate:
         """Run it, with further options such as `progress`."""
-        function = petz_renyi if self.divergence.t is None else ft_divergence
-        return function(self.rho, self.sigma, self.parameter, **self.options, **more)
+        return answer(self.question, self.options | more)
 
     def plan(self) -> Plan:
         """Work out what it would cost."""
-        return plan(
-            self.rho, self.sigma, self.divergence.alpha, t=self.divergence.t, **self.options
-        )
-
-    @property
-    def parameter(self) -> float:
-        """α, which is 1 for the relative entropy, or t."""
-        return 1.0 if self.divergence.parameter is None else self.divergence.parameter
+        return plan_for(self.question, self.options)
 
 
-def make_request(inputs: Sequence[Path], flags: Flags) -> Request:
-    """Interpret one config, or two state files, with flags that override the config."""
-    if len(inputs) == 1:
-        config = load_config(inputs[0], RunConfig)
-    elif len(inputs) == 2:
-        tables = [StateTable.model_construct(path=path) for path in inputs]
-        config = RunConfig.model_construct(rho=tables[0], sigma=tables[1])
-    else:
-        raise InputError(f"Give one config, or two state files, not {len(inputs)} arguments.")
-    options = {key: value for key, value in config if value is not None}
+def make_request(inputs: Sequence[Path], flags: Flags, *, is_config: bool = False) -> Request:
+    """Interpret one config, or state files, with flags that override the config."""
     typed = {key: value for key, value in asdict(flags).items() if value is not None}
-    for key, parse in {"shots": parse_shots, "base": parse_base, "qubits": parse_qubits}.items():
-        if key in typed:
-            typed[key] = parse(typed[key])
+    typed = {key: _PARSERS.get(key, lambda same: same)(value) for key, value in typed.items()}
+    if len(inputs) > 2:
+        raise InputError(f"Give one config, or two state files, not {len(inputs)} arguments.")
+    # With these flags, one state file is enough.
+    is_state = typed.keys() & {*OF_ONE_STATE, "hamiltonian"} and inputs[0].suffix != ".toml"
+    if len(inputs) == 1 and (is_config or not is_state):
+        config = load_config(inputs[0], RunConfig)
+        options = {key: value for key, value in config if value is not None}
+        options.pop("format_version", None)
+    elif len(inputs) == 2 and "hamiltonian" in typed:
+        raise InputError("--hamiltonian takes the place of one state. Give only the other's file.")
+    else:
+        sides = ["sigma"] if "hamiltonian" in typed and flags.known == "rho" else ["rho", "sigma"]
+        options = dict(zip(sides, map(in_file, inputs), strict=False))
     if typed.keys() & {"alpha", "t"}:
         options |= {"alpha": None, "t": None}
     options |= typed
+
     _choose_method(options)
     _apply_ibm_table(options)
-    divergence = Divergence.chosen(
-        options.pop("alpha", None), options.pop("t", None), options.get("base", 2)
-    )
-    rho, sigma = _sources(options.pop("rho"), options.pop("sigma"), options.pop("qubits", None))
-    return Request(rho, sigma, divergence, options)
+    return Request(_question(options), options)
+
+
+def _question(options: dict[str, Any]) -> Question:
+    """Take what is asked out of `options`, which leaves how to answer it."""
+    order, states = options.get("order", "little"), read_states(options)
+    asked = {key: options.pop(key, None) for key in (*OF_ONE_STATE, "alpha", "t")}
+    if asked["observable"] is not None:
+        asked["observable"] = as_hermitian(asked["observable"], "The observable", order)
+    if asked["quantity"] is not None:
+        asked["quantity"] = asked["quantity"].replace("-", "_")
+    if "rho" not in states:
+        raise InputError("The key 'rho' is missing from the config. Add it.")
+    if asked["quantity"] == "mutual_information" and asked["part"] is None:
+        raise InputError(
+            "The mutual information needs the qubits on one side of the cut: give --part 0,1, or "
+            "part = [0, 1] in a config."
+        )
+    return Question.chosen(states["rho"], states.get("sigma"), base=options.get("base", 2), **asked)
 
 
 def _choose_method(options: dict[str, Any]) -> None:
     """Replace the method's name by its table. A config's only table needs no name."""
     tables = {name: options.pop(name) for name in METHODS if name in options}
+    for flag, name in _METHOD_FLAGS.items():
+        if flag in options:
+            if options.setdefault("method", name) != name:
+                raise InputError(
+                    f"--{flag} is a setting of the {name} method, not of {options['method']!r}. "
+                    f"Give --method {name}, or leave it out."
+                )
+            tables[name] = replace(tables.get(name, METHODS[name]()), **{flag: options.pop(flag)})
     if "method" in options:
         options["method"] = tables.get(options["method"], options["method"])
     elif len(tables) == 1:
@@ -94,34 +119,3 @@ def _apply_ibm_table(options: dict[str, Any]) -> None:
     for key in options.keys() & {"backend", "sigma_backend"}:
         if options[key].startswith("ibm:"):
             options[key] = replace(settings, device=options[key])
-
-
-def sources_in_files(rho: Path, sigma: Path, qubits: list[int] | None) -> tuple[Source, Source]:
-    """Read two state files as `qre estimate` does."""
-    first, second = (StateTable.model_construct(path=path) for path in (rho, sigma))
-    return _sources(first, second, qubits)
-
-
-def _sources(rho: StateTable, sigma: StateTable, qubits: list[int] | None) -> tuple[Source, Source]:
-    """Read both states. `qubits` applies to whichever of them are circuits."""
-    tables = {"rho": rho, "sigma": sigma}
-    given = {name: _read(table, name) for name, table in tables.items()}
-    circuits = [name for name in given if isinstance(given[name], QuantumCircuit)]
-    if qubits is not None and not circuits:
-        raise InputError("--qubits picks qubits of circuit files, but neither state is a circuit.")
-    first, second = (
-        source_of(
-            given[name],
-            qubits if qubits is not None and name in circuits else table.qubits,
-            f"{name} ({table.path})" if table.path else name,
-        )
-        for name, table in tables.items()
-    )
-    return as_sources(first, second)
-
-
-def _read(table: StateTable, name: str) -> Any:
-    if table.path is not None:
-        return read_state(table.path)
-    parts = {"real": table.real, "imag": table.imag}
-    return from_lists(table.real if table.imag is None else parts, name)

@@ -8,7 +8,7 @@ from typer import Argument
 from .options import Flags, Json, Progress, Yes, with_flags
 
 
-@with_flags
+@with_flags()
 def run(
     config: Annotated[Path, Argument(help="A TOML file, such as configs/quickstart.toml.")],
     flags: Flags,
@@ -20,4 +20,5 @@ def run(
     from .report import run_and_report
     from .request import make_request
 
-    run_and_report(make_request([config], flags), as_json=as_json, progress=progress, yes=yes)
+    request = make_request([config], flags, is_config=True)
+    run_and_report(request, as_json=as_json, progress=progress, yes=yes)

@@ -7,12 +7,12 @@ from typing import Any
 from ..channels.scan.grid import Scan, steps
 from ..channels.search import Fast
 from ..errors import InputError, check_real
-from .toml import Table, load_config, table_of
+from .toml import Config, load_config, table_of
 
 _SearchTable = table_of(Fast)
 
 
-class ScanConfig(Table):
+class ScanConfig(Config):
     """The fields of a `Scan`. A key that is left out keeps its default."""
 
     family: str
@@ -27,6 +27,7 @@ def load_scan(path: Path, **overrides: Any) -> Scan:
     """Read a config. Each override that is not None replaces the config's value."""
     config = load_config(path, ScanConfig)
     given = {key: value for key, value in [*config, *overrides.items()] if value is not None}
+    given.pop("format_version", None)
     given["grid"] = {name: _axis(path, name, values) for name, values in config.grid.items()}
     return Scan(**given)
 

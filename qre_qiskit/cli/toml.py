@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_type_hints
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
-from ..errors import InputError, suggestion
+from ..errors import SPELLINGS, InputError, suggestion
 from ..files import MB, read_text
 from .options import parse_shots
 
-FORMAT_VERSION = 1
+# Version 2 only added keys, so a config of version 1 is read as it is.
+FORMAT_VERSION = 2
 MAX_CONFIG_BYTES = MB
 
 
@@ -27,6 +28,9 @@ class Table(pydantic.BaseModel):
     def _check_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             raise InputError(f"this must be a table of keys, not {table!r:.80}.")
+        for theirs, ours in SPELLINGS.items():
+            if ours in cls.model_fields and ours not in table:
+                table = {ours if key == theirs else key: value for key, value in table.items()}
         for key, value in table.items():
             if key not in cls.model_fields:
                 known = f" The keys here are {', '.join(cls.model_fields)}."
@@ -53,12 +57,11 @@ def table_of(settings: type, *, or_name: bool = False, **annotations: Any) -> An
     """Return a field type that builds the dataclass `settings` from a table of its fields.
 
     `or_name` lets a string through in place of the table. `annotations` replaces the type of each
-    field that TOML has to spell in another way.
+    field that TOML has to spell in another way, and None leaves the field out.
     """
     hints = get_type_hints(settings) | annotations
-    keys: dict[str, Any] = {
-        field.name: (hints[field.name], None) for field in dataclasses.fields(settings)
-    }
+    names = [field.name for field in dataclasses.fields(settings)]
+    keys: dict[str, Any] = {name: (hints[name], None) for name in names if hints[name] is not None}
     model = pydantic.create_model(settings.__name__, __base__=Table, **keys)
 
     def build(value: Any, info: ValidationInfo) -> Any:
@@ -70,21 +73,27 @@ def table_of(settings: type, *, or_name: bool = False, **annotations: Any) -> An
     return Annotated[Any, PlainValidator(build)]
 
 
-Model = TypeVar("Model", bound=Table)
+class Config(Table):
+    """The top level of a config."""
+
+    format_version: int | None = None
+
+
+Model = TypeVar("Model", bound=Config)
 
 
 def load_config(path: str | os.PathLike[str], model: type[Model]) -> Model:
-    """Read and check a config. Any config may state its `format_version`."""
+    """Read and check a config."""
     text = read_text(path, MAX_CONFIG_BYTES, "a config")
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_syntax_hint(text, error)}") from None
-    version = table.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    version = table.get("format_version", FORMAT_VERSION)
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade qre-qiskit."
+            f"{path} has format_version {version!r}, and this release reads versions up to "
+            f"{FORMAT_VERSION}. Upgrade qre-qiskit."
         )
     try:
         return model.model_validate(table, context={"folder": Path(path).expanduser().parent})

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
-from qre_qiskit.cli.request import Request
+from qre_qiskit.cli.options import Flags
+from qre_qiskit.cli.request import Request, make_request
 from tests.helpers import table_pair
 
 RHO, SIGMA = table_pair(1)
+COUNTS = {"X": {"0": 700, "1": 300}, "Y": {"0": 500, "1": 500}, "Z": {"0": 200, "1": 800}}
 QUICK = "--backend matrix --method pilot --shots 1e6 --seed 1"
 
 
@@ -18,6 +20,8 @@ def command(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("rho.npy", RHO)
     np.savetxt("sigma.txt", SIGMA)
+    (tmp_path / "h.txt").write_text("X 0.5\nZ -1\n")
+    (tmp_path / "counts.json").write_text(json.dumps(COUNTS))
     return lambda line: command(*line.split())
 
 
@@ -35,6 +39,48 @@ def test_json_is_alone_on_standard_output(command, flag, function, parameter):
     assert code == 0
     assert qre.Estimate.from_dict(json.loads(out)).value == pytest.approx(expected.value, abs=1e-3)
     assert "100%" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "function", "arguments"),
+    [
+        ("estimate rho.npy sigma.txt --known rho", qre.relative_entropy, [qre.Known(RHO), SIGMA]),
+        (
+            "estimate rho.npy --hamiltonian h.txt --beta 2",
+            qre.relative_entropy,
+            [RHO, qre.Gibbs([[-1, 0.5], [0.5, 1]], 2)],
+        ),
+        ("estimate counts.json sigma.txt", qre.relative_entropy, [qre.Counts(COUNTS), SIGMA]),
+        ("entropy counts.json", qre.entropy, [qre.Counts(COUNTS)]),
+        ("coherence rho.npy --observable X", qre.coherence, [RHO, "X"]),
+        ("mutual-information pair.npy --part 1", qre.mutual_information, [table_pair(2)[0], [1]]),
+    ],
+)
+def test_a_command_is_its_function_and_has_a_plan_and_plots(command, line, function, arguments):
+    np.save("pair.npy", table_pair(2)[0])
+    code, out, _ = command(f"{line} {QUICK} --run-dir run --json")
+    found = qre.Estimate.from_dict(json.loads(out))
+    expected = function(*arguments, backend="matrix", method="pilot", shots=1e6, seed=1)
+    assert (code, found.quantity, found.shots) == (0, expected.quantity, expected.shots)
+    assert found.value == pytest.approx(expected.value, abs=3 * expected.stderr)
+    planned = json.loads(command(f"plan {line.removeprefix('estimate')} {QUICK} --json")[1])
+    assert planned["jobs"] == found.jobs
+    assert command("plot run --kind interval")[1].strip().endswith("interval.png")
+
+
+def test_order_is_that_of_the_matrix_and_of_counts_only_if_there_is_none(command, tmp_path, capsys):
+    (tmp_path / "two.json").write_text('{"ZZ": {"01": 10}}')
+    np.save("two.npy", [0, 1, 0, 0])
+
+    def read(*files, **flags):
+        return make_request([tmp_path / name for name in files], Flags(order="big", **flags))
+
+    states = read("two.json", "two.npy").question.states
+    assert states["rho"].parts[0].table().tolist() == [[0, 10, 0, 0]]
+    assert states["sigma"].matrix[2, 2] == 1
+    assert "--counts-order" in capsys.readouterr().err
+    for request in read("two.json", "two.json"), read("two.json", "two.npy", counts_order="big"):
+        assert request.question.states["rho"].parts[0].table().tolist() == [[0, 0, 10, 0]]
 
 
 def test_a_summary_has_the_exact_value_and_warnings(command, tmp_path):
@@ -61,6 +107,14 @@ def test_a_summary_has_the_exact_value_and_warnings(command, tmp_path):
         ("estimate rho.npy sigma.txt --qubits a", "'a'"),
         ("estimate rho.npy sigma.txt --qubits 0", "neither state is a circuit"),
         ("estimate rho.npy sigma.txt --run-dir rho.npy/inside", "rho.npy"),
+        ("estimate rho.npy", "SIGMA is missing"),
+        ("estimate rho.npy --hamiltonian h.txt", "Give beta"),
+        ("estimate rho.npy sigma.txt --hamiltonian h.txt --beta 1", "takes the place"),
+        ("estimate rho.npy sigma.txt --order large", "'large'"),
+        ("estimate rho.npy sigma.txt --counts-shots 10", "no file here holds any"),
+        ("estimate rho.npy sigma.txt --width 2 --method pilot", "setting of the windows method"),
+        ("estimate rho.npy counts.json --known sigma", "never make a state exactly known"),
+        ("mutual-information rho.npy", "--part"),
         ("run rho.npy", "rho.npy"),
         ("plot sigma.txt", "not a result"),
         ("plot .", "run"),

@@ -14,6 +14,7 @@ from tests.helpers import REFERENCE, table_pair
 
 ROOT = Path(__file__).parents[2]
 STATES = 'rho = [[0.5, "0.1j"], ["-0.1j", 0.5]]\nsigma = [[0.5, 0], [0, 0.5]]\n'
+THERMAL = [[1 / (1 + math.e), 0], [0, 1 / (1 + 1 / math.e)]]
 
 
 @pytest.fixture
@@ -31,16 +32,16 @@ def load(tmp_path):
 )
 def test_the_tables_configs(name, num_qubits, shots):
     request = make_request([ROOT / "configs" / f"{name}.toml"], Flags())
-    states = [request.rho.matrix, request.sigma.matrix]
-    np.testing.assert_allclose(states, table_pair(num_qubits), atol=1e-9)
+    states = request.question.states.values()
+    np.testing.assert_allclose([each.matrix for each in states], table_pair(num_qubits), atol=1e-9)
     assert request.options["shots"] == shots
-    assert not request.rho.warnings + request.sigma.warnings
+    assert not any(each.warnings for each in states)
+    assert request.plan().method == "variational"
 
 
 def test_the_appendixs_config():
     request = make_request([ROOT / "configs" / "appendix.toml"], Flags())
-    value = qre.exact.petz_renyi(request.rho, request.sigma, request.divergence.alpha)
-    assert value == pytest.approx(REFERENCE["appendix"]["D"], abs=1e-4)
+    assert request.question.exact_value() == pytest.approx(REFERENCE["appendix"]["D"], abs=1e-4)
     assert request.options["nodes"] == 16
 
 
@@ -49,21 +50,64 @@ def test_values_and_encodings(load, encoding, tmp_path):
     text = STATES + "shots = 1e6 # ρ\nbase = 'e'\nrun_dir = 'runs\\a'\nformat_version = 1\n"
     request = load(text.replace("\n", "\r\n"), encoding)
     assert request.options == {"shots": 10**6, "base": math.e, "run_dir": tmp_path / "runs" / "a"}
-    assert request.rho.matrix[0, 1] == 0.1j
+    assert request.question.states["rho"].matrix[0, 1] == 0.1j
 
 
 def test_states_from_files_and_in_parts(load, tmp_path):
     (tmp_path / "a.qasm").write_text("qreg q[2]; x q[1];")
     text = """rho = { path = "a.qasm", qubits = [1] }
     sigma = { real = [0.6, 0], imag = [0, 0.8] }"""
-    assert load(text).rho.matrix[1, 1] == 1
-    assert load(text, qubits="0").rho.matrix[0, 0] == 1
-    assert load(text).sigma.matrix[1, 0] == pytest.approx(0.48j)
+    states = load(text).question.states
+    assert states["rho"].matrix[1, 1] == 1
+    assert states["sigma"].matrix[1, 0] == pytest.approx(0.48j)
+    assert load(text, qubits="0").question.states["rho"].matrix[0, 0] == 1
+
+
+@pytest.mark.parametrize(
+    "sigma",
+    [
+        'hamiltonian = "h.txt"\nbeta = 0.5',
+        'sigma = { hamiltonian = "h.txt", beta = 0.5 }',
+        f"sigma = {{ real = {THERMAL}, known = true }}",
+        f'known = "sigma"\nsigma = {THERMAL}',
+    ],
+)
+def test_each_way_to_write_a_known_state(load, tmp_path, sigma):
+    (tmp_path / "h.txt").write_text("Z 1.0\n")
+    question = load(f"rho = [0, 1]\n{sigma}").question
+    assert list(question.known) == ["sigma"]
+    assert question.exact_value() == pytest.approx(math.log2(1 + 1 / math.e))
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        ('quantity = "entropy"', 0),
+        ('quantity = "mutual-information"\npart = [0]', 0),
+        ('quantity = "coherence"', 1),
+        ('observable = "ZI"', 0),
+        ('observable = "ZI"\norder = "big"', 1),
+        ('observable = [[1,0,0,0], [0,1,0,0], [0,0,-1,0], [0,0,0,-1]]\norder = "big"', 0),
+    ],
+)
+def test_quantities_of_one_state(load, keys, value):
+    """The state is |0+>, and "big" turns matrices round but leaves Pauli strings."""
+    question = load(f"rho = [{0.5**0.5}, {0.5**0.5}, 0, 0]\n{keys}").question
+    assert question.exact_value() == pytest.approx(value, abs=1e-9)
+
+
+def test_counts_with_their_conventions(load, tmp_path):
+    (tmp_path / "a.json").write_text('{"XZ": {"01": 0.25, "00": 0.75}}')
+    text = (
+        'quantity = "entropy"\nrho = { path = "a.json", shots = 400, order = "big", qubits = [1] }'
+    )
+    (records,) = load(text).question.counted["rho"].parts
+    assert (records.settings.tolist(), records.table().tolist()) == ([[2]], [[300, 100]])
 
 
 def test_flags_override_the_config(load):
     request = load(STATES + "alpha = 1.5\nshots = 10\nseed = 3", t=0.0, shots="exact", seed=0)
-    assert (request.divergence.t, request.options) == (0, {"shots": "exact", "seed": 0})
+    assert (request.question.divergence.t, request.options) == (0, {"shots": "exact", "seed": 0})
 
 
 def test_tables_become_settings(load, tmp_path):
@@ -77,6 +121,10 @@ def test_tables_become_settings(load, tmp_path):
     text += "\n[paper]\nclip = true"
     assert load(text, method="paper").options["method"] == qre.Paper(clip=True)
     assert load(text, method="pilot").options["method"] == "pilot"
+    text = STATES + "[pilot]\nresamples = 8"
+    assert load(text, measure="local").options["method"] == qre.Pilot(resamples=8, measure="local")
+    assert load(STATES + "[windows]\nwidth = 2").options["method"] == qre.Windows(width=2)
+    assert load(STATES, width=4).options["method"] == qre.Windows(width=4)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +147,12 @@ def test_tables_become_settings(load, tmp_path):
         (STATES + "seed = true", "seed cannot be true"),
         (STATES + "alpha = 1.5\nt = 0.5", "only one"),
         (STATES + "alpha = 3", "alpha"),
-        (STATES + "format_version = 2", "Upgrade"),
+        (STATES + "format_version = 3", "Upgrade"),
+        (STATES + "[ibm]\nrepeat_lost = true", "'repeat_lost' is not a key"),
+        (STATES + "beta = 1", "Give its hamiltonian"),
+        (STATES + "known = 'both'", "known must be one of"),
+        (STATES + "quantity = 'entropy'", "takes no sigma"),
+        ("sigma = [1, 0]", "'rho' is missing"),
         (STATES + "method = pilot", "line 3.*quotes"),
         ('rho = "C:\\Users\\a.npy"', "forward slashes"),
         ("rho = [1, 0]", "'sigma' is missing"),
@@ -121,7 +174,7 @@ def test_every_key_and_option_is_documented():
         assert f"`{key}`" in page or f"`[{key}]`" in page, key
     for field in dataclasses.fields(Flags):
         assert f"`--{field.name.replace('_', '-')}" in page, field.name
-    for settings in (qre.Variational, qre.Pilot, qre.Paper, qre.Mitigation, qre.IBM):
+    for settings in (qre.Variational, qre.Pilot, qre.Windows, qre.Paper, qre.Mitigation, qre.IBM):
         documented = re.findall(r"(?m)^\| `(\w+)`", sections[f"`[{settings.__name__.lower()}]`"])
-        keys = {field.name for field in dataclasses.fields(settings)} - {"device"}
+        keys = {field.name for field in dataclasses.fields(settings)} - {"device", "repeat_lost"}
         assert set(documented) == keys
