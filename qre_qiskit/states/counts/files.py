@@ -96,7 +96,7 @@ def _holds_table(text: str) -> bool:
 
 def is_json(text: str) -> bool:
     """Tell whether a text begins as a dict does, or as a list of dicts or of labelled rows."""
-    return bool(re.match(r"""\s*(?:\{\s*["'}(]|\[\s*(?:\{|[\[(]\s*["']))""", text))
+    return bool(re.match(r"""\s*(?://.*\n\s*)*(?:\{\s*["'}(]|\[\s*(?:\{|[\[(]\s*["']))""", text))
 
 
 def load(path: Path) -> Any:
@@ -115,6 +115,8 @@ def load(path: Path) -> Any:
         with parsing(path, "a .npz file"), zipfile.ZipFile(path) as archive:
             return _load_archive(archive, path)
     content = read_bytes(path, MAX_TEXT_BYTES, "counts")
+    if not content:
+        raise InputError(f"{path} is empty.")
     if re.match(rb"\x80[\x02-\x05]", content):
         raise InputError(
             f"{path} is a pickle, which could run code and is never loaded. If you trust it, load "

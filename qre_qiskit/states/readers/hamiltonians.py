@@ -83,6 +83,11 @@ def _in_lines(lines: list[str], path: Path) -> Iterator[_Term]:
         place = f"{path}, line {number}"
         if not has_begun and (header := _header(line)):
             separator, roles = header
+            if "" in roles:
+                raise InputError(
+                    f"{place}: the column {_cells(line, separator)[roles.index('')]!r:.60} is not "
+                    'understood. Remove it, or name it "note" if it changes no term.'
+                )
         elif roles:
             has_begun = True
             cells = _cells(line, separator)
@@ -125,7 +130,7 @@ def _is_title(line: str, *, is_above_header: bool) -> bool:
     """Tell words about the file from a term with a slip in it."""
     if is_above_header:
         return not (_PAULI.match(line) and re.match(r"\S+?[\s,;]+[-+.\d]", line))
-    if _PAULI.search(line) or re.match(r"[-+(.\d]", line):
+    if _PAULI.search(line) or re.search(r"^[-+(.\d]|\w[\s,;]+[-+]?\d*[.,]\d+$|[,;\t]-?\d+$", line):
         return False
     return len(re.findall(r"[^\W\d]{3,}", line)) > 1 or not re.search(r"\d", line)
 
@@ -134,7 +139,8 @@ def _header(line: str) -> tuple[str, list[str]] | None:
     """Return the separator and the role of each column, if this line names the columns."""
     for separator in ";\t,| ":
         roles = [_role(cell) or "" for cell in _cells(line, separator)]
-        if all(roles) and roles.count("pauli") == roles.count("real") == 1 >= roles.count("imag"):
+        is_header = roles.count("pauli") == roles.count("real") == 1 >= roles.count("imag")
+        if is_header and (all(roles) or separator != " "):
             return separator, roles
     return None
 
@@ -214,13 +220,14 @@ def _summed(terms: list[_Term], path: Path) -> SparsePauliOp:
     if not 0 < len(terms) <= MAX_TERMS:
         raise InputError(f"{path} has {len(terms):,} terms. Give from 1 to {MAX_TERMS:,}.")
     has_points = any(isinstance(t.coefficient, str) and "." in t.coefficient for t in terms)
+    # Spreadsheets show -1 as (1), and beside decimal points a comma separates thousands.
+    unclear = re.compile(r"^\([\d.,]+\)$" + r"|\d,\d" * has_points)
     sparse, width, reach = [], 0, (0, "")
     for pauli, coefficient, place in terms:
         if not isinstance(pauli, str) or not _PAULI.fullmatch(pauli):
             raise InputError(f"{place}: {pauli!r:.60} is no string of the letters I, X, Y and Z.")
         value = _value(coefficient)
-        has_comma = isinstance(coefficient, str) and re.search(r"\d,\d", coefficient)
-        if value is None or not cmath.isfinite(value) or (has_points and has_comma):
+        if value is None or not cmath.isfinite(value) or unclear.search(str(coefficient)):
             raise InputError(
                 f"{place}: the coefficient of {pauli:.60} is {coefficient!r:.60}. Write a finite "
                 "number, such as -0.5."

@@ -40,6 +40,8 @@ def read_literal(text: str, path: Path) -> Any:
             )
         return entries
 
+    if "//" in text:
+        text = re.sub(r"(?m)^[ \t]*//.*", "", text)
     decoder = json.JSONDecoder(object_pairs_hook=without_repeats)
     try:
         try:

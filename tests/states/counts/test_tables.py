@@ -58,6 +58,7 @@ def table(header, row):
         WIDE.to_csv(),
         WIDE.T.to_csv(),
         str(PAULI_COUNTS),
+        "// exported\n" + json.dumps(PAULI_COUNTS),
         json.dumps(ROWS).encode("utf-16"),
     ],
     ids=lambda content: repr(content[:24]),
