@@ -1,5 +1,8 @@
 """The front door: one function for each quantity, and the plan of any of them."""
 
+# Aliases such as AnyState then keep their short names in `help`.
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Unpack
 

@@ -1,5 +1,7 @@
 """The keyword options that the entry points share, declared and described once."""
 
+from __future__ import annotations
+
 import inspect
 import os
 import re
@@ -48,8 +50,9 @@ DEFAULTS: dict[str, Any] = {
 
 _DESCRIPTIONS = {
     "method": '"variational", "pilot", "windows" or "paper", or a `Variational`, `Pilot`, '
-    "`Windows` or `Paper` object. By default it is the variational loop where that converges on "
-    "the budget and the backend, and otherwise the pilot up to 5 qubits and windows beyond.",
+    "`Windows` or `Paper` object. By default a divergence gets the variational loop if that "
+    "converges on the budget and the backend. Anything else gets the pilot up to 5 qubits, and "
+    "windows beyond. The result names the method.",
     "backend": '"aer", "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", an `IBM` object, a '
     "`BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.",
     "sigma_backend": "Where σ is measured, if not on `backend`.",
@@ -85,8 +88,9 @@ def spelt_out(function: Function) -> Function:
         The same function.
     """
     signature = inspect.signature(function)
-    *named, options = signature.parameters.values()
-    hints = get_type_hints(get_args(options.annotation)[0])
+    *named, _ = signature.parameters.values()
+    (options,) = get_args(get_type_hints(function)["options"])
+    hints = {name: hint.__forward_arg__ for name, hint in options.__annotations__.items()}
     keywords = [
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=DEFAULTS.get(name), annotation=hints[name]
