@@ -16,8 +16,9 @@ from ...execution.executor import Executor
 from ...execution.requests import Outcomes, Request, Side
 from ..goal import Goal
 
-# τ is σ with its eigenvalues raised to this over d. Eight nodes resolve it, and training is easy.
-_WARM_FLOOR = 0.3
+# τ is σ with its eigenvalues raised to this over d. Lower, six nodes do not resolve them. Higher,
+# τ is far from a ρ that is near σ, and training errs by more than their small divergence.
+_WARM_FLOOR = 0.2
 # It stands for log 0. Any finite number keeps the bound, and a larger one only widens its margin.
 _LOG_OF_ZERO = -50
 # Rows go in chunks of about this many matrix entries, which bounds the memory.
