@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks benchmarks
+.PHONY: demo test lint docs notebooks benchmarks
 
 demo: $(VENV)/.has-core
 	$(BIN)/qre run configs/quickstart.toml
@@ -14,6 +14,11 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Any warning, such as a broken reference, fails the build.
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
+	@echo "Open build/manual/docs/index.html"
 
 notebooks: $(VENV)/.has-notebooks
 	$(BIN)/jupyter lab notebooks

@@ -194,8 +194,14 @@ def test_each_sign_of_infinity(doubtful, clear):
 
 @pytest.mark.parametrize(
     ("weight", "eigenvalue", "lacks"),
-    [(0.1, 4e-3, True), (0.05, 4e-3, False), (0.2, 6e-3, False), (6e-3, 2e-3, True), (4e-3, 2e-3, False)],
-)  # fmt: skip
+    [
+        (0.1, 4e-3, True),
+        (0.05, 4e-3, False),
+        (0.2, 6e-3, False),
+        (6e-3, 2e-3, True),
+        (4e-3, 2e-3, False),
+    ],
+)
 def test_a_survey_doubts_an_eigenvalue_near_its_error(perfect_survey, weight, eigenvalue, lacks):
     fits = np.diag([weight, 1 - weight]), np.diag([eigenvalue, 1 - eigenvalue])
     survey = replace(perfect_survey, fits=fits, eigenvalue_errors=(np.full(2, 1e-3),) * 2)
