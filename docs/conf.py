@@ -22,7 +22,8 @@ napoleon_use_ivar = True
 # `Name` in a docstring is a link if Name is documented, and otherwise it is an argument or code.
 default_role = "py:obj"
 nitpicky = True
-nitpick_ignore_regex = [("py:obj", ".*"), ("py:exc", "[A-Z][A-Za-z]+Error")]
+# Other libraries' names have no pages here.
+nitpick_ignore_regex = [("py:obj", ".*"), ("py:exc", "[A-Za-z]+Error"), ("py:class", r"\w+\..+")]
 
 html_theme, html_title = "furo", project
 html_show_copyright = html_copy_source = False

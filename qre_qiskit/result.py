@@ -145,7 +145,7 @@ class Estimate:
 
     @property
     def unit(self) -> str:
-        """The unit of the value: "bits", "nats", another base, or ""."""
+        """The unit of the value, which is "bits", "nats", another base, or ""."""
         if self.base is None:
             return ""
         return {2: "bits", math.e: "nats"}.get(self.base, f"(base {self.base:g})")

@@ -1,5 +1,7 @@
 """Measuring a sum of averages on fresh shots, with an error bar that covers sampled tuples."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Mapping, Sequence
