@@ -13,7 +13,7 @@ from .conventions import Conventions
 from .outcomes import UNKNOWN, as_bits, coded, plain_label
 
 # So many records are enough to see in which direction the labels run.
-_SAMPLE = 10**5
+_SAMPLE = 50_000
 
 
 def read_columns(columns: Columns, conventions: Conventions) -> CountedState:
@@ -90,9 +90,13 @@ def _seem_reversed(records: Records) -> bool:
     No qubit's statistics can depend on how another is measured. These are two G-tests of that.
     """
     step, count = 1 + len(records.bits) // _SAMPLE, len(records.bases)
-    letters, bits = records.settings[records.setting[::step]].astype(int), records.bits[::step]
-    cells = 2 * (count * letters + letters[:, ::-1]) + bits
-    tallies = [np.bincount(column, records.repeats[::step], 2 * count**2) for column in cells.T]
+    letters, bits = records.settings[records.setting[::step]].T, records.bits[::step].T
+    tallies = [
+        np.bincount(
+            2 * (count * own.astype(int) + other) + bit, records.repeats[::step], 2 * count**2
+        )
+        for own, other, bit in zip(letters, letters[::-1], bits, strict=True)
+    ]
     table = np.reshape(tallies, (-1, count, count, 2))
 
     def log_likelihood(table: np.ndarray) -> float:

@@ -79,8 +79,10 @@ def read_mapping(data: Mapping[Any, Any], conventions: Conventions) -> CountedSt
     states = [key for key in named if _holds_settings(data[key])]
     container = next((key for key in _CONTAINERS if isinstance(data.get(key), Mapping)), None)
     if container is None and not states:
-        entries = ((k, value, data.get("shots")) for k, value in data.items() if k not in _NOTES)
-        return read_columns(_unfolded(entries, name), conventions)
+        labels = [key for key in data if key not in _NOTES]
+        shots = data.get("shots")
+        each = [*map(shots.get, labels)] if isinstance(shots, Mapping) else [shots] * len(labels)
+        return read_columns(_unfolded(labels, [*map(data.get, labels)], each, name), conventions)
     notes = [*data, *data["metadata"]] if isinstance(data.get("metadata"), Mapping) else data
     for note in notes:
         if re.search("(?i)order|endian", str(note)) and conventions.order is None:
@@ -89,16 +91,15 @@ def read_mapping(data: Mapping[Any, Any], conventions: Conventions) -> CountedSt
                 'labels and outcomes, and order="big" if it is leftmost.'
             )
     if container is None:
-        container = states[
-            [*map(str, states)].index(conventions.choose([*map(str, states)], "states"))
-        ]
+        by_name = {str(state): state for state in states}
+        container = by_name[conventions.choose(list(by_name), "states")]
         conventions = replace(conventions, state=None)
     inner = data[container]
     if not isinstance(inner, Mapping):
         return read_list(inner, conventions)
-    return read_mapping(
-        {"shots": data.get("shots"), **inner} if "shots" in data else inner, conventions
-    )
+    if "shots" in data:
+        inner = {"shots": data["shots"], **inner}
+    return read_mapping(inner, conventions)
 
 
 def read_list(data: list[Any] | tuple[Any, ...], conventions: Conventions) -> CountedState:
@@ -126,12 +127,12 @@ def read_list(data: list[Any] | tuple[Any, ...], conventions: Conventions) -> Co
         label = next((key for key in ("basis", "setting", "label", "pauli") if key in header), None)
         counts = next((key for key in _CONTAINERS if key in header), None)
         if label and counts:
-            entries = ((row.get(label), row.get(counts), row.get("shots")) for row in data)
-            return read_columns(_unfolded(entries, name), conventions)
+            labels, each, shots = ([row.get(k) for row in data] for k in (label, counts, "shots"))
+            return read_columns(_unfolded(labels, each, shots, name), conventions)
     elif all(isinstance(row, list | tuple) for row in data) and set(map(len, data)) in ({2}, {3}):
         labels, outcomes, *amounts = ([row[at] for row in data] for at in range(len(data[0])))
         if not amounts and not np.isscalar(outcomes[0]):
-            return read_columns(_unfolded(((*row, None) for row in data), name), conventions)
+            return read_columns(_unfolded(labels, outcomes, [None] * len(data), name), conventions)
         if isinstance(labels[0], str):
             table = Columns(
                 labels, outcomes, amounts[0] if amounts else None, lambda at: f"{name}[{at}]"
@@ -149,21 +150,19 @@ def _holds_settings(data: Any) -> bool:
     return has_counts(counts if isinstance(counts, Mapping) else data)
 
 
-def _unfolded(entries: Iterable[tuple[Any, Any, Any]], name: str) -> Columns:
-    """List the records of some settings, each given with its counts and perhaps its shots."""
-    labels: list[Any] = []
-    outcomes: list[Any] = []
-    amounts: list[Any] = []
-    totals: list[Any] = []
-    for label, counts, shots in entries:
-        if not isinstance(counts, dict) or "counts" in counts:
-            counts = _as_dict(counts, label, name)
-        labels += [label] * len(counts)
-        outcomes += counts
-        amounts += counts.values()
-        totals += [shots.get(label) if isinstance(shots, dict) else shots] * len(counts)
+def _unfolded(settings: list[Any], counts: list[Any], shots: list[Any], name: str) -> Columns:
+    """List the records of some settings, from the counts of each and perhaps its shots."""
+    counts = [
+        each if type(each) is dict and "counts" not in each else _as_dict(each, label, name)
+        for label, each in zip(settings, counts, strict=True)
+    ]
+    labels = [label for label, each in zip(settings, counts, strict=True) for _ in each]
+    outcomes = [outcome for each in counts for outcome in each]
+    amounts = [amount for each in counts for amount in each.values()]
     columns = Columns(labels, outcomes, amounts, lambda at: f"{name}, under {labels[at]!r:.80}")
-    return columns if None in totals else replace(columns, shots=totals)
+    if any(each is None for each in shots):
+        return columns
+    return replace(columns, shots=[n for n, each in zip(shots, counts, strict=True) for _ in each])
 
 
 def _as_dict(counts: Any, label: Any, name: str) -> Mapping[Any, Any]:

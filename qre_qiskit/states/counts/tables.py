@@ -5,7 +5,6 @@ import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any, NamedTuple
 
 from ...errors import InputError
@@ -43,7 +42,7 @@ class Layout(NamedTuple):
 
 def find_table(text: str) -> Layout | None:
     """Look for a table of counts in the first lines of a text. It gets a header if it has none."""
-    lines = list(islice(_lines(text), 20 * _TITLE_LINES))
+    lines = next(blocks(text), "").split("\n", 20 * _TITLE_LINES)[: 20 * _TITLE_LINES]
     filled = [at for at, line in enumerate(lines) if not _is_blank(line)][:_TITLE_LINES]
     for at, following in zip(filled, [*filled[1:], None], strict=False):
         for separator in ";\t,| ":
@@ -93,18 +92,27 @@ def read_text_table(text: str, conventions: Conventions) -> CountedState:
     header, width = layout.header, len(layout.header)
     cells: list[str] = []
     numbers = array("q")
-    for number, line in islice(enumerate(_lines(text), 1), layout.skipped, None):
-        if _is_blank(line):
+    row_pattern = re.escape(layout.separator).join(["[XYZxyz0-9]++"] * width)
+    plain, first = re.compile(rf"{row_pattern}(?:\n{row_pattern})*+"), 1
+    for block in blocks(text):
+        lines = range(first, first + block.count("\n") + 1)
+        first = lines.stop
+        if lines.start > layout.skipped and plain.fullmatch(block):  # Far faster
+            cells += block.replace("\n", layout.separator).split(layout.separator)
+            numbers.extend(lines)
             continue
-        row = _cells(line, layout.separator)
-        if len(row) > width:
-            raise InputError(
-                f"{name}, line {number}, has {len(row)} entries where the table has {width} "
-                f"columns: {line!r:.80}. Put quotes around an entry that holds a separator."
-            )
-        if row and row != header and row[0].lower().rstrip(":") not in _TOTALS:
-            cells += row + [""] * (width - len(row))
-            numbers.append(number)
+        for number, line in zip(lines, block.split("\n"), strict=True):
+            if number <= layout.skipped or _is_blank(line):
+                continue
+            row = _cells(line, layout.separator)
+            if len(row) > width:
+                raise InputError(
+                    f"{name}, line {number}, has {len(row)} entries where the table has {width} "
+                    f"columns: {line!r:.80}. Put quotes around an entry that holds a separator."
+                )
+            if row and row != header and row[0].lower().rstrip(":") not in _TOTALS:
+                cells += row + [""] * (width - len(row))
+                numbers.append(number)
     columns = [cells[at::width] for at in range(width)]
     return read_cells(header, columns, lambda at: f"{name}, line {numbers[at]}", conventions)
 
@@ -279,11 +287,6 @@ def blocks(text: str, start: int = 0) -> Iterator[str]:
         end = len(text) if end < 0 else end
         yield text[start:end]
         start = end + 1
-
-
-def _lines(text: str) -> Iterator[str]:
-    for block in blocks(text):
-        yield from block.split("\n")
 
 
 def _is_blank(line: str) -> bool:

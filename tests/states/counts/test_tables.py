@@ -117,6 +117,14 @@ def test_a_flaw_is_named(saved, content, message):
         qre.Counts(saved(content))
 
 
+def test_a_long_table_keeps_its_counts_and_line_numbers(saved):
+    row = f"{'XZ' * 100},{'01' * 100},3\n"
+    text = "basis,outcome,count\n" + row * 9000
+    assert qre.Counts(saved(text), [0, 1]).checked().parts[0].table().tolist() == [[0, 27000, 0, 0]]
+    with pytest.raises(qre.InputError, match="line 9002"):
+        qre.Counts(saved(text + row.replace("1,", "2,")))
+
+
 def test_a_huge_file_is_refused_unread(saved):
     path = saved(LONG)
     with path.open("r+b") as file:
