@@ -1,5 +1,6 @@
 """Shots of one state in one-qubit bases, in a form whose size does not grow as 2^n."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,7 @@ PAULI_BASES = (
 
 
 def distinct_rows(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Do what `numpy.unique(array, axis=0, return_inverse=True)` does, about 50 times faster.
+    """Do what `numpy.unique(array, axis=0, return_inverse=True)` does, many times faster.
 
     Args:
         array: Whole numbers that are not negative, of shape (rows, columns).
@@ -20,16 +21,20 @@ def distinct_rows(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Returns:
         The distinct rows in order, and the place of each row among them.
     """
-    base = int(array.max(initial=0)) + 1
-    keys, span = np.zeros(len(array), np.int64), 1
-    for column in array.T:
-        if span * base >= 2**63:  # Ranks keep the order, and make room for more digits.
-            keys, span = np.unique(keys, return_inverse=True)[1], len(array)
-        keys *= base
-        keys += column
-        span *= base
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return array[first], inverse
+    base = max(int(array.max(initial=0)) + 1, 2)
+    # So many columns fit in an int64 as digits, behind a row's rank by the columns before them.
+    step = int(math.log(2**62 / (len(array) + 1), base))
+    ranks = np.zeros(len(array), np.int64)
+    for start in range(0, array.shape[1], step):
+        digits = array[:, start : start + step]
+        values = base ** np.arange(digits.shape[1], -1, -1)
+        keys = values[0] * ranks + np.einsum("rc,c->r", digits, values[1:])
+        ranks = np.unique(keys, return_inverse=True)[1]
+        if ranks.max(initial=0) + 1 == len(array):
+            break
+    example = np.empty(ranks.max(initial=-1) + 1, np.intp)
+    example[ranks] = np.arange(len(array))
+    return array[example], ranks
 
 
 @dataclass(frozen=True, eq=False)
