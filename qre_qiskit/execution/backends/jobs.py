@@ -19,8 +19,8 @@ from ..run_folder.store import Journal
 from ..tallies import dispersion, shot_list, tabulate
 from .base import Answer, Backend, Task
 
-# The layout is kept like the counts of a job with this number, and deleted with them.
-_LAYOUT = -1
+# The layout is kept like the counts of a job with this name, and deleted with them.
+_LAYOUT = "layout"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
+from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -93,11 +94,12 @@ class SamplerBackend(JobBackend):
         """Seed the sampler and run it."""
         if self._simulated:
             self._lend_seed(job.seed)
-        with self._failures():
+        # Anything else that `run` raises is a mistake in the calling code, not a failed job.
+        with self._stopping_on(QiskitError, OSError, RuntimeError):
             handle = self._sampler.run(job.pubs())
 
         def wait() -> Any:
-            with self._lent, self._failures():
+            with self._lent, self._stopping_on(Exception):
                 return handle.result()
 
         return wait
@@ -116,11 +118,11 @@ class SamplerBackend(JobBackend):
             self._lent.enter_context(lent_seed(self._inner, fresh))
 
     @contextmanager
-    def _failures(self) -> Iterator[None]:
-        """Report whatever a sampler or its job raises as a stopped run, with the cause."""
+    def _stopping_on(self, *failures: type[Exception]) -> Iterator[None]:
+        """Report a failure of the sampler or of its job as a stopped run, with the cause."""
         try:
             yield
-        except Exception as error:
+        except failures as error:
             cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
             raise RunStopped(f"A job of {self.name} failed with {cause}.") from error
 

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ...errors import InputError, check_choice, check_flag, check_integer
+from ...errors import InputError, check_choice, check_flag, check_integer, spell_checked
 
 
+@spell_checked
 @dataclass(frozen=True, kw_only=True)
 class Mitigation:
     """Error mitigation in detail. `mitigation="readout"` is this class's defaults.

@@ -121,23 +121,23 @@ class Journal:
         if path := self._path(name, ".json"):
             write_json(path, facts)
 
-    def has_counts(self, job: int) -> bool:
+    def has_counts(self, job: int | str) -> bool:
         """Tell whether a job's counts have been kept."""
         path = self._path(job, ".npz")
         return path is not None and path.exists()
 
-    def counts(self, job: int) -> list[np.ndarray]:
+    def counts(self, job: int | str) -> list[np.ndarray]:
         """Return the counts of each of a job's PUBs."""
         path = self._path(job, ".npz")
         assert path is not None
         arrays = read_arrays(path)
         return [arrays[str(number)] for number in range(len(arrays))]
 
-    def keep(self, job: int, counts: list[np.ndarray]) -> None:
+    def keep(self, job: int | str, counts: list[np.ndarray]) -> None:
         """Store a job's counts until the whole batch is stored."""
         if path := self._path(job, ".npz"):
             write_arrays(path, {str(number): table for number, table in enumerate(counts)})
 
     def _path(self, name: int | str, suffix: str) -> Path | None:
-        stem = name if isinstance(name, str) else f"{self.batch}-{name}"
+        stem = name if isinstance(name, str) and suffix == ".json" else f"{self.batch}-{name}"
         return None if self.folder is None else self.folder / (stem + suffix)
