@@ -14,7 +14,7 @@ from .errors import InputError, check_integer, check_names, check_real
 from .execution.executor import Executor
 from .execution.opening import open_executor
 from .execution.planning import DryRun, Plan
-from .execution.run_folder.folder import MANIFEST, as_path, read_manifest
+from .execution.run_folder.store import MANIFEST, as_path, read_manifest
 from .methods.goal import UNLIMITED_SHOTS, Goal
 from .methods.named import METHODS, Method, named_method, stored_method, suited_method
 from .options import DEFAULTS, OneStateOptions, Options

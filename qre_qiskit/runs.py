@@ -10,8 +10,9 @@ from .errors import InputError, check_flag, spell_checked
 from .execution.backends.choice import is_paid, normalised
 from .execution.backends.ibm.settings import IBM, repeating_lost
 from .execution.mitigation.settings import Mitigation
-from .execution.run_folder.folder import as_path, read_manifest, read_result
+from .execution.run_folder.folder import read_result
 from .execution.run_folder.inputs import decode
+from .execution.run_folder.store import as_path, read_manifest
 from .methods.named import stored_method
 from .question import Question
 from .result import Estimate, Snapshot

@@ -26,7 +26,5 @@ def imported_by(module):
 def test_no_module_is_part_of_a_cycle():
     # The package's own __init__ loads every name on first use, and so waits for none.
     graph = {m: set(imported_by(m)) & MODULES.keys() for m in MODULES if m != "qre_qiskit"}
-    # `Counts` takes a run folder's path too, and imports its reader only when it is given one.
-    graph["qre_qiskit.states.counts.counts"].discard("qre_qiskit.execution.run_folder.measurements")
     assert "qre_qiskit.methods.variational.run" in graph["qre_qiskit.methods.variational.paper"]
     graphlib.TopologicalSorter(graph).prepare()

@@ -92,7 +92,7 @@ def setting_rows(settings: np.ndarray) -> np.ndarray:
 
 def settings_of(rows: np.ndarray) -> np.ndarray:
     """Undo `setting_rows`. A qubit that is measured in some other basis gets -1."""
-    matches = np.isclose(rows.reshape(len(rows), -1, 1, 2), _PAULI_ANGLES).all(axis=3)
+    matches = np.abs(rows.reshape(len(rows), -1, 1, 2) - _PAULI_ANGLES).max(axis=3) < 1e-9
     return np.where(matches.any(axis=2), matches.argmax(axis=2), -1)
 
 

@@ -32,9 +32,9 @@ class PubFactory:
     """
 
     def __init__(self, ansatz: Ansatz, test: str = "hadamard") -> None:
-        tests = {"hadamard": HadamardTest, "swap": SwapTest}
+        swap = check_choice("test", test, ("hadamard", "swap")) == "swap"
         self.ansatz = ansatz
-        self.test: HadamardTest | SwapTest = tests[check_choice("test", test, tests)](ansatz)
+        self.test: HadamardTest | SwapTest = SwapTest(ansatz) if swap else HadamardTest(ansatz)
         self._probes = {name: ansatz_probe(ansatz, name) for name in ("p_theta", "p_beta")}
 
     def theta(self, angles: np.ndarray, shares: np.ndarray) -> Request:

@@ -226,7 +226,8 @@ class Executor:
             places = [i for i, task in enumerate(tasks) if self._backends[task.side] is backend]
             if places:
                 waiting.append((places, self._submit(number, [tasks[i] for i in places])))
-        found, jobs = {}, 0
+        found: dict[int, tuple[np.ndarray, float]] = {}
+        jobs = 0
         for places, wait in waiting:
             answer = wait()
             jobs += answer.jobs

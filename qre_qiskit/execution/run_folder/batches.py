@@ -2,18 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...circuits.bases import PAULI_PROBE, settings_of
 from ..backends.base import Task
-
-
-def batch_path(folder: Path, number: int) -> Path:
-    """Return the file of one of a run's batches."""
-    return folder / "batches" / f"{number:04}.npz"
 
 
 def describe(tasks: Sequence[Task], qubits: Sequence[Sequence[int]]) -> dict[str, np.ndarray]:

@@ -1,7 +1,6 @@
 """The run folder. A run resumes by replaying its method against the counts stored here."""
 
 import logging
-import os
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -17,30 +16,26 @@ from ...result import Estimate
 from ...states import Source
 from ..backends.base import Answer, Backend, Task
 from ..requests import Side
-from .batches import batch_path, describe
+from .batches import describe
 from .inputs import decode, difference, encode, with_defaults
-from .store import UNFINISHED, Journal, damaged, read_arrays, read_json, write_arrays, write_json
+from .store import (
+    MANIFEST,
+    RESULT,
+    UNFINISHED,
+    Journal,
+    as_path,
+    batch_path,
+    damaged,
+    read_arrays,
+    read_json,
+    read_manifest,
+    write_arrays,
+    write_json,
+)
 
-MANIFEST, RESULT, _LOCK = "run.json", "result.json", "run.lock"
+_LOCK = "run.lock"
 _DEFAULT_HOME = "qre-runs"
 _TOLERANCE = 1e-6
-
-
-def as_path(run_dir: Any) -> Path:
-    """Interpret the `run_dir` option."""
-    if not isinstance(run_dir, str | os.PathLike) or not os.fspath(run_dir):
-        raise InputError(f"run_dir must be the path of a folder, not {run_dir!r}.")
-    return Path(run_dir).expanduser().absolute()
-
-
-def read_manifest(run_dir: Any) -> dict[str, Any]:
-    """Return what a folder says of its run, still encoded."""
-    path = as_path(run_dir)
-    if not (path / MANIFEST).is_file():
-        if (path / "batches").is_dir() or (path / RESULT).exists():
-            raise damaged(path / MANIFEST, "is missing")
-        raise InputError(f"{path} is not a run folder: it has no {MANIFEST}.")
-    return read_json(path / MANIFEST)
 
 
 def read_result(path: Path) -> Estimate | None:
@@ -172,7 +167,8 @@ class RunFolder:
                 )
             if "jobs" in stored:
                 counts = [stored[f"counts_{place}"] for place in range(len(tasks))]
-                return Answer(counts, int(stored["jobs"]), stored.get("dispersions"))
+                dispersions = stored["dispersions"].tolist() if "dispersions" in stored else None
+                return Answer(counts, int(stored["jobs"]), dispersions)
             question = stored
         else:
             write_arrays(path, question)

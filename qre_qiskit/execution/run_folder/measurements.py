@@ -7,19 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits.bases import PAULI_PROBE, pauli_rows, settings_of
 from ...errors import InputError
 from ...states.records import Records
-from ..requests import Side
 from ..tallies import as_records
-from .batches import batch_path
-from .folder import as_path, read_manifest
-from .store import read_arrays
+from .store import as_path, batch_path, read_arrays, read_manifest
 
-_LARGEST_SURVEY = 5
+# Version 1 measured Pauli settings in the pilot's survey alone, with these shares on ρ and σ.
+_SURVEY_SHARES, _LARGEST_SURVEY = (2, 3), 5
 
 
-def pauli_records(run_dir: Any) -> dict[Side, tuple[Records, ...]]:
+def pauli_records(run_dir: Any) -> dict[str, tuple[Records, ...]]:
     """Return what a run has measured of each state in Pauli settings, finished or not.
 
     Shots with readout calibrations of their own are kept apart. Folded circuits are left out.
@@ -28,7 +25,7 @@ def pauli_records(run_dir: Any) -> dict[Side, tuple[Records, ...]]:
         InputError: If the folder holds no run, is damaged, or has no such measurements.
     """
     inputs, folder = read_manifest(run_dir)["inputs"], as_path(run_dir)
-    found: dict[Side, tuple[Records, ...]] = {}
+    found: dict[str, tuple[Records, ...]] = {}
     for path in takewhile(Path.exists, (batch_path(folder, number) for number in count())):
         batch = read_arrays(path)
         if "jobs" not in batch:
@@ -38,21 +35,17 @@ def pauli_records(run_dir: Any) -> dict[Side, tuple[Records, ...]]:
         tasks = json.loads(str(batch["tasks"]))
         dispersions = batch.get("dispersions", np.ones(len(tasks)))
         tallied = [(batch[f"counts_{i}"], float(dispersions[i])) for i in range(len(tasks))]
-        for side in ("rho", "sigma"):
-            own = [
-                (place, task)
-                for place, task in enumerate(tasks)
-                if (task["state"], task["circuit"], task["fold"]) == (side, PAULI_PROBE, 1)
+        for place, task in enumerate(tasks):
+            settings, side = batch.get(f"settings_{place}"), task["state"]
+            if settings is None or settings.min() < 0 or task["fold"] != 1:
+                continue
+            calibration = [
+                counts
+                for other, counts in zip(tasks, tallied, strict=True)
+                if (other["state"], other["circuit"]) == (side, task["circuit"])
+                and other["calibrates"] is not None
             ]
-            calibration = [tallied[i] for i, task in own if task["calibrates"] is not None]
-            for place, task in own:
-                if (
-                    task["calibrates"] is None
-                    and (settings := batch[f"settings_{place}"]).min() >= 0
-                ):
-                    found[side] = found.get(side, ()) + as_records(
-                        settings, tallied[place], calibration
-                    )
+            found[side] = found.get(side, ()) + as_records(settings, tallied[place], calibration)
     if not found:
         raise InputError(
             f"The run in {folder} has not measured any Pauli settings. Those of the pilot, of "
@@ -62,17 +55,22 @@ def pauli_records(run_dir: Any) -> dict[Side, tuple[Records, ...]]:
 
 
 def _described(batch: dict[str, np.ndarray], qubits: int) -> dict[str, np.ndarray]:
-    """Describe a batch of version 1, whose only Pauli settings were the pilot's survey."""
-    tasks, added = [], {}
-    if 0 < qubits <= _LARGEST_SURVEY:
-        rows, start = pauli_rows(qubits), 3 + qubits + 3**qubits
-        sketch, stored = rows @ np.cos(np.arange(2 * qubits)), batch["asked"][start:][: len(rows)]
-        if len(stored) == len(rows) and np.allclose(stored, sketch):
-            kinds = [("rho", None), ("sigma", None)]
-            kinds += product(("rho", "sigma"), (0, 1)) if "counts_2" in batch else ()
-            tasks = [
-                {"state": side, "circuit": PAULI_PROBE, "fold": 1, "calibrates": value}
-                for side, value in kinds
-            ]
-            added = dict.fromkeys(("settings_0", "settings_1"), settings_of(rows))
-    return batch | added | {"tasks": np.array(json.dumps(tasks))}
+    """Give a batch of version 1 its tasks if it is a survey, and otherwise none."""
+    nothing = batch | {"tasks": np.array("[]")}
+    if not 0 < qubits <= _LARGEST_SURVEY:
+        return nothing
+    # A task's fingerprint is three numbers, its qubits, its rows' shares, and one number a row.
+    rows, start = 3**qubits, 3 + qubits
+    shares = [batch["asked"][at : at + rows].tolist() for at in (start, 2 * (start + rows))]
+    if shares != [[each] * rows for each in _SURVEY_SHARES]:
+        return nothing
+    kinds: list[tuple[str, int | None]] = [("rho", None), ("sigma", None)]
+    if "counts_2" in batch:
+        kinds += [("rho", 0), ("rho", 1), ("sigma", 0), ("sigma", 1)]
+    tasks = [{"state": side, "circuit": "", "fold": 1, "calibrates": bit} for side, bit in kinds]
+    settings = np.array(list(product(range(3), repeat=qubits)))
+    return batch | {
+        "tasks": np.array(json.dumps(tasks)),
+        "settings_0": settings,
+        "settings_1": settings,
+    }

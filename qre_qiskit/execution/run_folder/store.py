@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...result import to_json
 
 FORMAT_VERSION = 2
-UNFINISHED = ".part"
+MANIFEST, RESULT, UNFINISHED = "run.json", "result.json", ".part"
 
 
 def damaged(path: Path, reason: str) -> InputError:
@@ -83,6 +83,28 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     if str(arrays.pop("checksum", None)) != _checksum_of_arrays(arrays):
         raise damaged(path, "has been changed")
     return arrays
+
+
+def as_path(run_dir: Any) -> Path:
+    """Interpret the `run_dir` option."""
+    if not isinstance(run_dir, str | os.PathLike) or not os.fspath(run_dir):
+        raise InputError(f"run_dir must be the path of a folder, not {run_dir!r}.")
+    return Path(run_dir).expanduser().absolute()
+
+
+def read_manifest(run_dir: Any) -> dict[str, Any]:
+    """Return what a folder says of its run, still encoded."""
+    path = as_path(run_dir)
+    if not (path / MANIFEST).is_file():
+        if (path / "batches").is_dir() or (path / RESULT).exists():
+            raise damaged(path / MANIFEST, "is missing")
+        raise InputError(f"{path} is not a run folder: it has no {MANIFEST}.")
+    return read_json(path / MANIFEST)
+
+
+def batch_path(folder: Path, number: int) -> Path:
+    """Return the file of one of a run's batches."""
+    return folder / "batches" / f"{number:04}.npz"
 
 
 def _checksum_of_arrays(arrays: dict[str, Any]) -> str:
