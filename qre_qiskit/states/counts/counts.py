@@ -131,8 +131,7 @@ def _read_run_folder(
     if conventions.state is not None:
         chosen = conventions.choose(list(sides), "states")
         sides = {side: parts for side, parts in sides.items() if side == chosen}
-    raw = {"flips": None, "trials": None} if conventions.calibration is False else {}
-    return {
-        side: CountedState(tuple(replace(part, **raw) for part in parts))
-        for side, parts in sides.items()
-    }
+    if conventions.calibration is False:
+        for side, parts in sides.items():
+            sides[side] = tuple(replace(part, flips=None, trials=None) for part in parts)
+    return {side: CountedState(parts) for side, parts in sides.items()}

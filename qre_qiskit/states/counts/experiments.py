@@ -85,7 +85,7 @@ def read_experiment(data: Any, conventions: Conventions) -> CountedState:
 def _read(data: Any, conventions: Conventions) -> CountedState:
     name = conventions.name
     entries = data if isinstance(data, list | tuple) else data.data()
-    groups = defaultdict(list)
+    groups: dict[tuple[int, ...], list[_Circuit]] = defaultdict(list)
     for entry in entries:
         for circuit in _unnested(_Circuit((), "", entry["metadata"], entry["counts"], None)):
             groups[circuit.path] += [circuit] if circuit.counts else []

@@ -57,9 +57,9 @@ def read_counts(data: Any, conventions: Conventions) -> CountedState:
         InputError: If it is not understood.
     """
     if isinstance(data, str | os.PathLike):
-        path, state = located(data)
-        state = conventions.state if state is None else state
-        data, conventions = load(path), replace(conventions, name=str(path), state=state)
+        path, named = located(data)
+        conventions = replace(conventions, name=str(path), state=named or conventions.state)
+        data = load(path)
         if isinstance(data, str):
             return (read_huang if is_huang(data) else read_text_table)(data, conventions)
     elif isinstance(data, list | tuple) and data and all(map(_is_whole_set, data)):

@@ -112,7 +112,7 @@ def read_povm(result: Any, conventions: Conventions) -> CountedState:
     Raises:
         InputError: If the POVM is not made of one-qubit bases, or the PUB has several states.
     """
-    povm = getattr(result.metadata, "povm_implementation", None)
+    povm: Any = getattr(result.metadata, "povm_implementation", None)
     if not hasattr(result.metadata, "pvm_keys"):
         raise InputError(
             f"{conventions.name} comes from {type(povm).__name__}, which does not measure in "

@@ -77,7 +77,8 @@ def read_hamiltonian(path: str | os.PathLike[str]) -> Any:
 def _in_lines(lines: list[str], path: Path) -> Iterator[_Term]:
     """Yield the terms of a table, or of a sum that is written out."""
     filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"')]
-    separator, roles, has_begun = "", [], False
+    separator, has_begun = "", False
+    roles: list[str] = []
     titled = next((n for n, line in filled[:50] if _header(line)), 0)
     for number, line in filled:
         place = f"{path}, line {number}"
