@@ -27,7 +27,8 @@ class Counts:
     Args:
         data: A dict such as `{"XZ": {"01": 12}}`, a pandas frame, the results of
             qiskit-experiments, PennyLane, povm-toolbox or RandomMeas.jl, or the path of a file
-            or of a pilot's run folder. A list of files or of results is pooled.
+            or of a pilot's run folder. A list of files or of results is pooled, and
+            another `Counts` lets you keep other qubits without reading again.
         qubits: The qubits to keep, least significant first. All of them by default.
         order: "big" if qubit 0 is leftmost in the labels and outcomes of a dict or a table.
         basis_order: The same for the labels alone, where they run the other way than outcomes.
@@ -76,7 +77,10 @@ class Counts:
         options = {each.name: getattr(self, each.name) for each in fields(Conventions)[1:]}
         conventions = Conventions("The data of Counts", **options)
         is_path = isinstance(self.data, str | os.PathLike)
-        if is_path and is_run_folder(located(self.data)[0]):
+        if isinstance(self.data, Counts):
+            conventions.allow("counts that are read already")
+            states = self.data._states
+        elif is_path and is_run_folder(located(self.data)[0]):
             states = _read_run_folder(self.data, conventions)
         else:
             states = {"rho": read_counts(self.data, conventions)}

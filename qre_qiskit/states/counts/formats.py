@@ -19,7 +19,7 @@ from .files import file_holds_counts, load, located
 from .huang import is_huang, read_huang
 from .mappings import has_counts, read_list, read_mapping
 from .shadows import read_pennylane, read_povm, read_povm_counts, read_randommeas
-from .tables import is_counts_frame, read_frame, read_text_table
+from .tables import is_counts_frame, is_label, read_frame, read_text_table
 
 _Reader: TypeAlias = Callable[[Conventions], CountedState]
 
@@ -125,6 +125,8 @@ def _read_pubs(result: Any, conventions: Conventions) -> CountedState:
 
 def _is_whole_set(item: Any) -> bool:
     """Tell a file, or a set of counts, from a row of a table."""
+    if isinstance(item, Mapping) and item and is_label(next(iter(item))):
+        return has_counts(item)
     if isinstance(item, str):
         return bool(item.strip("01 "))
     return isinstance(item, os.PathLike) or _library_reader(item) is not None

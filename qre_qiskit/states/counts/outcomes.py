@@ -66,7 +66,7 @@ def as_bits(outcomes: Sequence[Any], width: int, place: Callable[[int], str]) ->
                 text = f"{int(text, 0):0{width}b}"
         plain.append(text)
     # Where zeros were removed, no outcome keeps one in front, and some outcome had none to lose.
-    may_be_cut = width in map(len, plain)
+    may_be_cut = any(len(text) == width or text.strip("01") for text in plain)
     for at, text in enumerate(plain):
         if may_be_cut and len(text) < width and (text == "0" or text.startswith("1")):
             text = plain[at] = text.rjust(width, "0")

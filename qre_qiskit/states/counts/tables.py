@@ -44,10 +44,18 @@ def find_table(text: str) -> Layout | None:
     """Look for a table of counts in the first lines of a text. It gets a header if it has none."""
     lines = next(blocks(text), "").split("\n", 20 * _TITLE_LINES)[: 20 * _TITLE_LINES]
     filled = [at for at, line in enumerate(lines) if not _is_blank(line)][:_TITLE_LINES]
+    headers = (n for n in filled if any(_is_long(_cells(lines[n], mark)) for mark in ";\t,|"))
+    last_header = max(headers, default=0)
     for at, following in zip(filled, [*filled[1:], None], strict=False):
         for separator in ";\t,| ":
             cells = _cells(lines[at], separator)
             below = [] if following is None else _cells(lines[following], separator)
+            if (
+                not any(map(is_label, below))
+                and at < last_header
+                and lines[at] != lines[last_header]
+            ):
+                continue  # A title may look like a header or a row, but no row follows it.
             labels = [place for place, cell in enumerate(cells) if is_label(cell)]
             if labels and len(cells) - labels[0] > 1 and _is_bits(cells[labels[0] + 1]):
                 if separator == " " and "," in lines[at]:
@@ -60,8 +68,7 @@ def find_table(text: str) -> Layout | None:
                         break
                     start = above  # It is no title, but a row with a slip in its label.
                 return Layout(start, separator, (names + ["?"] * len(cells))[: len(cells)])
-            is_long = {"basis", "outcome"} <= set(_roles(cells)) and len(below) > 1
-            if is_long or _wide_axis(cells, below) is not None:
+            if (_is_long(cells) and len(below) > 1) or _wide_axis(cells, below) is not None:
                 # A printed frame has nothing above its index.
                 missing = len(below) - len(cells) if separator == " " else 0
                 return Layout(at + 1, separator, [""] * min(missing, 1) + cells)
@@ -125,7 +132,7 @@ def is_counts_frame(frame: Any) -> bool:
     if frame.ndim == 1:
         return is_label(str(columns[0][0])) and frame.index.nlevels == 2
     first_row = [str(column[0]) for column in columns]
-    return {"basis", "outcome"} <= set(_roles(header)) or _wide_axis(header, first_row) is not None
+    return _is_long(header) or _wide_axis(header, first_row) is not None
 
 
 def read_frame(frame: Any, conventions: Conventions) -> CountedState:
@@ -171,7 +178,7 @@ def read_cells(
     """
     name, roles = conventions.name, _roles(header)
     conventions.check_size(len(columns[0]) if columns else 0, 1)
-    if not {"basis", "outcome"} <= set(roles):
+    if not _is_long(header):
         return read_columns(_from_wide(header, columns, place, name), conventions)
     for role in ("basis", "outcome", "count"):
         if roles.count(role) > 1:
@@ -269,6 +276,10 @@ def _roles(header: list[str]) -> list[str | None]:
     if "outcome" not in roles and "state" in roles:
         roles[roles.index("state")] = "outcome"
     return roles
+
+
+def _is_long(header: list[str]) -> bool:
+    return {"basis", "outcome"} <= set(_roles(header))
 
 
 def is_label(cell: Any) -> bool:

@@ -62,6 +62,7 @@ def shots_of(counts):
         ({(b, o): n for b, o, n in ROWS}, {}),
         (list(PAULI_COUNTS.items()), {}),
         (ROWS, {}),
+        ([{b: {o: n}} for b, o, n in ROWS], {}),
         ([(b, o) for b, o, n in ROWS for _ in range(n)], {}),
         ([{"basis": b, "outcome": o, "count": n} for b, o, n in ROWS], {}),
         ([{"basis": b, "counts": c} for b, c in PAULI_COUNTS.items()], {}),
@@ -117,7 +118,7 @@ def test_what_cannot_be_told_is_refused(data, options, message):
 def test_qubits_are_kept_in_the_order_listed():
     wide = expected_counts(np.kron([0.6, 0.8], PSI), 62500)
     assert fidelity(qre.Counts(wide, [0, 1])) == pytest.approx(1, abs=1e-3)
-    assert is_state(qre.Counts(wide, [1, 0]), SWAPPED)
+    assert is_state(qre.Counts(qre.Counts(wide), [1, 0]), SWAPPED)
     assert is_state(qre.Counts(wide, [2]), np.array([0.6, 0.8]))
 
 

@@ -41,6 +41,8 @@ def table(header, row):
         LONG.lower().replace(",", ";").replace("\n", "\r\n").encode("utf-8-sig"),
         LONG.replace(",", "\t").encode("utf-16"),
         ("Zählungen, 2 Qubits,,\n,,\n" + LONG + "Total,,900\n").encode("cp1252"),
+        "XX 100 shots each\n" + LONG,
+        "By basis, then outcome\n" + LONG,
         "sep=;\n" + LONG.replace(",", ";"),
         LONG.partition("\n")[2].replace(",", " "),
         table("Pauli basis,Bitstring,Counts\n", lambda b, o, n: f"{b},{int(o)},{n}"),
