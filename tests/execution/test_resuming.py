@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
-from qiskit.primitives import StatevectorSampler
+from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import JobError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -146,6 +146,25 @@ def test_a_failed_job_stops_the_run_and_its_batch_keeps_its_jobs_under_new_limit
     monkeypatch.setattr(sampler, "LOCAL_EXECUTIONS", 3000)
     assert qre.resume("run", backend=rest).shots == sum(first.sent + rest.sent) <= 3000
     assert rest.sent[0] <= 200
+
+
+def test_the_jobs_under_way_are_kept_when_another_fails(monkeypatch):
+    class Remote(BaseSamplerV2):
+        def __init__(self, failing):
+            self.shots, self.failing = 0, failing
+
+        def run(self, pubs, **options):
+            if self.failing and self.failing.pop():
+                return SimpleNamespace(result=Mock(side_effect=JobError("no helium")))
+            self.shots += sum(pub.size * pub.shots for pub in pubs)
+            return StatevectorSampler().run(pubs)
+
+    monkeypatch.setattr(sampler, "LOCAL_EXECUTIONS", 200)
+    remote = Remote(failing=[True])
+    with pytest.raises(qre.RunStopped):
+        pilot(remote, shots=3000, run_dir="run")
+    assert remote.shots > 0
+    assert qre.resume("run", backend=remote).shots == remote.shots
 
 
 def test_a_batch_that_version_1_began_keeps_its_packing(monkeypatch):

@@ -28,8 +28,8 @@ _BYTES_PER_RUN, _BYTES_PER_GATE = 2e8, 1500
 _NARROW = 2**12
 # Beyond these widths a chain is quicker than a state vector, or than a density matrix.
 _QUICK_QUBITS, _QUICK_NOISY_QUBITS = 16, 8
-# The methods hold a byte for each bit that is read.
-_MAX_BITS = 2e9
+# A shot that is kept takes a byte for each qubit, and about this many more.
+_BYTES_PER_SHOT, _BYTES_OF_SHOTS = 50, 2e9
 
 
 class AerBackend(Simulator):
@@ -69,10 +69,11 @@ class AerBackend(Simulator):
         width = len(self.compiler.compile(task.source, task.probe).qubits)
         if not task.per_shot or width <= (_QUICK_NOISY_QUBITS if self.noisy else _QUICK_QUBITS):
             return super().draw(task, rng)
-        if (size := int(task.shots.sum()) * len(task.probe.measured)) > _MAX_BITS:
+        size = int(task.shots.sum()) * (_BYTES_PER_SHOT + len(task.probe.measured))
+        if size > _BYTES_OF_SHOTS:
             raise InputError(
                 f"{task.shots.sum():,} shots of a {width}-qubit circuit are drawn one by one, and "
-                f"would exhaust memory. Give at least {math.ceil(size / _MAX_BITS):,} times fewer."
+                f"would exhaust memory. Give {math.ceil(size / _BYTES_OF_SHOTS):,} times fewer."
             )
         compiled = self.compiled(task)
         try:

@@ -91,7 +91,7 @@ class JobBackend(Backend):
     ) -> Callable[[], Answer]:
         """Start as many jobs as may be under way, leaving out those whose counts were kept."""
         # Once a job has gone out, the layout must stay. Version 1 did not store it.
-        begun = journal.has_counts(0) or bool(journal.recall(0))
+        begun = journal.has_begun()
         layout = journal.counts(_LAYOUT) if begun and journal.has_counts(_LAYOUT) else None
         packing = self._pack(tasks, layout, version_1=begun and layout is None)
         if not begun:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,7 @@ class SamplerBackend(JobBackend):
             sampler = copy.copy(sampler)
         self._sampler, self._inner = sampler, inner_sampler(sampler)
         self._device, self._lent = device_behind(sampler), ExitStack()
+        self._running: dict[int, tuple[Job, Any]] = {}
         self._simulated = isinstance(self._inner, _SEEDED) and (
             self._device is None or hasattr(self._device.options, "seed_simulator")
         )
@@ -96,11 +97,11 @@ class SamplerBackend(JobBackend):
             self._lend_seed(job.seed)
         # Anything else that `run` raises is a mistake in the calling code, not a failed job.
         with self._stopping_on(QiskitError, OSError, RuntimeError):
-            handle = self._sampler.run(job.pubs())
+            self._running[job.number] = job, self._sampler.run(job.pubs())
 
         def wait() -> Any:
             with self._lent, self._stopping_on(Exception):
-                return handle.result()
+                return self._running.pop(job.number)[1].result()
 
         return wait
 
@@ -123,6 +124,11 @@ class SamplerBackend(JobBackend):
         try:
             yield
         except failures as error:
+            # The other jobs cannot be looked up later, and may have been paid for.
+            for job, handle in self._running.values():
+                if job.journal.folder is not None:
+                    with suppress(Exception):
+                        job.keep(handle.result())
             cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
             raise RunStopped(f"A job of {self.name} failed with {cause}.") from error
 

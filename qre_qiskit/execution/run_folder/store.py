@@ -143,6 +143,11 @@ class Journal:
         if path := self._path(name, ".json"):
             write_json(path, facts)
 
+    def has_begun(self) -> bool:
+        """Tell whether any job of the batch has a note or counts."""
+        found = self.folder.glob(f"{self.batch}-[0-9]*") if self.folder else ()
+        return any(path.suffix != UNFINISHED for path in found)
+
     def has_counts(self, job: int | str) -> bool:
         """Tell whether a job's counts have been kept."""
         path = self._path(job, ".npz")
