@@ -1,10 +1,19 @@
-"""From what a method found to an `Estimate`: the error budget, the interval and the warnings."""
+"""From what a method found to an `Estimate`: the error budget, the interval and the warnings.
+
+The interval is the value, with these added on the sides where they can act:
+
+- shot noise, from the standard error;
+- the quadrature's error;
+- the gap, which a method's own shortfall leaves;
+- noise in the measuring gates.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.special import ndtri
 
+from ...derived import Entropy
 from ...divergences import Divergence
 from ...execution.executor import Executor
 from ...result import ErrorBudget, Estimate, Node
@@ -15,6 +24,24 @@ from .statistics import margin
 
 # Errors are judged against the value, but against no less than this, so that ρ = σ can pass.
 SMALL_NATS = 0.07
+# A term of the budget gets a warning above this part of the value. More nodes are cheap, so the
+# quadrature is held to less, and so is a gap that is known to be underestimated.
+_TOLERATED, _TOLERATED_QUADRATURE, _TOLERATED_ROUGH_GAP = 0.05, 0.02, 0.005
+# A score this many standard errors from 0 is not noise, unless it is under this part of SMALL_NATS.
+_SIGNIFICANT, _NEGLIGIBLE = 4, 1e-4
+# The measured spectrum is rough, so the quadrature error that it shows is multiplied by this.
+_SPECTRUM_SAFETY = 2
+# It can also hide a tiny error: up to this part of the paper's bound, or of the score.
+_HIDDEN_OF_BOUND, _HIDDEN_OF_SCORE = 3e-3, 5e-3
+# Devices list their gate errors only roughly, so a predicted shift may be out by this part.
+_GATE_DOUBT = 0.5
+# With α < 1 orthogonal states score 1. A score over this, and within this many standard errors
+# of 1, cannot be told from theirs.
+_NEARLY_ORTHOGONAL, _ORTHOGONAL_ERRORS, _ORTHOGONAL_ROUNDING = 0.9, 3, 1e-6
+# The part of a bound's risk that `Findings.curvature` may spend.
+CURVATURE_RISK = 0.1
+_SLIGHT_DAMPING = 0.99
+_MANY_NODES = 256
 _ROUNDING = 1e-10
 
 
@@ -27,6 +54,7 @@ class Findings:
         score: The point estimate.
         stderr: Its standard error.
         final: The final stage, if there was one.
+        curvature: How far the witness's mean may be over the true score, where that is not convex.
         gap: How far the true score may be above the estimate, apart from shot noise and
             quadrature. Infinite if there is no telling.
         overshoot: How far it may be below, likewise.
@@ -37,12 +65,14 @@ class Findings:
         nodes: For the result.
         more_shots: What to do about shot noise, as the end of a sentence.
         gap_warning: What to say if the gap is large.
+        warnings: Any others.
     """
 
     method: str
     score: float
     stderr: float
     final: FinalStage | None
+    curvature: float = 0.0
     gap: float
     gap_is_rough: bool = False
     overshoot: float = 0.0
@@ -52,48 +82,48 @@ class Findings:
     nodes: tuple[Node, ...]
     more_shots: str
     gap_warning: str
+    warnings: tuple[str, ...] = ()
 
 
 def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findings) -> Estimate:
-    """Put the error budget together."""
-    divergence = goal.divergence
+    """Put the error budget together. For entropy the score is that of D(ρ‖I/d)."""
+    divergence, final = goal.divergence, found.final
     score = possible_score(divergence, found.score, found.stderr)
     noise = float(ndtri((1 + goal.confidence) / 2)) * found.stderr + _ROUNDING * divergence.unit
     bound = divergence.quadrature_bound(len(quadrature.rule.t), found.q2)
-    # The measured spectrum shows a large error well, but can hide one that is tiny.
-    allowance = min(bound, 2 * found.quadrature_error + min(3e-3 * bound, 5e-3 * abs(score)))
+    hidden = min(_HIDDEN_OF_BOUND * bound, _HIDDEN_OF_SCORE * abs(score))
+    allowance = min(bound, _SPECTRUM_SAFETY * found.quadrature_error + hidden)
     if not quadrature.overestimates:
         allowance = min(allowance, divergence.max_score - score)
-    infinite = found.may_be_infinite and divergence.needs_support
+    shifts = [shift for shift in (final.gate_shifts if final else ()) if not math.isnan(shift)]
+    gates_below = (1 + _GATE_DOUBT) * sum(max(-shift, 0) for shift in shifts)
+    gates_above = (1 + _GATE_DOUBT) * sum(max(shift, 0) for shift in shifts)
 
-    below = noise + found.overshoot
-    above = math.inf if infinite else noise + found.gap
+    below, above = noise + found.overshoot + gates_below, noise + found.gap + gates_above
     if quadrature.overestimates:
         below += allowance
     else:
         above += allowance
+    if found.may_be_infinite and divergence.needs_support:
+        above = math.inf
     # No true score is negative, but a measured one can be, and the interval keeps hold of it.
     floor = min(score, 0.0)
     ends = max(score - below, floor), min(max(score + above, 0.0), divergence.max_score)
     low, high = sorted(divergence.value(end) for end in ends)
 
     lower_bound = witness_value = None
-    if found.final is not None:
-        witness_value = divergence.value(
-            possible_score(divergence, found.final.score, found.stderr)
-        )
-        if (
-            divergence.alpha
-            and not quadrature.overestimates
-            and len(executor.mitigation.folds) == 1
-        ):
-            safe = found.final.score - margin(found.final.terms, goal.confidence)
+    if final is not None:
+        witness_value = divergence.value(possible_score(divergence, final.score, found.stderr))
+        extrapolated = len(executor.mitigation.folds) > 1
+        if divergence.alpha and not quadrature.overestimates and not extrapolated:
+            risk = (1 - goal.confidence) * (1 - CURVATURE_RISK * bool(found.curvature))
+            safe = final.score - margin(final.terms, 1 - risk) - found.curvature - gates_below
             safe -= _ROUNDING * divergence.unit
             lower_bound = divergence.value(min(max(safe, floor), score))
 
     slope = divergence.slope(score)
-    budget = ErrorBudget(*(slope * size for size in (noise, bound, allowance, found.gap)))
-    return Estimate(
+    terms = noise, bound, allowance, found.gap, max(gates_below, gates_above)
+    estimate = Estimate(
         value=divergence.value(score),
         stderr=slope * found.stderr,
         lower_bound=lower_bound,
@@ -101,16 +131,20 @@ def assess(goal: Goal, executor: Executor, quadrature: Quadrature, found: Findin
         shots=executor.shots,
         jobs=executor.jobs,
         nodes=found.nodes,
-        warnings=tuple(_warnings(found, divergence, score, budget, len(quadrature.rule.t))),
         quantity=divergence.name,
         parameter=divergence.parameter,
         base=divergence.base,
         confidence=goal.confidence,
         method=found.method,
-        error_budget=budget,
+        error_budget=ErrorBudget(*(slope * size for size in terms)),
         witness_value=witness_value,
-        notes=tuple(_notes(executor, found.final)),
+        notes=tuple(device_notes(executor, final)),
+        measure=final.measure if final else None,
     )
+    if goal.derived is not None:
+        estimate = _as_derived(estimate, goal)
+    warnings = _warnings(found, divergence, score, estimate, len(quadrature.rule.t))
+    return replace(estimate, warnings=(*found.warnings, *warnings))
 
 
 def at_node_zero(goal: Goal, method: str) -> Estimate:
@@ -125,46 +159,8 @@ def at_node_zero(goal: Goal, method: str) -> Estimate:
     )  # fmt: skip
 
 
-def _warnings(
-    found: Findings, divergence: Divergence, score: float, budget: ErrorBudget, nodes: int
-) -> list[str]:
-    small = SMALL_NATS * divergence.unit
-    scale = abs(divergence.value(max(score, small)))
-    slope, warnings = divergence.slope(score), []
-    if found.may_be_infinite and divergence.needs_support:
-        warnings.append(
-            "The divergence may be infinite: ρ has weight on outcomes that σ never or hardly ever "
-            "gives. Read the value as a lower limit. More shots and nodes would tell a small "
-            "eigenvalue of σ from 0, and α < 1 stays finite."
-        )
-    reach = score + 3 * found.stderr + found.gap + budget.quadrature / slope + 1e-6
-    if divergence.alpha and divergence.alpha < 1 and score > 0.9 and reach > 1:
-        warnings.append(
-            "The divergence may be infinite: the states cannot be told from orthogonal ones. "
-            "Read the value as a lower limit, or give more shots and nodes."
-        )
-    stderr = slope * found.stderr
-    if stderr > 0.05 * scale:
-        warnings.append(f"Too few shots: the standard error is {stderr:.2g}. {found.more_shots}")
-    tolerated = max(0.05 * scale, stderr)
-    if found.gap_is_rough and 4 * found.stderr + 1e-4 * small < score < small:
-        tolerated = 0.005 * abs(divergence.value(score))
-    if budget.gap > tolerated or score < -4 * found.stderr - 0.05 * small:
-        warnings.append(found.gap_warning)
-    if budget.quadrature > max(0.02 * scale, stderr):
-        warnings.append(
-            f"Too few nodes: with {nodes}, the quadrature may be off by {budget.quadrature:.2g}. "
-            + ("Raise `nodes`." if nodes < 256 else "A state is nearly singular: use α nearer 1.")
-        )
-    if found.final is not None and found.final.damping < 0.99:
-        warnings.append(
-            f"Noise damped Θ to {found.final.damping:.0%} of its size. That was divided out, but "
-            "1/t magnifies whatever is left. The witness is far less sensitive: prefer it."
-        )
-    return warnings
-
-
-def _notes(executor: Executor, final: FinalStage | None) -> list[str]:
+def device_notes(executor: Executor, final: FinalStage | None = None) -> list[str]:
+    """Say what the numbers mean on a noisy backend."""
     if not executor.noisy:
         return []
     if len(executor.mitigation.folds) > 1:
@@ -173,10 +169,12 @@ def _notes(executor: Executor, final: FinalStage | None) -> list[str]:
             "and there is no guaranteed bound."
         ]
     readout = "corrected" if executor.mitigation.readout else "not corrected"
+    counted = final is not None and final.gate_shifts and not math.isnan(sum(final.gate_shifts))
+    gates = "allowed for in the interval and" if counted else "not in the interval or"
     notes = [
         "The value and bounds are about the states as the device prepares them, which are usually "
         f"closer than the ideal ones. Readout error is {readout}. Noise in the measuring gates is "
-        "not in the interval or the bound."
+        f"{gates} the bound."
     ]
     if final is not None and final.damping != 1:
         notes.append(
@@ -184,3 +182,79 @@ def _notes(executor: Executor, final: FinalStage | None) -> list[str]:
             "that factor's own error to first order."
         )
     return notes
+
+
+def _as_derived(estimate: Estimate, goal: Goal) -> Estimate:
+    """Name the quantity, and keep it in its range. Entropy is log d less the relative entropy."""
+    assert goal.derived is not None
+    top, is_entropy = goal.divergence.value(math.log(goal.size)), isinstance(goal.derived, Entropy)
+
+    def turned(value: float) -> float:
+        value = min(max(value, 0.0), top)
+        return top - value if is_entropy else value
+
+    low, high = sorted(map(turned, estimate.interval))
+    bound = None if estimate.lower_bound is None else turned(estimate.lower_bound)
+    return replace(
+        estimate,
+        quantity=goal.derived.name,
+        value=turned(estimate.value),
+        interval=(low, high),
+        lower_bound=None if is_entropy else bound,
+        upper_bound=bound if is_entropy else None,
+        witness_value=None if estimate.witness_value is None else turned(estimate.witness_value),
+    )
+
+
+def _warnings(
+    found: Findings, divergence: Divergence, score: float, estimate: Estimate, nodes: int
+) -> list[str]:
+    small, budget, stderr = SMALL_NATS * divergence.unit, estimate.error_budget, estimate.stderr
+    assert budget is not None
+    scale = max(abs(estimate.value), abs(divergence.value(small)))
+    warnings = []
+    if found.may_be_infinite and divergence.needs_support:
+        warnings.append(
+            "The divergence may be infinite: ρ has weight on outcomes that σ never or hardly ever "
+            "gives. Read the value as a lower limit. More shots and nodes would tell a small "
+            "eigenvalue of σ from 0, and α < 1 stays finite."
+        )
+    reach = score + _ORTHOGONAL_ERRORS * found.stderr + found.gap + _ORTHOGONAL_ROUNDING
+    reach += budget.quadrature / divergence.slope(score)
+    if divergence.alpha and divergence.alpha < 1 and score > _NEARLY_ORTHOGONAL and reach > 1:
+        warnings.append(
+            "The divergence may be infinite: the states cannot be told from orthogonal ones. "
+            "Read the value as a lower limit, or give more shots and nodes."
+        )
+    if stderr > _TOLERATED * scale:
+        warnings.append(f"Too few shots: the standard error is {stderr:.2g}. {found.more_shots}")
+    tolerated = tolerated_gap = max(_TOLERATED * scale, stderr)
+    if found.gap_is_rough and _SIGNIFICANT * found.stderr + _NEGLIGIBLE * small < score < small:
+        tolerated_gap = _TOLERATED_ROUGH_GAP * abs(divergence.value(score))
+    if budget.gap > tolerated_gap or score < -_SIGNIFICANT * found.stderr - _TOLERATED * small:
+        warnings.append(found.gap_warning)
+    if budget.quadrature > max(_TOLERATED_QUADRATURE * scale, stderr):
+        singular = "A state is nearly singular: use α nearer 1."
+        warnings.append(
+            f"Too few nodes: with {nodes}, the quadrature may be off by {budget.quadrature:.2g}. "
+            + ("Raise `nodes`." if nodes < _MANY_NODES else singular)
+        )
+    if found.final is None:
+        return warnings
+    remedy = 'Use measure="local"' if found.final.measure == "eigenbasis" else "Use quieter qubits"
+    if math.isnan(sum(found.final.gate_shifts)):
+        warnings.append(
+            "The witness took entangling gates, and this sampler's noise is unknown. Any noise in "
+            f"them moves the value, and is not in the interval. {remedy} unless it is ideal."
+        )
+    if budget.gate_noise > tolerated:
+        warnings.append(
+            f"Noise in the measuring gates may move the value by {budget.gate_noise:.2g}, and more "
+            f"shots will not help. {remedy}."
+        )
+    if found.final.damping < _SLIGHT_DAMPING:
+        warnings.append(
+            f"Noise damped Θ to {found.final.damping:.0%} of its size. That was divided out, but "
+            "1/t magnifies whatever is left. The witness is far less sensitive: prefer it."
+        )
+    return warnings

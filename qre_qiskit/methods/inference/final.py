@@ -1,17 +1,27 @@
 """The final stage: fresh shots with every Z frozen, so that the mean is a valid bound."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...circuits.bases import basis_probe
+from ...circuits.bases import basis_probe, pauli_probe, pauli_rows
+from ...derived import embedded, marginal
 from ...execution.executor import Executor
-from ...execution.requests import Outcomes, Request
+from ...execution.mitigation.readout import Readout
+from ...execution.requests import Outcomes, Request, Side
+from .local import Duals, best_shares
 from .statistics import Term, mean
+from .tables import PauliTable, tallies
 from .witness import Observable
 
 WITNESS_SHARES = 20
+# A local witness's settings get this many shares on average, so that an eighth of the shots is
+# spread evenly. Small budgets get fewer, since a share's shots are rounded down.
+_SHARES_PER_SETTING, _SHOTS_PER_SHARE = 8, 30
+# Where a sampler's noise is unknown, turning one qubit is taken to err as on IBM's Heron devices.
+_TYPICAL_ERROR = 5e-4
 
 
 @dataclass(frozen=True)
@@ -22,11 +32,16 @@ class FinalStage:
         terms: Those without gate folding come first.
         constant: Added to them.
         damping: What Θ was divided by.
+        measure: How a witness was measured, "local" or "eigenbasis".
+        gate_shifts: How far noise in the measuring gates is expected to have lowered the score,
+            for each cause that is independent of the others. NaN where there is no telling.
     """
 
     terms: list[Term]
     constant: float = 0.0
     damping: float = 1.0
+    measure: str | None = None
+    gate_shifts: tuple[float, ...] = ()
 
     @property
     def score(self) -> float:
@@ -42,20 +57,87 @@ def by_witness(
 ) -> FinalStage:
     """Measure ρ in A's eigenbasis and σ in B's. Of `WITNESS_SHARES`, ρ gets `rho_shares`."""
     on_rho, on_sigma = observables
-    no_values, sigma_shares = np.empty((1, 0)), WITNESS_SHARES - rho_shares
+    shares: dict[Side, int] = {"rho": rho_shares, "sigma": WITNESS_SHARES - rho_shares}
+    return in_eigenbases(executor, {"rho": on_rho, "sigma": on_sigma}, shares, shots)
+
+
+def in_eigenbases(
+    executor: Executor,
+    observables: Mapping[Side, Observable],
+    shares: Mapping[Side, int],
+    shots: int,
+) -> FinalStage:
+    """Measure each state in the eigenbasis of its observable."""
+    names, no_values = {"rho": "witness_a", "sigma": "witness_b"}, np.empty((1, 0))
     requests = [
-        Request("rho", basis_probe(on_rho.basis, "witness_a"), no_values, np.array([rho_shares])),
-        Request(
-            "sigma", basis_probe(on_sigma.basis, "witness_b"), no_values, np.array([sigma_shares])
-        ),
+        Request(side, basis_probe(each.basis, names[side]), no_values, np.array([shares[side]]))
+        for side, each in observables.items()
     ]
-    return FinalStage(
-        [
-            Term(counts, weight * observable.values[None])
-            for weight, both in measure_folded(executor, requests, shots)
-            for counts, observable in zip(both, observables, strict=True)
-        ]
+    terms = [
+        Term(counts, weight * observable.values[None])
+        for weight, answers in measure_folded(executor, requests, shots)
+        for counts, observable in zip(answers, observables.values(), strict=True)
+    ]
+    shifts = []
+    for request, term in zip(requests, terms, strict=False):
+        # An error leaves about I/d. That can pass for no error, so it is likelier than listed.
+        d = term.coefficients.size
+        error = _gate_error(executor, request, unknown=_TYPICAL_ERROR if d == 2 else math.nan)
+        shifts.append(error * (1 + 2 / d) * (mean([term]) - float(term.coefficients.mean())))
+    return FinalStage(terms, measure="eigenbasis", gate_shifts=tuple(shifts))
+
+
+def by_local_witness(
+    executor: Executor,
+    observables: Mapping[Side, np.ndarray],
+    guesses: Mapping[Side, np.ndarray],
+    shots: int,
+    readouts: Mapping[Side, Readout | None] | None = None,
+) -> FinalStage:
+    """Measure each state's observable in the Pauli settings, with one-qubit gates alone.
+
+    Args:
+        executor: It measures.
+        observables: A Hermitian matrix for each state to measure.
+        guesses: A guess at each state. A poor one adds noise, and no bias.
+        shots: At least `local_shots`.
+        readouts: Flip rates seen earlier, which only help to share out the shots.
+    """
+    n = len(next(iter(observables.values()))).bit_length() - 1
+    least = local_shots(n, len(observables), executor)
+    each = int(np.clip(shots // (_SHOTS_PER_SHARE * least), 1, _SHARES_PER_SETTING))
+    shares = best_shares(
+        observables, guesses, readouts or {}, shots, each * len(observables) * 3**n
     )
+    requests = [Request(side, pauli_probe(n), pauli_rows(n), shares[side]) for side in observables]
+    terms = []
+    for weight, answers in measure_folded(executor, requests, shots):
+        for (side, observable), counts in zip(observables.items(), answers, strict=True):
+            table = PauliTable.of(tallies(counts)[None], counts.readout)
+            terms += Duals([table], guesses[side]).terms(observable, weight)
+    shift = 0.0
+    for request in requests:
+        # Each qubit is depolarised, with twice the chance that its gates' average error lists.
+        chance = 2 * _gate_error(executor, request, unknown=n * _TYPICAL_ERROR) / n
+        guess, observable = guesses[request.side], observables[request.side]
+        for qubit in range(n):
+            others = tuple(other for other in range(n) if other != qubit)
+            change = guess - embedded(marginal(guess, others), others, n) / 2
+            shift += chance * float(np.vdot(observable, change).real)
+    return FinalStage(terms, measure="local", gate_shifts=(shift,))
+
+
+def _gate_error(executor: Executor, request: Request, *, unknown: float) -> float:
+    """Return the chance that a measuring gate errs, or 0 if that is extrapolated away."""
+    if len(executor.mitigation.folds) > 1:
+        return 0.0
+    error = executor.gate_errors(request.side, request.probe)
+    return unknown if error is None else error
+
+
+def local_shots(num_qubits: int, states: int, executor: Executor) -> int:
+    """Return the fewest shots that `by_local_witness` can run on."""
+    return math.ceil(states * 3**num_qubits * overhead(executor))
 
 
 def overhead(executor: Executor) -> float:

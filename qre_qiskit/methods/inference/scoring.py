@@ -1,5 +1,6 @@
 """From each node's loss to the score, under one quadrature rule."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,10 @@ import numpy as np
 from ...divergences import Divergence, Spectrum
 from ...quadrature import Rule
 from ...result import Node, Snapshot
+
+_NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+# Shot noise is about one nat over √shots, and this part of that does not show beside it.
+_UNDER_THE_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,17 @@ class Quadrature:
             self.t.tolist(), weights, values, singular_values.tolist(), histories, strict=True
         )
         return (*fixed, *(Node(t, w, value, tuple(s), tuple(h)) for t, w, value, s, h in rows))
+
+
+def ample_quadrature(
+    divergence: Divergence, nodes: int | None, fixed_node: int, q2: float, shots: float
+) -> Quadrature:
+    """Return the rule with `nodes`, or with enough to put the paper's bound far under the noise."""
+    if nodes is None:
+        allowed = _UNDER_THE_NOISE * divergence.unit / math.sqrt(shots)
+        enough = (m for m in _NODE_COUNTS if divergence.quadrature_bound(m, q2) < allowed)
+        nodes = next(enough, _NODE_COUNTS[-1])
+    return Quadrature(divergence, divergence.rule(nodes, fixed_node))
 
 
 def possible_score(divergence: Divergence, score: float, stderr: float) -> float:

@@ -15,6 +15,11 @@ class Observable:
     values: np.ndarray
     basis: np.ndarray
 
+    @property
+    def matrix(self) -> np.ndarray:
+        """The matrix itself."""
+        return (self.basis * self.values[..., None, :]) @ dagger(self.basis)
+
     def probabilities(self, state: np.ndarray) -> np.ndarray:
         """Return the distribution that a fitted state predicts in this basis."""
         return np.maximum(diagonals(state, self.basis), 0)

@@ -1,91 +1,81 @@
-"""The pilot's first round: every Pauli setting on both states, and a rough fit of each."""
+"""The pilot's first round: every Pauli setting on each state, or a part of the counts given."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
+from ...circuits.bases import pauli_probe, pauli_rows
 from ...errors import InputError
 from ...execution.executor import Executor
-from ...execution.requests import Outcomes, Request
-from ..goal import UNLIMITED_SHOTS, Goal
+from ...execution.requests import Request, Side
+from ..goal import Goal
+from ..inference.tables import PauliTable, tallies
 from ..inference.tomography import Likelihood
+from .counted import counted_likelihood, split
 
 MAX_QUBITS = 5
-# An eigenvalue of σ that is fitted too small costs far more than one fitted too large.
-HEDGES = (0.5, 1.0)
-_SHARES = (2, 3)
+# An eigenvalue of σ that is fitted too small costs far more than one fitted too large. For the
+# same reason σ gets more of the shots.
+HEDGES: dict[Side, float] = {"rho": 0.5, "sigma": 1.0}
+_SHARES: dict[Side, int] = {"rho": 2, "sigma": 3}
+# A survey of about this to the power n shots begins to resolve a state of n qubits.
+_ENOUGH_PER_QUBIT = 25
+# A local second round goes on surveying, and with better shares, so it is left more.
+_LEAST_SHARE, _MOST_SHARE = 0.05, {"eigenbasis": 0.5, "local": 0.3}
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The counts of ρ and of σ. Fits have a leading batch axis, of length 1 for the real counts."""
+    """The counts that choose the witness, and those that are kept from it.
 
-    counts: tuple[Outcomes, ...]
-    likelihoods: tuple[Likelihood, ...]
-    fits: tuple[np.ndarray, ...]
-    size: int
-
-    @classmethod
-    def measure(cls, executor: Executor, goal: Goal, shots: int) -> "Survey":
-        """Submit the round."""
-        probe, rows = pauli_probe(goal.num_qubits), pauli_rows(goal.num_qubits)
-        requests = [
-            Request("rho", probe, rows, np.full(len(rows), _SHARES[0])),
-            Request("sigma", probe, rows, np.full(len(rows), _SHARES[1])),
-        ]
-        counts = executor.measure(requests, shots)
-        return cls._fitted(tuple(counts), [tallies(each)[None] for each in counts], goal.size)
-
-    def resampled(
-        self, states: tuple[np.ndarray, ...], copies: int, rng: np.random.Generator
-    ) -> "Survey":
-        """Play the round again, `copies` times, on fitted states."""
-        bases = local_bases(pauli_rows(self.likelihoods[0].dimension.bit_length() - 1))
-        tables = [
-            redraw(counts, np.tile(diagonals(state, bases), (copies, 1, 1)), rng)
-            for counts, state in zip(self.counts, states, strict=True)
-        ]
-        return self._fitted(self.counts, tables, self.size)
-
-    @classmethod
-    def _fitted(cls, counts: tuple[Outcomes, ...], tables: list[np.ndarray], size: int) -> "Survey":
-        pairs = zip(tables, counts, strict=True)
-        likelihoods = tuple(Likelihood.of_paulis(table, each.readout) for table, each in pairs)
-        fits = tuple(without_padding(fit, size) for fit in map(Likelihood.fit, likelihoods, HEDGES))
-        return cls(counts, likelihoods, fits, size)
-
-
-def without_padding(fits: np.ndarray, size: int) -> np.ndarray:
-    """Empty the padded levels, all but a trace that keeps the fits invertible.
-
-    Both fits hold only noise there, and the ratio of two noises does not shrink with the shots.
+    Attributes:
+        counts: Those that choose it, for each state that is not known.
+        held_out: The rest of each state that was given as counts. The witness is scored on them.
+        given: All the counts of those states.
     """
-    padded = np.arange(fits.shape[-1]) >= size
-    if not padded.any():
-        return fits
-    kept = np.where(padded | padded[:, None], 0, fits) + np.diag(1e-13 * padded)
-    return kept / np.trace(kept, axis1=1, axis2=2).real[:, None, None]
+
+    counts: Mapping[Side, Likelihood]
+    held_out: Mapping[Side, Likelihood]
+    given: Mapping[Side, Likelihood]
+
+    @classmethod
+    def take(cls, goal: Goal, executor: Executor, shots: int) -> "Survey":
+        """Check and split the counts given, and then spend `shots` on the other states."""
+        given = {side: counted_likelihood(state, side) for side, state in goal.counted.items()}
+        counts, held_out = {}, {}
+        for side, likelihood in given.items():
+            counts[side], held_out[side] = split(likelihood, goal.rng)
+        if goal.to_measure:
+            probe, rows = pauli_probe(goal.num_qubits), pauli_rows(goal.num_qubits)
+            requests = [
+                Request(side, probe, rows, np.full(len(rows), _SHARES[side]))
+                for side in goal.to_measure
+            ]
+            for side, read in zip(goal.to_measure, executor.measure(requests, shots), strict=True):
+                counts[side] = Likelihood((PauliTable.of(tallies(read)[None], read.readout),))
+        return cls(dict(sorted(counts.items())), held_out, given)
+
+
+def survey_share(goal: Goal, measure: str) -> float:
+    """Return the survey's part of the budget.
+
+    What a rough witness loses falls as 1/N and its noise as 1/√N, so the part shrinks with N.
+    """
+    share = (_ENOUGH_PER_QUBIT**goal.num_qubits / max(goal.shots, 1)) ** 0.25
+    return float(np.clip(share, _LEAST_SHARE, _MOST_SHARE[measure]))
+
+
+def check_width(num_qubits: int) -> None:
+    """Refuse states whose settings and fits would be too many."""
+    if num_qubits > MAX_QUBITS:
+        raise InputError(
+            f"A pilot needs all 3^n Pauli settings and is limited to {MAX_QUBITS} qubits, but "
+            f"these states have {num_qubits}. Keep fewer with `qubits=`, or use "
+            'method="windows" for a chain, or method="variational".'
+        )
 
 
 def minimum_shots(num_qubits: int) -> int:
     """Return the fewest shots that a survey can run on, calibration included."""
-    if num_qubits > MAX_QUBITS:
-        raise InputError(
-            f"A pilot measures all 3^n Pauli settings and is limited to {MAX_QUBITS} qubits, but "
-            f'these states have {num_qubits}. Use method="variational" without a warm start.'
-        )
-    return 2 * sum(_SHARES) * 3**num_qubits
-
-
-def tallies(counts: Outcomes) -> np.ndarray:
-    """Return how often each outcome was read. Exact probabilities count as very many shots."""
-    return counts.frequencies * np.minimum(counts.shots, UNLIMITED_SHOTS)[:, None]
-
-
-def redraw(like: Outcomes, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw tallies from true probabilities, with the shots and the readout error of `like`."""
-    read = probabilities if like.readout is None else like.readout.distort(probabilities)
-    read = np.maximum(read, 0)
-    shots = np.minimum(like.shots, UNLIMITED_SHOTS).astype(np.int64)
-    return rng.multinomial(shots, read / read.sum(axis=-1, keepdims=True)).astype(float)
+    return 2 * sum(_SHARES.values()) * 3**num_qubits

@@ -1,0 +1,301 @@
+"""A state as ρ = exp(Σ θ_P P)/Z over Pauli strings P, fitted under a prior on log ρ.
+
+The most probable θ is found by Fisher scoring, for a batch of experiments at once.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+from scipy.special import exprel
+
+from ...circuits.dense import dagger
+from .tables import as_matrices, as_vectors
+from .tomography import Likelihood
+
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+# Probabilities are sums with rounding error, so anything under this cannot be told from 0.
+_LEAST_PROBABILITY = 1e-14
+# Added to the curvature, as a part of its largest entry, to keep it positive despite rounding.
+_JITTER = 1e-14
+# No step moves a logarithm further than this, beyond which exp is far from linear.
+_LONGEST_STEP = 2.0
+_SHORTER, _TRIES = 0.3, 4
+# A fit has converged once a step gains less than this, in twice the log-posterior.
+_CONVERGED = 0.03
+# A refit takes up to this many fresh curvatures, and this many steps with each.
+_REFIT_ROUNDS, _REFIT_STEPS = 3, 5
+# A draw that the counts rule out is shortened by this factor, up to this many times.
+_PULLED_TO, _PULLS = 0.8, 30
+
+
+@cache
+def pauli_strings(num_qubits: int) -> np.ndarray:
+    """Return the Pauli strings other than I, in the order of their labels over "IXYZ"."""
+    return reduce(np.kron, [_PAULIS] * num_qubits)[1:]
+
+
+@cache
+def pauli_vectors(num_qubits: int) -> np.ndarray:
+    """Return them as real vectors."""
+    return as_vectors(pauli_strings(num_qubits))
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenstates:
+    """A batch of states, by logarithms so that tiny eigenvalues keep their digits.
+
+    Attributes:
+        logs: The natural logarithms of the eigenvalues, of shape (batch, d). Zero is -inf.
+        vectors: The eigenvectors, as columns.
+    """
+
+    logs: np.ndarray
+    vectors: np.ndarray
+
+    @classmethod
+    def of(cls, matrices: np.ndarray) -> "Eigenstates":
+        """Diagonalise positive matrices, keeping eigenvalues above their rounding error."""
+        values, vectors = np.linalg.eigh(matrices)
+        return cls(np.log(np.maximum(values, np.finfo(float).eps)), vectors)
+
+    @classmethod
+    def of_theta(cls, theta: np.ndarray) -> "Eigenstates":
+        """Return exp(Σ θ_P P)/Z, with the eigenvalues in increasing order."""
+        paulis = pauli_vectors(theta.shape[-1].bit_length() // 2)
+        energies, vectors = np.linalg.eigh(as_matrices(theta @ paulis))
+        return cls(energies - np.logaddexp.reduce(energies, axis=1, keepdims=True), vectors)
+
+    def function(self, values: np.ndarray) -> np.ndarray:
+        """Return the matrices with these eigenvectors and other eigenvalues."""
+        return (self.vectors * values[:, None, :]) @ dagger(self.vectors)
+
+    @cached_property
+    def matrices(self) -> np.ndarray:
+        """The density matrices."""
+        return self.function(np.exp(self.logs))
+
+    @property
+    def theta(self) -> np.ndarray:
+        """The coefficients of log ρ."""
+        d = self.logs.shape[1]
+        return as_vectors(self.function(self.logs)) @ pauli_vectors(d.bit_length() - 1).T / d
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """What is believed of log ρ before the counts are seen.
+
+    Attributes:
+        precisions: The inverse variance of each θ_P, whose mean is 0.
+        tail: How many of the least eigenvalues are believed to be nearly equal.
+        stiffness: The inverse variance of each entry of log ρ among those eigenvectors.
+        hedge: The weight of log det ρ, which keeps every eigenvalue above 0.
+    """
+
+    precisions: np.ndarray
+    hedge: float
+    tail: int = 0
+    stiffness: float = 0.0
+
+    def unevenness(self, states: Eigenstates) -> np.ndarray:
+        """Return how far each logarithm in the tail is from their mean, and 0 for the others."""
+        deviations, tail = np.zeros_like(states.logs), states.logs[:, : self.tail]
+        if self.tail:
+            deviations[:, : self.tail] = tail - tail.mean(axis=1, keepdims=True)
+        return deviations
+
+
+class Point:
+    """The likelihood at a batch of θ, and its derivatives when they are asked for."""
+
+    def __init__(self, likelihood: Likelihood, theta: np.ndarray) -> None:
+        self.likelihood, self.theta = likelihood, theta
+        self.states = Eigenstates.of_theta(theta)
+        self._num_qubits = likelihood.dimension.bit_length() - 1
+        self._paulis = pauli_vectors(self._num_qubits)
+        self._flat = as_vectors(self.states.matrices)
+        self._tables = [
+            (table, np.maximum(table.probabilities(self._flat), 0) + _LEAST_PROBABILITY)
+            for table in likelihood.tables
+        ]
+
+    @cached_property
+    def deviance(self) -> np.ndarray:
+        """Twice the log-likelihood that the states lose against the frequencies themselves."""
+        total = np.zeros(len(self.theta))
+        for table, p in self._tables:
+            expected = table.shots * p
+            excess = table.counts - expected
+            with np.errstate(divide="ignore", invalid="ignore"):
+                gains = np.where(table.counts > 0, table.counts * np.log1p(excess / expected), 0)
+            total += 2 * (gains - excess).sum(axis=(1, 2))
+        return total
+
+    def cost(self, prior: Prior) -> np.ndarray:
+        """Return minus twice the log-posterior, up to a constant."""
+        return (
+            self.deviance
+            + self.theta**2 @ prior.precisions
+            + prior.stiffness * (prior.unevenness(self.states) ** 2).sum(axis=1)
+            - 2 * prior.hedge * self.states.logs.sum(axis=1)
+        )
+
+    def pulled_back(self, observables: np.ndarray) -> np.ndarray:
+        """Return the gradient of Tr ρX in θ."""
+        vectors = self.states.vectors
+        moved = (
+            vectors @ (self._slopes * (dagger(vectors) @ observables @ vectors)) @ dagger(vectors)
+        )
+        means = (as_vectors(observables) * self._flat).sum(axis=1, keepdims=True)
+        return (as_vectors(moved) - means * self._flat) @ self._paulis.T
+
+    def slope(self, prior: Prior) -> np.ndarray:
+        """Return the gradient of the log-posterior."""
+        d = self.likelihood.dimension
+        pull = -prior.hedge * d * self._flat
+        pull -= prior.stiffness * as_vectors(self.states.function(prior.unevenness(self.states)))
+        return self._score + pull @ self._paulis.T - prior.precisions * self.theta
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        """The Fisher information in θ."""
+        vectors, d = self.states.vectors, self.likelihood.dimension
+        moved = _sandwiched(self._slopes[:, None] * self.rotated_paulis, dagger(vectors))
+        jacobian = (
+            as_vectors(moved) - (self._flat @ self._paulis.T)[..., None] * self._flat[:, None]
+        )
+        in_rho = sum(table.information(table.shots / p) for table, p in self._tables)
+        in_theta = jacobian @ in_rho @ jacobian.swapaxes(1, 2)
+        diagonal = np.arange(d * d - 1)
+        in_theta[:, diagonal, diagonal] += _JITTER * np.max(in_rho) * (jacobian**2).sum(axis=2)
+        return in_theta
+
+    @cached_property
+    def rotated_paulis(self) -> np.ndarray:
+        """Each Pauli string in each state's eigenbasis, of shape (batch, d² - 1, d, d)."""
+        return _sandwiched(pauli_strings(self._num_qubits)[None], self.states.vectors)
+
+    def tail_curvature(self, tail: int) -> np.ndarray:
+        """Return the quadratic form in θ that sums the squares of log ρ's traceless tail."""
+        block = self.rotated_paulis[..., :tail, :tail]
+        flat = as_vectors(
+            block - np.trace(block, axis1=2, axis2=3)[..., None, None] * np.eye(tail) / tail
+        )
+        return np.array([each @ each.T for each in flat])
+
+    def curvature(self, prior: Prior) -> np.ndarray:
+        """Return the inverse of the posterior's covariance."""
+        curvature = self.information + np.diag(prior.precisions)
+        if prior.tail:
+            curvature += prior.stiffness * self.tail_curvature(prior.tail)
+        return curvature
+
+    @cached_property
+    def _score(self) -> np.ndarray:
+        pull = sum(table.operator(table.counts / p - table.shots) for table, p in self._tables)
+        return self.pulled_back(as_matrices(np.asarray(pull)))
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        """The divided differences of exp between the logarithms."""
+        rows, columns = self.states.logs[:, :, None], self.states.logs[:, None, :]
+        return np.exp(np.maximum(rows, columns)) * exprel(-np.abs(rows - columns))
+
+
+def descend(point: Point, prior: Prior, factors: np.ndarray, steps: int) -> tuple[Point, float]:
+    """Take up to `steps` Newton steps, all with the Cholesky `factors` of one curvature.
+
+    Returns:
+        The point reached, and how far the steps lowered the cost, on average over the batch.
+    """
+    paulis = pauli_vectors(point.likelihood.dimension.bit_length() - 1)
+    first = cost = point.cost(prior)
+    for _ in range(steps):
+        slope = point.slope(prior)
+        step = np.array([lapack.dpotrs(f.T, s)[0] for f, s in zip(factors, slope, strict=True)])
+        if (step * slope).sum(axis=1).mean() < _CONVERGED:
+            break
+        scale = np.ones(len(step))
+        if np.abs(step).sum(axis=1).max() > _LONGEST_STEP:
+            longest = np.abs(np.linalg.eigvalsh(as_matrices(step @ paulis))).max(axis=1)
+            scale = _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)
+        # Each experiment shortens its own step until it gains, and at last stays where it is.
+        for shorter in (*[_SHORTER] * _TRIES, 0, 0):
+            moved = Point(point.likelihood, point.theta + scale[:, None] * step)
+            reached = moved.cost(prior)
+            if not (worse := (reached > cost) & (scale > 0)).any():
+                break
+            scale[worse] *= shorter
+        point, gain, cost = moved, (cost - reached).mean(), reached
+        if gain < _CONVERGED:
+            break
+    return point, float((first - cost).mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One state's posterior, as a Gaussian in θ.
+
+    Attributes:
+        counts: What it was fitted to.
+        point: Its peak, in a batch of one.
+        prior: The prior that the counts chose.
+        factor: The Cholesky factor of the inverse covariance.
+        cost: Minus twice the logarithm of the evidence, by which priors are compared.
+    """
+
+    counts: Likelihood
+    point: Point
+    prior: Prior
+    factor: np.ndarray
+    cost: float
+
+    def variance(self, observable: np.ndarray) -> float:
+        """Return the variance of Tr ρX, to first order."""
+        return float(self._variances(self.point.pulled_back(observable[None]))[0])
+
+    def log_errors(self) -> np.ndarray:
+        """Return the standard error of each eigenvalue's logarithm, to first order."""
+        diagonals = np.diagonal(self.point.rotated_paulis[0], axis1=1, axis2=2).real.T
+        return np.sqrt(self._variances(diagonals - np.exp(self.point.states.logs) @ diagonals))
+
+    def draws(self, copies: int, rng: np.random.Generator) -> np.ndarray:
+        """Return values of θ that the counts allow.
+
+        Where an eigenvalue is unresolved, the Gaussian reaches states that the counts rule out.
+        Such a draw is pulled in until it costs no more than twice what the Gaussian says.
+        """
+        noise = rng.normal(size=(copies, len(self.factor)))
+        steps = solve_triangular(self.factor, noise.T, lower=True, trans="T").T
+        allowed = self.point.cost(self.prior) + 2 * (noise**2).sum(axis=1) + 4
+        for _ in range(_PULLS):
+            far = Point(self.point.likelihood, self.point.theta + steps).cost(self.prior) > allowed
+            if not far.any():
+                break
+            steps[far] *= _PULLED_TO
+        return self.point.theta + steps
+
+    def refitted(self, likelihood: Likelihood) -> Point:
+        """Fit a batch of experiments like this one, under the same prior."""
+        copies = len(likelihood.totals)
+        point = Point(likelihood.conditioned(), np.tile(self.point.theta, (copies, 1)))
+        factors = np.broadcast_to(self.factor, (copies, *self.factor.shape))
+        point, _ = descend(point, self.prior, factors, _REFIT_STEPS)
+        for _ in range(_REFIT_ROUNDS):
+            factors = np.linalg.cholesky(point.curvature(self.prior))
+            point, gain = descend(point, self.prior, factors, _REFIT_STEPS)
+            if gain < _CONVERGED * point.theta.shape[1] + 1:
+                break
+        return point
+
+    def _variances(self, gradients: np.ndarray) -> np.ndarray:
+        return (solve_triangular(self.factor, gradients.T, lower=True) ** 2).sum(axis=0)
+
+
+def _sandwiched(operators: np.ndarray, unitaries: np.ndarray) -> np.ndarray:
+    """Return U†XU for Hermitian X of shape (batch, many, d, d), in two large products."""
+    batch, d = unitaries.shape[:2]
+    right = (operators.reshape(len(operators), -1, d) @ unitaries).reshape(batch, -1, d, d)
+    return (dagger(right).reshape(batch, -1, d) @ unitaries).reshape(batch, -1, d, d)

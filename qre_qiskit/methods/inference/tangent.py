@@ -1,0 +1,154 @@
+"""The score as a function of the unknown states, and its tangent plane, which is the witness.
+
+The score is convex in the two states together, so a tangent plane at any point lies under it.
+The best witness of the paper's operators Z_j is that plane for the quadrature's score.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import exprel
+
+from ...circuits.dense import dagger
+from ...derived import Entropy
+from ...divergences import Spectrum
+from ...execution.requests import Side
+from ..goal import Goal
+from .posterior import Eigenstates
+from .scoring import Quadrature
+from .witness import optimal_operators, witness
+
+States: TypeAlias = Mapping[Side, Eigenstates]
+
+# Stands for log 0, so that it can be subtracted and multiplied by 0.
+_LOG_ZERO = -1e30
+# With α > 1, a known eigenvalue is raised to this logarithm, to keep squares of 1/μ finite.
+_LEAST_LOG = -200.0
+# Padded levels keep this weight, which leaves the fits invertible.
+_PADDING = 1e-13
+
+
+class Score:
+    """A goal's score. Its arguments are batches of the states that are not known.
+
+    Attributes:
+        kernel: The projector on where a known σ is 0, if weight there makes the score infinite.
+    """
+
+    def __init__(self, goal: Goal, shots: float) -> None:
+        """Take in the known states. `shots` is how many there are of the others."""
+        self._goal, self._divergence = goal, goal.divergence
+        self._known: dict[Side, Eigenstates] = {}
+        self.kernel: np.ndarray | None = None
+        if isinstance(goal.derived, Entropy):
+            d = 2**goal.num_qubits
+            self._known["sigma"] = Eigenstates(
+                np.full((1, d), -math.log(goal.size)), np.eye(d)[None]
+            )
+        for side, state in goal.known.items():
+            logs, vectors = state.eigensystem
+            empty = np.isinf(logs)
+            if side == "sigma" and goal.divergence.needs_support:
+                if empty.sum() > len(logs) - goal.size:
+                    self.kernel = vectors[:, empty] @ dagger(vectors[:, empty])
+                # A larger σ has a lower score, and the shots could not resolve less than this.
+                logs = np.where(empty, -math.log(shots), logs)
+                logs = logs if goal.divergence.alpha == 1 else np.maximum(logs, _LEAST_LOG)
+            self._known[side] = Eigenstates(np.maximum(logs, _LOG_ZERO)[None], vectors[None])
+
+    def admitted(self, states: States) -> States:
+        """Remove what is known to be noise alone: padded levels, and coherence with the kernel."""
+        d = 2**self._goal.num_qubits
+        if self._goal.size == d and self.kernel is None:
+            return states
+        admitted = {}
+        for side, state in states.items():
+            matrices = without_padding(state.matrices, self._goal.size)
+            if self.kernel is not None:
+                blocks = self.kernel, np.eye(d) - self.kernel
+                matrices = np.sum([block @ matrices @ block for block in blocks], axis=0)
+            admitted[side] = Eigenstates.of(matrices)
+        return admitted
+
+    def pair(self, states: States) -> tuple[Eigenstates, Eigenstates]:
+        """Return ρ and σ."""
+        both = {**self._known, **states}
+        if (derived := self._goal.derived) is not None and "sigma" not in both:
+            both["sigma"] = Eigenstates.of(derived.sigma(both["rho"].matrices))
+        return both["rho"], both["sigma"]
+
+    def spectrum(self, states: States) -> Spectrum:
+        """Return the two classical distributions that have the states' divergences."""
+        rho, sigma = self.pair(states)
+        overlaps = np.abs(dagger(rho.vectors) @ sigma.vectors) ** 2
+        p, q = overlaps * np.exp(rho.logs)[:, :, None], overlaps * np.exp(sigma.logs)[:, None, :]
+        return Spectrum(p.reshape(len(p), -1), q.reshape(len(q), -1))
+
+    def __call__(self, states: States, quadrature: Quadrature | None = None) -> np.ndarray:
+        """Return the exact score, or what a quadrature makes of it."""
+        if quadrature is not None or self._divergence.alpha != 1:
+            return self._divergence.score(
+                self.spectrum(states), quadrature.rule if quadrature else None
+            )
+        rho, sigma = self.pair(states)
+        weights = np.abs(dagger(rho.vectors) @ sigma.vectors) ** 2 * np.exp(rho.logs)[:, :, None]
+        return (weights * (rho.logs[:, :, None] - sigma.logs[:, None, :])).sum(axis=(1, 2))
+
+    def tangent(self, states: States, quadrature: Quadrature | None = None) -> "Plane":
+        """Return the plane that touches the score at states of full rank."""
+        (rho, sigma), alpha = self.pair(states), self._divergence.alpha
+        slopes: dict[Side, np.ndarray] = {}
+        if quadrature is not None:
+            operators = optimal_operators(rho.matrices, sigma.matrices, quadrature.t)
+            observables = witness(operators, quadrature.t, quadrature.coefficients)
+            slopes["rho"], slopes["sigma"] = (each.matrix for each in observables)
+        elif alpha == 1:
+            slopes["rho"] = rho.function(rho.logs) - sigma.function(sigma.logs)
+            if "sigma" in states:
+                slopes["sigma"] = -power_slope(sigma, 0, rho.matrices)
+        else:
+            assert alpha is not None
+            sides = {"rho": (rho, alpha, sigma), "sigma": (sigma, 1 - alpha, rho)}
+            for side in states:
+                state, power, other = sides[side]
+                rest = other.function(np.exp((1 - power) * other.logs))
+                slopes[side] = math.copysign(1, alpha - 1) * power * power_slope(state, power, rest)
+        plane = Plane({side: slopes[side] for side in states}, np.zeros(1))
+        return Plane(plane.observables, self(states, quadrature) - plane(states))
+
+
+class Plane:
+    """A constant plus the mean of an observable on each state, or a batch of such sums."""
+
+    def __init__(self, observables: Mapping[Side, np.ndarray], constant: np.ndarray) -> None:
+        self.observables, self.constant = observables, constant
+
+    def __call__(self, states: States) -> np.ndarray:
+        """Return its value."""
+        return self.constant + sum(
+            (observable.conj() * states[side].matrices).real.sum(axis=(1, 2))
+            for side, observable in self.observables.items()
+        )
+
+
+def power_slope(states: Eigenstates, power: float, direction: np.ndarray) -> np.ndarray:
+    """Return the derivative of X^power / power along `direction`. A power of 0 means log X."""
+    rows, columns = states.logs[:, :, None], states.logs[:, None, :]
+    high, apart = np.maximum(rows, columns), np.abs(rows - columns)
+    differences = np.exp((power - 1) * high) * exprel(-power * apart) / exprel(-apart)
+    vectors = states.vectors
+    return vectors @ (differences * (dagger(vectors) @ direction @ vectors)) @ dagger(vectors)
+
+
+def without_padding(fits: np.ndarray, size: int) -> np.ndarray:
+    """Empty the padded levels, all but a trace that keeps the fits invertible.
+
+    Both fits hold only noise there, and the ratio of two noises does not shrink with the shots.
+    """
+    padded = np.arange(fits.shape[-1]) >= size
+    if not padded.any():
+        return fits
+    kept = np.where(padded | padded[:, None], 0, fits) + np.diag(_PADDING * padded)
+    return kept / np.trace(kept, axis1=1, axis2=2).real[:, None, None]

@@ -1,0 +1,51 @@
+"""The pilot's fits of each round, and their progress bar."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from tqdm.auto import tqdm
+
+from ...execution.requests import Side
+from ..goal import Goal
+from ..inference.posterior import Fit
+from ..inference.structure import plain_fit, structured_fits
+from ..inference.tomography import Likelihood
+from .survey import HEDGES
+
+# From this many qubits on, the fits take seconds.
+_SLOW_QUBITS = 4
+# Each state is fitted after each round, and then in the replay.
+_STAGES = 3
+
+
+class Fitter:
+    """Fits the states, and remembers what the last round showed of their structure."""
+
+    def __init__(self, goal: Goal, states: int, *, structured: bool) -> None:
+        self._structured = structured
+        self._earlier: dict[Side, list[Fit]] = {}
+        shown = goal.progress and structured and goal.num_qubits >= _SLOW_QUBITS
+        self._bar = tqdm(total=_STAGES * states, desc="fitting", leave=False) if shown else None
+
+    def fit(self, counts: Mapping[Side, Likelihood]) -> dict[Side, Fit]:
+        """Return the most probable fit of each state."""
+        for side, likelihood in counts.items():
+            if self._structured:
+                fits = structured_fits(likelihood, HEDGES[side], self._earlier.get(side, ()))
+            else:
+                fits = [plain_fit(likelihood, HEDGES[side])]
+            self._earlier[side] = fits
+            self.advance()
+        return {side: self._earlier[side][0] for side in counts}
+
+    def advance(self, part: float = 1) -> None:
+        """Show that a state's stage, or a part of it, is done."""
+        if self._bar is not None:
+            self._bar.update(part)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,210 @@
+"""The pilot's second round: choose the witness from the survey, and measure it on fresh shots."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import unitary_group
+
+from ...circuits.bases import basis_probe
+from ...execution.executor import Executor
+from ...execution.requests import Side
+from ..goal import Goal
+from ..inference.final import WITNESS_SHARES, FinalStage, by_local_witness, in_eigenbases
+from ..inference.local import Duals, pauli_duals
+from ..inference.posterior import Eigenstates, Fit
+from ..inference.scoring import Quadrature, ample_quadrature
+from ..inference.tables import BasisTable, PauliTable, Table, tallies
+from ..inference.tangent import Plane, Score, States
+from ..inference.tomography import Likelihood
+from ..inference.witness import Observable
+from .survey import Survey
+
+# The value falls by about this many times the measuring gates' error.
+_BIAS_PER_GATE_ERROR = 2.5
+# A local witness adds a relative error of about this × 2^n / √shots to the eigenbasis's.
+_LOCAL_EXCESS = 1.0
+# The witness is the tangent at the fits mixed with I/d, by one of these many counts a level.
+_SOFTENINGS = np.array([1, 3, 10, 30, 100, 300, 1000, 3000])
+_MOST_SOFTENING = 0.5
+# The bound lies about this many standard errors, and this many largest single shots, under the mean.
+_BOUND_ERRORS, _BOUND_JUMPS = 2.5, 5
+_LEAST_SHARES = 3
+
+
+def better_measure(goal: Goal, executor: Executor) -> str:
+    """Return the way of measuring the witness that has the smaller total error on this backend."""
+    n = goal.num_qubits
+    if not goal.to_measure:
+        return "local"
+    if n == 1:
+        return "eigenbasis"
+    if executor.noise_unknown:
+        return "local"
+    if not executor.noisy:
+        return "eigenbasis"
+    typical = basis_probe(unitary_group.rvs(2**n, random_state=0), "witness")
+    error = max(executor.gate_errors(side, typical) or 0.0 for side in goal.to_measure)
+    local_excess = _LOCAL_EXCESS * 2**n / math.sqrt(goal.shots)
+    return "eigenbasis" if _BIAS_PER_GATE_ERROR * error < local_excess else "local"
+
+
+@dataclass(frozen=True)
+class WitnessRule:
+    """How fitted states give a witness.
+
+    Attributes:
+        score: What it bounds.
+        quadrature: The rule whose score it bounds, or None for the exact score.
+        softening: How much of I/d is mixed into the fits, which keeps the witness's range small.
+    """
+
+    score: Score
+    quadrature: Quadrature | None
+    softening: float | np.ndarray = 0.0
+
+    def touching(self, fits: States) -> States:
+        """Return the states at which the witness touches the score."""
+        part, softened = np.reshape(self.softening, (-1, 1)), {}
+        for side, fit in fits.items():
+            logs = np.log((1 - part) * np.exp(fit.logs) + part / fit.logs.shape[1])
+            vectors = np.broadcast_to(fit.vectors, (len(logs), *fit.vectors.shape[1:]))
+            softened[side] = Eigenstates(logs, vectors)
+        return self.score.admitted(softened)
+
+    def __call__(self, fits: States) -> Plane:
+        """Return the witness."""
+        return self.score.tangent(self.touching(fits), self.quadrature)
+
+    def tuned(self, fits: States, shots: Mapping[Side, float], local: set[Side]) -> "WitnessRule":
+        """Choose the softening that promises the best bound.
+
+        Args:
+            fits: Taken as the truth.
+            shots: About how many fresh shots each state will get.
+            local: The states that will be measured with one-qubit gates.
+        """
+        d = next(iter(fits.values())).logs.shape[1]
+        choices = np.minimum(_SOFTENINGS * d / sum(shots.values()), _MOST_SOFTENING)
+        planes = replace(self, softening=choices)(fits)
+        variances, jumps = np.zeros((2, len(choices)))
+        for side, observables in planes.observables.items():
+            guess, eigen = fits[side].matrices[0], Observable(*np.linalg.eigh(observables))
+            deviations = eigen.deviation(guess)
+            if side in local:
+                settings = 3 ** (d.bit_length() - 1)
+                duals = pauli_duals(guess, np.full(settings, shots[side] / settings), None)
+                deviations = duals.spreads(observables).sum(axis=1)
+            variances += deviations**2 / shots[side]
+            jumps += np.ptp(eigen.values, axis=1) / shots[side]
+        bounds = planes(self.score.admitted(fits))
+        bounds -= _BOUND_ERRORS * np.sqrt(variances) + _BOUND_JUMPS * jumps
+        return replace(self, softening=float(choices[np.argmax(bounds)]))
+
+
+@dataclass(frozen=True)
+class Design:
+    """The witness that the survey chose, and how it will be measured.
+
+    Attributes:
+        rule: How it was chosen.
+        quadrature: The nodes that the result reports. The witness needs them only if the rule does.
+        guesses: The survey's fits.
+        plane: The witness.
+        in_eigenbasis: Its observables on the states that are measured in their eigenbases.
+    """
+
+    rule: WitnessRule
+    quadrature: Quadrature
+    guesses: States
+    plane: Plane
+    in_eigenbasis: Mapping[Side, Observable]
+
+    @classmethod
+    def of(
+        cls,
+        goal: Goal,
+        survey: Survey,
+        fits: Mapping[Side, Fit],
+        measure: str,
+        shots: int,
+        fixed_node: int,
+    ) -> "Design":
+        """Choose the witness that suits the fits, and `shots` fresh shots."""
+        guesses = {side: fit.point.states for side, fit in fits.items()}
+        fresh = {side: shots / len(goal.to_measure) for side in goal.to_measure}
+        fresh |= {side: float(part.totals[0]) for side, part in survey.held_out.items()}
+        total = sum(fresh.values())
+        score = Score(goal, total)
+        q2 = float(score.spectrum(score.admitted(guesses)).power(2)[0])
+        quadrature = ample_quadrature(goal.divergence, goal.nodes, fixed_node, q2, total)
+        # D and D_α have an exact witness, which is the limit of many nodes.
+        by_nodes = not goal.derived and (goal.divergence.alpha is None or goal.nodes or fixed_node)
+        turned = goal.to_measure if measure == "eigenbasis" else ()
+        rule = WitnessRule(score, quadrature if by_nodes else None)
+        rule = rule.tuned(guesses, fresh, local=fresh.keys() - turned)
+        plane = rule(guesses)
+        bases = {side: Observable(*np.linalg.eigh(plane.observables[side][0])) for side in turned}
+        return cls(rule, quadrature, guesses, plane, bases)
+
+    def losses(self, fits: Mapping[Side, Fit]) -> np.ndarray:
+        """Return the loss that fitted states have at each node."""
+        score, t = self.rule.score, self.quadrature.t
+        states = score.admitted({side: fit.point.states for side, fit in fits.items()})
+        return t * score.spectrum(states).ft(t)[0] - 1
+
+
+@dataclass(frozen=True)
+class SecondRound:
+    """The measured witness.
+
+    Attributes:
+        final: Its terms.
+        counts: All the counts of each state, from both rounds.
+    """
+
+    final: FinalStage
+    counts: Mapping[Side, Likelihood]
+
+    @classmethod
+    def measure(
+        cls, executor: Executor, survey: Survey, design: Design, shots: int
+    ) -> "SecondRound":
+        """Spend `shots` on the states to be prepared, and score the others' held-out counts."""
+        plane, bases = design.plane, design.in_eigenbasis
+        guesses = {side: fit.matrices[0] for side, fit in design.guesses.items()}
+        wanted = {s: x[0] for s, x in plane.observables.items() if s not in survey.given}
+        tables: list[Table] = []
+        if not wanted:
+            final = FinalStage([], measure="local")
+        elif not bases:
+            readouts = {side: survey.counts[side].tables[0].readout for side in wanted}
+            final = by_local_witness(executor, wanted, guesses, shots, readouts)
+            tables = [PauliTable.of(tallies(t.counts)[None], t.counts.readout) for t in final.terms]
+        else:
+            final = in_eigenbases(executor, bases, _shares(bases, guesses), shots)
+            tables = [
+                BasisTable.of(each.basis[None, None], tallies(t.counts)[None], t.counts.readout)
+                for each, t in zip(bases.values(), final.terms, strict=False)
+            ]
+        counts = dict(survey.given)
+        for side, table in zip(wanted, tables, strict=False):
+            counts[side] = Likelihood((*survey.counts[side].tables, table))
+        terms = list(final.terms)
+        for side, held_out in survey.held_out.items():
+            terms += Duals(held_out.tables, guesses[side]).terms(plane.observables[side][0])
+        final = replace(final, terms=terms, constant=float(plane.constant[0]))
+        return cls(final, dict(sorted(counts.items())))
+
+
+def _shares(
+    bases: Mapping[Side, Observable], guesses: Mapping[Side, np.ndarray]
+) -> dict[Side, int]:
+    """Divide the shots between the states in proportion to the spread of their observables."""
+    if len(bases) == 1:
+        return dict.fromkeys(bases, WITNESS_SHARES)
+    on_rho, on_sigma = (float(x.deviation(guesses[side])) + 1e-12 for side, x in bases.items())
+    shares = round(WITNESS_SHARES * on_rho / (on_rho + on_sigma))
+    shares = min(max(shares, _LEAST_SHARES), WITNESS_SHARES - _LEAST_SHARES)
+    return {"rho": shares, "sigma": WITNESS_SHARES - shares}
