@@ -81,7 +81,7 @@ class Duals:
         return terms
 
     def spreads(self, observables: np.ndarray) -> np.ndarray:
-        """Return the standard deviation of one shot, by observable and setting, if the guess holds."""
+        """Return the standard deviation of one shot, by observable and setting, in the guess."""
         values, p = np.hstack(self.as_read(observables)), np.vstack(self.expected)
         return np.sqrt((p * (values - (p * values).sum(axis=2, keepdims=True)) ** 2).sum(axis=2))
 

@@ -91,7 +91,7 @@ def _with_flat_tail(likelihood: Likelihood, hedge: float, start: Eigenstates, ta
         measured = max(freedom - (_inverse(factor) * form).sum() * (1 / spread + broad / d), 1e-9)
         squares = (prior.unevenness(point.states) ** 2).sum() / spread
         pull = np.log((squares + _ASSUMED_UNEVEN) / measured)
-        # The evidence's slope in log spread is measured - squares, and its curvature about measured.
+        # This is about what a full step in the spread could add to the evidence.
         if gain < 10 * _SETTLED and pull**2 * max(measured, squares) < _SETTLED / 2:
             break
         # The rule creeps where little is measured, so steps in one direction add up.

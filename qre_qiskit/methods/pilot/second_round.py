@@ -28,7 +28,7 @@ _LOCAL_EXCESS = 1.0
 # The witness is the tangent at the fits mixed with I/d, by one of these many counts a level.
 _SOFTENINGS = np.array([1, 3, 10, 30, 100, 300, 1000, 3000])
 _MOST_SOFTENING = 0.5
-# The bound lies about this many standard errors, and this many largest single shots, under the mean.
+# The bound is about this many standard errors, and this many largest shots, under the mean.
 _BOUND_ERRORS, _BOUND_JUMPS = 2.5, 5
 _LEAST_SHARES = 3
 
