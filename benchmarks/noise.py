@@ -16,7 +16,7 @@ import qre_qiskit as qre
 from qre_qiskit.circuits.bases import pauli_probe
 from qre_qiskit.execution.backends.aer import AerBackend
 from qre_qiskit.execution.backends.choice import open_backend
-from qre_qiskit.execution.backends.ibm.objects import fake_device
+from qre_qiskit.execution.backends.ibm.fakes import fake_device
 from qre_qiskit.states import as_source
 
 from .common import random_pairs, report

@@ -53,16 +53,16 @@ def open_executor(
     shots, seed = _shots(options.get("shots"), paid), as_seed(options.get("seed"))
     mitigation = options.get("mitigation", "auto")
     as_mitigation(mitigation, noisy=False)
-    pass_manager, pace = options.get("pass_manager"), None
+    pass_manager, dispatcher = options.get("pass_manager"), None
     if pass_manager is not None and not callable(getattr(pass_manager, "run", None)):
         raise InputError(
             f"pass_manager must be a Qiskit PassManager, not {pass_manager!r:.80}. "
             "generate_preset_pass_manager makes one."
         )
     if paid:
-        from .backends.ibm.service import Pace
+        from .backends.ibm.dispatch import Dispatcher
 
-        pace = Pace()
+        dispatcher = Dispatcher()
     with ExitStack() as stack:
         folder = None
         if options.get("run_dir") is not None or paid:
@@ -74,7 +74,9 @@ def open_executor(
         backends = _open_backends(
             given,
             stored,
-            lambda one: stack.enter_context(open_backend(one, pass_manager, width, pace, stored)),
+            lambda one: stack.enter_context(
+                open_backend(one, pass_manager, width, dispatcher, stored)
+            ),
         )
         sampled = [b.name for b in backends.values() if not isinstance(b, Simulator)]
         if shots == "exact" and sampled:

@@ -9,35 +9,42 @@ import numpy as np
 
 from ..result import html_table, text_table
 from .backends.base import Answer, Backend, Task, perfect_calibration
-from .backends.ibm.settings import EXECUTIONS_PER_JOB
+from .backends.ibm.cost import EXECUTIONS_PER_JOB, SECONDS_PER_JOB, job_seconds, shot_seconds
 from .executor import Executor
 from .tallies import made_up_shots
 from .transpile.compiler import Compiled, Compiler
 from .transpile.gates import SIMULATOR_GATES, two_qubit_depth
 
 FORMAT_VERSION = 1
-# IBM's rule of thumb. A shot is a pause of 0.25 ms and the circuit, which it allows 0.1 ms for.
-_SECONDS_PER_JOB, _SECONDS_PER_SHOT, _PAUSE = 2, 0.35e-3, 0.25e-3
 # Writing a larger matrix as two-qubit gates would take longer than the run.
 _MAX_SYNTHESISED_QUBITS = 5
 
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """What an estimate would take.
+    """What an estimate would take, as `qre.plan` returns it. It prints as a table.
 
     Attributes:
-        jobs: Jobs that it would submit.
+        jobs: Jobs that it would submit. There are none if no state is left to prepare.
         shots: Shots that it would spend, calibration included.
-        qpu_seconds: The time that IBM would charge. If no backend is IBM's, what it would charge
-            for the same shots.
+        qpu_seconds: The time that IBM would charge, from the device's pause between shots. For a
+            fake device it is what the real one would cost. Any other backend that is not IBM's is
+            priced like a device that pauses for 0.25 ms.
         qubits: In the widest circuit.
-        two_qubit_depth: Of the deepest circuit. None for large states on an ideal simulator.
+        two_qubit_depth: Of the deepest circuit. None for large matrices on an ideal simulator.
         backends: The name of each backend.
         physical_qubits: For each backend, the qubits that it would use.
-        method: The name of the method.
+        method: The name of the method, whether it was asked for or chosen.
         paid: Whether any of it would run on IBM hardware.
         warnings: Reasons not to run it as it is.
+        is_floor: Whether more than `qpu_seconds` would be charged, as it is in a Session.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> rho, sigma = [[0.7, 0.2], [0.2, 0.3]], [[0.4, 0], [0, 0.6]]
+        >>> plan = qre.plan(rho, sigma, method="pilot", shots=1e6)
+        >>> plan.method, plan.paid, round(plan.qpu_seconds / 60)
+        ('pilot', False, 6)
     """
 
     jobs: int
@@ -50,15 +57,20 @@ class Plan:
     method: str
     paid: bool
     warnings: tuple[str, ...] = ()
+    is_floor: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data, with the format's version."""
         return {"format_version": FORMAT_VERSION, **asdict(self)}
 
     def _rows(self) -> list[tuple[str, str]]:
+        warnings = [("warning", warning) for warning in self.warnings]
+        if not self.backends:
+            return [("method", self.method), ("shots", "none: no state is prepared"), *warnings]
         time = f"{self.qpu_seconds:,.0f} s ({self.qpu_seconds / 60:,.1f} minutes)"
+        charged = f"{'at least' if self.is_floor else 'about'} {time}"
         places = zip(self.backends, self.physical_qubits, strict=True)
-        using = "; ".join(f"{', '.join(map(str, used))} on {name}" for name, used in places)
+        using = "; ".join(f"{_as_ranges(used)} on {name}" for name, used in places)
         depth = self.two_qubit_depth
         return [
             ("method", f"{self.method} on {' and '.join(self.backends)}"),
@@ -66,8 +78,8 @@ class Plan:
             ("shots", f"{self.shots:,}"),
             ("qubits", f"{self.qubits} in the widest circuit (using {using})"),
             ("two-qubit depth", "not worked out" if depth is None else f"{depth:,}"),
-            ("QPU time", f"about {time}" if self.paid else f"none here, {time} on IBM hardware"),
-            *(("warning", warning) for warning in self.warnings),
+            ("QPU time", charged if self.paid else f"none here, {time} on IBM hardware"),
+            *warnings,
         ]
 
     def __repr__(self) -> str:
@@ -75,6 +87,12 @@ class Plan:
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())
+
+
+def _as_ranges(qubits: Sequence[int]) -> str:
+    """List sorted qubits, with five or more in a row written as "3-7"."""
+    runs = np.split(qubits, np.flatnonzero(np.diff(qubits) != 1) + 1)
+    return ", ".join(f"{r[0]}-{r[-1]}" if len(r) > 4 else ", ".join(map(str, r)) for r in runs)
 
 
 class DryRun(Executor):
@@ -90,7 +108,6 @@ class DryRun(Executor):
         self._rng = np.random.default_rng(0)
         self._abstract = Compiler({"u", "rx", "ry", "rz", "cx", "cz"})
         self._seconds = [0.0 for _ in self._distinct]
-        self._longest_job = [0.0 for _ in self._distinct]
         self._used: list[set[int]] = [set() for _ in self._distinct]
         self._seen: dict[tuple[Any, ...], float] = {}
         self._width = 0
@@ -101,11 +118,7 @@ class DryRun(Executor):
         depths = [depth for depth in self._depths if depth is not None]
         paid = [s for s, backend in zip(self._seconds, self._distinct, strict=True) if backend.paid]
         seconds = sum(paid or self._seconds)
-        objections = [
-            warning
-            for backend, job in zip(self._distinct, self._longest_job, strict=True)
-            for warning in backend.objections(seconds, job)
-        ]
+        objections = [found for backend in self._distinct for found in backend.objections(seconds)]
         return Plan(
             self.jobs,
             self.shots,
@@ -117,16 +130,17 @@ class DryRun(Executor):
             method,
             bool(paid),
             tuple(dict.fromkeys([*self.reminders, *objections, *self._noise_warnings()])),
+            any(backend.charged_by_clock for backend in self._distinct),
         )
 
     def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:
-        jobs, unit = self._distinct[number].cost(tasks)
+        backend = self._distinct[number]
+        jobs, unit = backend.cost(tasks)
         shots = [int(task.shares.sum()) * unit for task in tasks]
-        seconds = sum(n * self._survey(number, t) for n, t in zip(shots, tasks, strict=True))
+        seconds = sum(n * self._look_at(number, t) for n, t in zip(shots, tasks, strict=True))
         if not self.exact:
-            ibm_jobs = max(jobs, math.ceil(sum(shots) / EXECUTIONS_PER_JOB))
-            self._seconds[number] += seconds + _SECONDS_PER_JOB * ibm_jobs
-            self._longest_job[number] = max(self._longest_job[number], seconds / ibm_jobs)
+            needed = math.ceil(max(sum(shots) / EXECUTIONS_PER_JOB, seconds / job_seconds()))
+            self._seconds[number] += seconds + SECONDS_PER_JOB * (jobs if backend.paid else needed)
         answer = Answer([self._made_up(task, unit) for task in tasks], jobs)
         return lambda: answer
 
@@ -144,13 +158,13 @@ class DryRun(Executor):
             rows if self.exact else self._rng.multinomial(task.shares.astype(np.int64) * unit, rows)
         )
 
-    def _survey(self, number: int, task: Task) -> float:
+    def _look_at(self, number: int, task: Task) -> float:
         """Note the size of a task's circuit, and return the seconds that a shot takes."""
         key = (number, task.source, task.probe, task.fold)
+        backend = self._distinct[number]
         if task.calibrate is not None:
-            return _SECONDS_PER_SHOT
+            return shot_seconds(backend.pause, 0)
         if key not in self._seen:
-            backend = self._distinct[number]
             compiled = self._compiled(backend, task)
             if compiled is None:
                 qubits = [
@@ -165,13 +179,19 @@ class DryRun(Executor):
             self._used[number].update(qubits)
             self._width = max(self._width, len(set(qubits)))
             self._depths.append(depth)
-            self._seen[key] = max(_SECONDS_PER_SHOT, _PAUSE + duration)
+            self._seen[key] = shot_seconds(backend.pause, duration)
         return self._seen[key]
 
     def _compiled(self, backend: Backend, task: Task) -> Compiled | None:
         """Return the circuit in gates of one and two qubits, which an ideal simulator skips."""
         if backend.compiler is not None and backend.compiler.basis != SIMULATOR_GATES:
             return backend.compiled(task)
-        if task.source.num_qubits > _MAX_SYNTHESISED_QUBITS:
+        given = task.source.given
+        sizes = [len(step.qubits) for step in task.probe.circuit.data]
+        if isinstance(given, np.ndarray):
+            sizes.append(task.source.num_qubits)
+        else:
+            sizes += [len(step.qubits) for step in given.data if step.name != "barrier"]
+        if max(sizes, default=0) > _MAX_SYNTHESISED_QUBITS:
             return None
         return self._abstract.compile(task.source, task.probe)

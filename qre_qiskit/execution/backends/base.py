@@ -78,6 +78,7 @@ class Backend(ABC):
         spec: A `backend` option, as plain data, that opens it again. None if there is none.
         snapshot: Plain data about its device, which a run folder keeps for when the run resumes.
         pause: The seconds between two shots on its device.
+        charged_by_clock: Whether the time between its jobs is charged too.
     """
 
     name: str
@@ -89,6 +90,7 @@ class Backend(ABC):
     spec: Any = None
     snapshot: Any = None
     pause: float = USUAL_PAUSE
+    charged_by_clock: bool = False
 
     @abstractmethod
     def submit(
@@ -112,7 +114,7 @@ class Backend(ABC):
         """Return the jobs that the tasks would take, and the shots that a unit would really get."""
         return 1, tasks[0].unit
 
-    def objections(self, seconds: float, longest_job: float) -> list[str]:
+    def objections(self, seconds: float) -> list[str]:
         """Return the reasons not to start a run that would take this much QPU time."""
         return self.warnings
 

@@ -51,7 +51,7 @@ def open_backend(
     given: Any,
     pass_manager: Any = None,
     qubits: int = 1,
-    pace: Any = None,
+    dispatcher: Any = None,
     manifest: Mapping[str, Any] | None = None,
 ) -> Backend:
     """Pick the backend for a normalised option, and open it. Nothing is submitted.
@@ -60,7 +60,7 @@ def open_backend(
         given: The option.
         pass_manager: The user's, if any.
         qubits: The least that a device must have, where IBM's service chooses one.
-        pace: The rate of submissions to that service, which a run's backends share.
+        dispatcher: What sends jobs to that service, for all of a run's backends.
         manifest: That of the run folder being resumed, if any.
 
     Raises:
@@ -80,10 +80,11 @@ def open_backend(
         return backend
     if isinstance(given, IBM | str) or _client_is_loaded():
         from .ibm import objects as ibm
+        from .ibm.fakes import fake_device
         from .ibm.local import LocalRuntime
 
         if ibm.is_hardware(given):
-            return ibm.open_hardware(given, pass_manager, qubits, pace, manifest or {})
+            return ibm.open_hardware(given, pass_manager, qubits, dispatcher, manifest or {})
         if isinstance(given, ibm.RUNTIME_SAMPLERS):
             device, options = given.backend(), ibm.checked_options(given.options)
             model = _noise_model(device)
@@ -91,7 +92,7 @@ def open_backend(
             backend.noise = model and _noise(device, model)
             return backend
         is_name = isinstance(given, str)
-        given = ibm.fake_device(given.removeprefix("fake:")) if is_name else ibm.device_of(given)
+        given = fake_device(given.removeprefix("fake:")) if is_name else ibm.device_of(given)
     if isinstance(given, BaseSamplerV2):
         return _sampled(given, type(given).__name__, pass_manager)
     # Whatever Aer would simulate takes its fast path.
@@ -109,7 +110,7 @@ def _simulated(device: BackendV2, pass_manager: Any) -> Backend:
     backend = AerBackend(device.name, compiler, _noise(device, model) if noisy else None, **own)
     backend.pause = pause_of(device)
     if _is_fake(device) and model is None:
-        from .ibm.objects import fake_spec
+        from .ibm.fakes import fake_spec
 
         backend.spec = fake_spec(device)
     return backend

@@ -1,6 +1,7 @@
 """What a device says of its gates: which of them work, and how well."""
 
 import math
+from collections.abc import Iterable
 from statistics import median
 from typing import Any
 
@@ -56,6 +57,17 @@ def working_part(target: Target) -> Target:
         if working:
             part.add_instruction(target.operation_from_name(name), working, name=name)
     return part
+
+
+def broken_gates(
+    target: Target, gates: Iterable[tuple[str, tuple[int, ...]]]
+) -> list[tuple[str, tuple[int, ...]]]:
+    """Return those of some gates, by name and qubits, that a device lacks or lists as broken."""
+    return [
+        (name, qubits)
+        for name, qubits in gates
+        if not target.instruction_supported(name, qubits) or _is_broken(target[name].get(qubits))
+    ]
 
 
 def coupling_gates(target: Target) -> list[str]:

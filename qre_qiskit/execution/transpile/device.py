@@ -34,13 +34,17 @@ class DeviceCompiler(Compiler):
     """Transpiles each state alone, and then each probe onto the qubits where the state lies.
 
     A user's pass manager takes over the first step, so it chooses the qubits and the state's gates.
+
+    Attributes:
+        listed: The device's target as it was given.
+        target: The part of it that works.
     """
 
     free_gates = ("rz",)
     pins = True
 
     def __init__(self, target: Target, name: str, pass_manager: Any = None) -> None:
-        self.target, self._listed, self._name = working_part(target), target, name
+        self.target, self.listed, self._name = working_part(target), target, name
         self._uniform = with_one_coupling_gate(self.target)
         self._paths: dict[int, list[int] | None] = {}
         super().__init__(self.target.operation_names, pass_manager)
@@ -55,7 +59,7 @@ class DeviceCompiler(Compiler):
                     "pass_manager must be made for this device as it is now."
                 )
             error = self.gate_error(name, qubits)
-            if error and listed_error(self._listed[name].get(qubits)) is None:
+            if error and listed_error(self.listed[name].get(qubits)) is None:
                 warning = (
                     f"{self._name} lists no error for {name} on qubits {list(qubits)}, which this "
                     f"run uses. It is taken to be {error:.1%}, and may be worse."
@@ -168,7 +172,7 @@ class DeviceCompiler(Compiler):
         reading = [self.gate_error("measure", (qubit,)) for qubit in range(size)]
         for pair, error in couplers(self.target).items():
             costs[pair] = error or 1e-6
-        if not couplers(self._listed):
+        if not couplers(self.listed):
             costs += 1
         total = 2 * dijkstra(costs, directed=False, indices=physical, min_only=True) + reading
         ranked = np.argsort(total, kind="stable").tolist()
@@ -211,7 +215,7 @@ class DeviceCompiler(Compiler):
         return own
 
     def _too_small(self, needed: int, other_remedy: str = "") -> InputError:
-        listed, size = len(couplers(self._listed)), self.target.num_qubits
+        listed, size = len(couplers(self.listed)), self.target.num_qubits
         broken = listed - len(couplers(self.target))
         if broken and needed <= size:
             return InputError(
@@ -221,7 +225,7 @@ class DeviceCompiler(Compiler):
             )
         return InputError(
             f"A circuit needs {needed} connected qubits, and {self._name} has "
-            f"{largest_connected(self._listed)}. A mixed state given as a matrix takes up to twice "
+            f"{largest_connected(self.listed)}. A mixed state given as a matrix takes up to twice "
             f"its own qubits. Use a larger device{other_remedy}."
         )
 

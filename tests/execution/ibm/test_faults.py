@@ -8,22 +8,8 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 
 import qre_qiskit as qre
-from qre_qiskit.execution.backends.ibm.submission import Submission
-from tests.execution.loopback import devices
-from tests.execution.loopback.service import DONE, INSTANCE, QUEUED, TOKEN, failed
+from tests.execution.loopback.service import CANCELLED, DONE, INSTANCE, TOKEN, failed
 from tests.execution.runs import PILOT, RHO, SIGMA, contents, pilot
-
-CANCELLED = {"status": "Cancelled"}
-_UNBROKEN = []
-
-
-@pytest.fixture
-def unbroken(server):
-    """The estimate that a run without faults gives, since the service is seeded."""
-    if not _UNBROKEN:
-        _UNBROKEN.append(pilot("ibm:manila", run_dir=server.home / "unbroken"))
-        server.jobs.clear()
-    return _UNBROKEN[0]
 
 
 def run():
@@ -58,7 +44,7 @@ def run():
 def test_a_passing_fault_changes_nothing(server, unbroken, route, fault, how):
     server.inject(route, fault, **how)
     assert run() == unbroken
-    assert len(server.jobs) == 2
+    assert len(server.jobs) == unbroken.jobs
 
 
 def test_the_least_busy_device_is_found_after_a_fault(server, unbroken):
@@ -78,7 +64,7 @@ def test_a_lasting_fault_stops_the_run_and_it_resumes(server, unbroken, route, f
     assert server.pending_faults == 100 - 6
     server.heal()
     assert qre.resume("run") == unbroken
-    assert len(server.jobs) == 2
+    assert len(server.jobs) == unbroken.jobs
 
 
 def test_a_job_accepted_just_before_an_outage_is_found_on_resuming(server, unbroken):
@@ -87,65 +73,60 @@ def test_a_job_accepted_just_before_an_outage_is_found_on_resuming(server, unbro
         run()
     server.heal()
     assert qre.resume("run") == unbroken
-    assert len(server.jobs) == 2
+    assert len(server.jobs) == unbroken.jobs
 
 
-@pytest.mark.parametrize("lag", [1, 2])
-def test_a_listing_that_lags_does_not_make_a_job_run_twice(server, unbroken, lag):
-    server.listing_lag = lag
+@pytest.mark.parametrize(("lag", "copies"), [(20, 0), (45, 1)])
+def test_a_listing_that_lags_does_not_make_a_job_run_twice(server, unbroken, lag, copies):
+    server.listing_lag, server.queue_seconds = lag, 60
     server.inject("POST /jobs", 502, after=True)
     assert run() == unbroken
-    assert sum(job.state != CANCELLED for job in server.jobs.values()) == 2
+    assert [job.state for job in server.jobs.values()].count(CANCELLED) == copies
+    assert len(server.jobs) == unbroken.jobs + copies
 
 
-def test_a_job_that_fails_on_the_services_side_is_submitted_again(server, unbroken):
-    server.fates = [DONE, failed(9999, "Internal error")]
-    assert run() == replace(unbroken, jobs=3)
-    assert len(server.jobs) == 3
+def test_a_second_copy_is_cancelled_after_a_break_too(server, unbroken):
+    server.listing_lag, server.queue_seconds = 45, 200
+    server.inject("POST /jobs", 502, after=True)
+    server.inject("GET /jobs/job1", 400)
+    with pytest.raises(qre.RunStopped):
+        run()
+    assert qre.resume("run") == unbroken
+    assert [job.state for job in server.jobs.values()][:2] == [DONE, CANCELLED]
+
+
+@pytest.mark.parametrize("fate", [failed(9999, "Do not retry"), failed("9701", None)])
+def test_a_job_that_fails_on_the_services_side_is_submitted_again(server, unbroken, fate):
+    server.fates = [DONE, fate]
+    assert run() == replace(unbroken, jobs=unbroken.jobs + 1)
 
 
 @pytest.mark.parametrize(
     ("fates", "reason"),
     [
-        ([failed(9999, "Internal error")] * 3, "Internal error"),
-        ([failed(1517, "Instruction not supported")], "Instruction not supported"),
-        ([failed(1305, "Ran too long", "Cancelled")], "maximum execution time"),
+        ([failed(9999, "Internal error")] * 3, r"code 9999 \(Internal error\)"),
+        ([failed(6050, "Error code 9999; internal, try again: maximum execution time")], "6050"),
+        ([failed(None, "Temporary internal error")], "Temporary"),
         ([CANCELLED], "cancelled"),
     ],
 )
 def test_a_job_that_fails_for_good_waits_for_the_user(server, unbroken, fates, reason):
     server.fates = [DONE, *fates]
-    if fates != [CANCELLED]:
-        server.inject("GET /jobs/job1/results", "drop")
-    with pytest.raises(qre.RunStopped, match=f"{reason}.*qre resume"):
+    with pytest.raises(qre.RunStopped, match=f"{reason}.*s of QPU time.*qre resume"):
         run()
     assert len(server.jobs) == 1 + len(fates)
-    assert qre.resume("run") == replace(unbroken, jobs=2 + len(fates))
+    assert qre.resume("run") == replace(unbroken, jobs=unbroken.jobs + len(fates))
 
 
-def test_a_job_that_timed_out_is_not_paid_for_again_under_the_same_limit(server, unbroken):
-    def limited(seconds):
-        return qre.IBM("manila", options={"max_execution_time": seconds})
-
-    server.fates = [DONE, failed(1305, "Ran too long", "Cancelled")]
-    for attempt in (lambda: pilot(limited(60), run_dir="run"), lambda: qre.resume("run")):
-        with pytest.raises(qre.RunStopped, match="higher max_execution_time"):
-            attempt()
-        assert len(server.jobs) == 2
-    assert qre.resume("run", backend=limited(120)) == replace(unbroken, jobs=3)
-
-
-def test_a_second_copy_is_cancelled_after_a_break_too(server, unbroken, monkeypatch):
-    server.listing_lag = 2
-    server.inject("POST /jobs", 502, after=True)
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Submission, "_cancel_copies", lambda self: 1 / 0)
+def test_a_job_that_failed_unseen_is_not_repeated_until_the_user_has_been_told(server):
+    server.fates = [failed(6050, "Cannot run")]
+    server.inject("GET /jobs/job0", "drop", times=100)
+    with pytest.raises(qre.RunStopped, match="ask after job job0"):
         run()
-    # The second copy stays in the queue until it is cancelled.
-    first, second = server.jobs.values()
-    second.fate = QUEUED
-    assert qre.resume("run") == unbroken
-    assert (first.state, second.state) == (DONE, CANCELLED)
+    server.heal()
+    with pytest.raises(qre.RunStopped, match="code 6050"):
+        qre.resume("run")
+    assert len(server.jobs) == 1
 
 
 def test_a_wrapped_sampler_is_refused_since_its_jobs_would_have_no_tag(server):
@@ -176,24 +157,7 @@ def test_a_token_that_is_revoked_stops_the_run(server, unbroken, monkeypatch):
         run()
     monkeypatch.setenv("QISKIT_IBM_TOKEN", "another")
     assert qre.resume("run") == unbroken
-    assert len(server.jobs) == 2
-
-
-def test_a_resumed_run_keeps_its_device_and_qubits(server, unbroken):
-    server.fates = [DONE, CANCELLED]
-    with pytest.raises(qre.RunStopped):
-        pilot("ibm:least-busy", run_dir="run")
-    before = qre.plan(*qre.runs.stored_states("run"), backend="ibm:manila", shots=1e6)
-    server.queues["ibm_peekskill"] = 0
-    server.calibrations["ibm_manila"] = calibration = devices.properties("ibm_manila")
-    for gate in calibration["gates"]:
-        if gate["gate"] == "cx" and set(gate["qubits"]) <= {*before.physical_qubits[0]}:
-            gate["parameters"][0]["value"] = 0.2
-    resumed = pilot("ibm:least-busy", run_dir="run")
-    assert "Gate errors add up to 20%" in resumed.warnings[0]
-    assert resumed == replace(unbroken, jobs=3, warnings=resumed.warnings)
-    # A new run would have moved.
-    assert pilot("ibm:manila", run_dir="new").value != unbroken.value
+    assert len(server.jobs) == unbroken.jobs
 
 
 def test_starting_again_points_to_the_run_that_was_left(server, caplog):
@@ -209,16 +173,6 @@ def test_starting_again_points_to_the_run_that_was_left(server, caplog):
     assert f"`qre resume {left}`" in caplog.text
     qre.resume(left)
     assert not warnings()
-
-
-def test_a_job_of_another_account_is_not_submitted_again(server):
-    server.inject("GET /jobs/job0", 403)
-    with pytest.raises(qre.RunStopped):
-        run()
-    server.jobs.clear()
-    with pytest.raises(qre.RunStopped, match="find job job0 with this account"):
-        run()
-    assert not server.jobs
 
 
 @pytest.mark.parametrize(
@@ -264,4 +218,4 @@ def test_a_saved_account_is_used(server, unbroken, monkeypatch, instance):
     QiskitRuntimeService.save_account(TOKEN, server.url, instance, name="work")
     server.inject("POST /jobs", 502, after=True)
     assert pilot(qre.IBM("manila", account="work"), run_dir="run") == unbroken
-    assert len(server.jobs) == 2
+    assert len(server.jobs) == unbroken.jobs

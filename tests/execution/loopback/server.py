@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
 from qiskit_ibm_runtime.accounts import management
+from urllib3 import Retry
 
 from qre_qiskit.execution.backends.ibm import service as calls
 from tests.execution.loopback.service import INSTANCE, TOKEN, Clock, Refusal, Service
@@ -122,6 +123,7 @@ def lead_client_to(port, home, monkeypatch, clock=None):
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(home / "accounts"))
     monkeypatch.setattr(calls, "time", clock or Clock())
+    monkeypatch.setattr(Retry, "sleep", lambda *arguments: None)
     return strays
 
 

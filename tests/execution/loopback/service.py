@@ -2,8 +2,10 @@
 
 import base64
 import json
+import math
 import re
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,15 @@ from tests.execution.loopback import devices
 
 TOKEN = "made-up-token-5f1c9e07b3"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
-QUEUED, DONE = {"status": "Queued"}, {"status": "Completed"}
+QUEUED, DONE, CANCELLED = {"status": "Queued"}, {"status": "Completed"}, {"status": "Cancelled"}
+_EPOCH = datetime(2027, 1, 1, tzinfo=UTC)
 
 
 def failed(code, reason, status="Failed"):
     return {"status": status, "reason_code": code, "reason": reason}
+
+
+TIMED_OUT = failed(1305, "Ran too long", "Cancelled")
 
 
 class Refusal(Exception):
@@ -46,12 +52,20 @@ class Job:
     accepted_at: float
     fate: dict
     state: dict = field(default_factory=QUEUED.copy)
-    hidden_for: int = 0
+    seconds: float = 0
     polled: bool = False
+    ended_at: float | None = None
+    downloaded: bool = False
+    deleted: bool = False
 
     @property
     def executions(self):
         return self.program.shots * sum(item.size() for item in self.program.items)
+
+    @property
+    def slot(self):
+        """Its place in its run, from its tag, without the run's name and the attempt's number."""
+        return tuple(int(n) for n in (self.request.get("tags") or [""])[-1].split("-")[2:-1])
 
     def described(self):
         shown = {key: self.request.get(key) for key in ("backend", "tags", "session_id")}
@@ -59,11 +73,18 @@ class Job:
 
 
 class Service:
-    """One account. A job stays queued until it has been asked after twice.
+    """One account. A job stays queued until it has been asked after twice, and its time has come.
 
     Attributes:
+        clock: Its time, which passes when the client sleeps.
+        queue_seconds: How long a job waits.
+        flips: From physical qubits and the time at which a job ends, to its readout errors.
+        seed: Changes every result.
+        queues: The devices on offer, and their queues. One that is taken out has been retired.
+        statuses: What a device says of itself, if it is not active.
+        usage: What the instance has used, beside `seconds_left`.
         fates: How the next jobs end, if not well.
-        listing_lag: How many listings leave out a new job.
+        listing_lag: The seconds for which the list of jobs leaves out a new one.
         breaches: Each limit that a submission broke.
     """
 
@@ -72,7 +93,9 @@ class Service:
         self.queues = {"ibm_manila": 3, "ibm_peekskill": 7}
         self.limits = {"executions": 10**7, "payload": 50e6, "instructions": 26.8e6}
         self.seconds_left, self.listing_lag = 600, 0
-        self.jobs, self.sessions, self.calibrations = {}, {}, {}
+        self.queue_seconds, self.flips, self.seed = 0, devices.steady_flips, 0
+        self.jobs, self.sessions, self.statuses, self.usage = {}, {}, {}, {}
+        self._history, self._pauses = [], {}
         self.fates, self.breaches = [], []
 
     @property
@@ -80,6 +103,22 @@ class Service:
         claims = {"iat": 0, "exp": 2**33, "key": len(self.token)}
         parts = (json.dumps(part).encode() for part in ({"alg": "none"}, claims, ""))
         return ".".join(base64.urlsafe_b64encode(part).decode().rstrip("=") for part in parts)
+
+    def recalibrate(self, name, errors=(), pause=None):
+        """From now on, list a device's first calibration with some errors changed, or a new pause.
+
+        `errors` is by gate, or by gate and qubits. None takes an error off the list.
+        """
+        self.clock.now += 1
+        errors, calibration = dict(errors), devices.properties(name)
+        for gate in calibration["gates"]:
+            for key in errors.keys() & {gate["gate"], (gate["gate"], *sorted(gate["qubits"]))}:
+                error, *rest = sorted(gate["parameters"], key=lambda p: p["name"] != "gate_error")
+                gate["parameters"] = [error | {"value": errors[key]}] * (
+                    errors[key] is not None
+                ) + rest
+        self._history.append((self.clock.now, name, calibration))
+        self._pauses[name] = pause
 
     def expire(self, session):
         self.sessions[session] |= {"state": "closed", "accepting_jobs": False}
@@ -110,17 +149,21 @@ class Service:
             "GET /instances/usage": lambda: {
                 "usage_limit_seconds": 600,
                 "usage_consumed_seconds": 600 - self.seconds_left,
+                **self.usage,
             },
             "GET /backends": lambda: {"devices": [*map(self._device, self.queues)]},
-            "GET /backends/*/configuration": devices.configuration,
-            "GET /backends/*/properties": lambda n: (
-                self.calibrations.get(n) or devices.properties(n)
-            ),
-            "GET /backends/*/status": lambda name: {"state": True, "status": "active"},
-            "POST /jobs": lambda: self._accept(body),
+            "GET /backends/*/configuration": self._configuration,
+            "GET /backends/*/properties": lambda name: self._properties(name, query),
+            "GET /backends/*/status": self._status,
+            "POST /jobs": lambda: self.accept(body),
             "GET /jobs": lambda: self._list(query),
             "GET /jobs/*": self._poll,
             "GET /jobs/*/results": self._results,
+            "GET /jobs/*/metrics": lambda id: {
+                "timestamps": {
+                    "running": (_EPOCH + timedelta(0, self._job(id).ended_at)).isoformat()
+                }
+            },
             "POST /jobs/*/cancel": self._cancel,
             "POST /sessions": lambda: self._open(json.loads(body)),
             "GET /sessions/*": lambda id: self.sessions[id],
@@ -129,9 +172,28 @@ class Service:
 
     def _device(self, name):
         size, queue = devices.configuration(name)["n_qubits"], self.queues[name]
-        return {"name": name, "status": {"name": "online"}, "qubits": size, "queue_length": queue}
+        status = {"name": "offline" if name in self.statuses else "online"}
+        return {"name": name, "status": status, "qubits": size, "queue_length": queue}
 
-    def _accept(self, body):
+    def _status(self, name):
+        self._configuration(name)
+        return self.statuses.get(name, {"state": True, "status": "active"})
+
+    def _configuration(self, name):
+        if name not in self.queues:
+            raise Refusal(404, "Backend not found")
+        pause = self._pauses.get(name)
+        return devices.configuration(name) | ({"default_rep_delay": 1e6 * pause} if pause else {})
+
+    def _properties(self, name, query):
+        self._configuration(name)
+        asked = [datetime.fromisoformat(time) for time in query.get("updated_before", ())]
+        time = (asked[0] - _EPOCH).total_seconds() + 1e-3 if asked else self.clock.now
+        listed = [each for since, own, each in self._history if own == name and since <= time]
+        return listed[-1] if listed else devices.properties(name)
+
+    def accept(self, body):
+        """Take a job, given as the body of its request."""
         request = json.loads(body)
         if sum(job.accepted_at > self.clock.now - 60 for job in self.jobs.values()) >= 5:
             self._breach(429, "more than 5 submissions in a minute")
@@ -152,7 +214,12 @@ class Service:
         for item in program.items:
             if foreign := devices.foreign_steps(request["backend"], item.circuit):
                 self._breach(400, f"unsupported instruction {foreign[0]}")
-        job.fate, job.hidden_for = self.fates.pop(0) if self.fates else DONE, self.listing_lag
+        execution = request["params"]["options"].get("execution", {})
+        usual = 1e-6 * self._configuration(request["backend"])["default_rep_delay"]
+        job.seconds = 2 + job.executions * ((execution.get("rep_delay") or usual) + 1e-4)
+        job.fate = self.fates.pop(0) if self.fates else DONE
+        if job.seconds > min(request.get("cost") or math.inf, 3 * 3600):
+            job.fate = TIMED_OUT
         self.jobs[job.id] = job
         return job.described()
 
@@ -161,35 +228,52 @@ class Service:
         raise Refusal(status, what)
 
     def _list(self, query):
-        found = []
-        for job in reversed(self.jobs.values()):
-            if set(query.get("tags", ())) <= set(job.request.get("tags", ())):
-                job.hidden_for -= 1
-                found += [job.described()] * (job.hidden_for < 0)
-        return {"jobs": found, "count": len(found)}
+        found = [
+            job.described()
+            for job in reversed(self.jobs.values())
+            if set(query.get("tags", ())) <= set(job.request.get("tags", ()))
+            and job.accepted_at + self.listing_lag <= self.clock.now
+            and not job.deleted
+        ]
+        return {"jobs": found[: int(query["limit"][0])], "count": len(found)}
+
+    def _job(self, id):
+        if id not in self.jobs or self.jobs[id].deleted:
+            raise Refusal(404, "Job not found")
+        return self.jobs[id]
 
     def _poll(self, id):
-        if id not in self.jobs:
-            raise Refusal(404, "Job not found")
-        job = self.jobs[id]
-        if job.polled and job.state == QUEUED:
-            job.state = job.fate
+        job = self._job(id)
+        if job.polled and job.accepted_at + self.queue_seconds <= self.clock.now:
+            self.finish(job)
         job.polled = True
         return job.described()
 
+    def finish(self, *jobs):
+        """Let some queued jobs run now, or all of them."""
+        for job in jobs or self.jobs.values():
+            if job.state == QUEUED:
+                job.state, job.ended_at = job.fate, self.clock.now
+
     def _cancel(self, id):
-        if self.jobs[id].state != QUEUED:
+        if self._job(id).state != QUEUED:
             raise Refusal(409, "The job has ended")
-        self.jobs[id].state = {"status": "Cancelled"}
+        self.jobs[id].state = CANCELLED
 
     def _results(self, id):
-        job = self.jobs[id]
+        job = self._job(id)
         if job.state != DONE:
             return ""
-        # Seeded by what was asked, so that two runs which submit the same get the same.
-        rng = np.random.default_rng([job.executions, len(job.program.items)])
+        if job.request.get("private") and job.downloaded:
+            raise Refusal(404, "The result has been deleted")
+        job.downloaded = True
+        return self.outcome(job)
+
+    def outcome(self, job):
+        """The body of a result. Two runs that submit the same get the same."""
+        rng = np.random.default_rng([self.seed, job.executions, *job.slot])
         echo = job.request["params"]["quantum_program"]["passthrough_data"]
-        return devices.run(job.program, echo, rng)
+        return devices.run(job.program, echo, rng, lambda qubits: self.flips(qubits, job.ended_at))
 
     def _open(self, request):
         if request["mode"] == "dedicated" and self.plan == "open":

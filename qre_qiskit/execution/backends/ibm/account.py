@@ -1,6 +1,7 @@
 """Signing in to IBM's service, and finding a device."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
@@ -10,18 +11,75 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMInputValueError, IBMNotAuthorizedError
 
 from ....errors import InputError, RunStopped, suggestion
-from .service import NEW_KEY, WAITS, is_passing, sleep
+from .internals import instance_of, without_own_retries
+from .service import NEW_KEY, WAITS, T, is_passing, retried, sleep
 from .settings import IBM, LEAST_BUSY
 
 
-def find_device(settings: IBM, qubits: int) -> Any:
-    """Sign in, and return the device. The least busy is chosen among those with `qubits`."""
+class Account:
+    """An account that is signed in. Its device is looked for only when it is needed.
+
+    Attributes:
+        service: The client's.
+    """
+
+    def __init__(self, settings: IBM, qubits: int) -> None:
+        """Sign in, unless the settings hold a backend. The least busy device must have `qubits`."""
+        self._settings, self._qubits = settings, qubits
+        self._device = None if isinstance(settings.device, str) else settings.device
+        if self._device is None:
+            self.service = _patiently(lambda: _sign_in(settings))
+        else:
+            self.service = self._device.service
+
+    @property
+    def instance(self) -> str:
+        """The CRN of the instance in use."""
+        return self.service.active_instance() if self._device is None else instance_of(self._device)
+
+    def device(self) -> Any:
+        """Return the client's backend.
+
+        Raises:
+            InputError: If the account has other devices, but not this one.
+            RunStopped: If the service cannot be reached, or lists no device.
+        """
+
+        def search() -> Any:
+            with without_own_retries(self.service):
+                found = _search(self.service, self._settings.device, self._qubits)
+            if found is None:
+                # The client can remember a listing that failed as empty.
+                self.service = _sign_in(self._settings)
+            return found
+
+        if self._device is None:
+            self._device = _patiently(search)
+        return self._device
+
+    def call(self, call: Callable[[], T], action: str) -> T:
+        """Make a call that is safe to repeat. `action` completes "Could not"."""
+        return retried(self.service, call, action)
+
+    def usage(self) -> dict[str, Any]:
+        """Return what the instance has used and has left."""
+
+        def read() -> dict[str, Any]:
+            if self.service.active_instance() != self.instance:
+                # The client reports on whichever instance it spoke to last.
+                self.service.jobs(limit=1, instance=self.instance)
+            return self.service.usage()
+
+        return self.call(read, "read the account's usage")
+
+
+def _patiently(attempt: Callable[[], Any]) -> Any:
+    """Try until there is an answer other than None."""
     for wait in (0, *WAITS):
         sleep(wait)
-        # The client remembers a listing that failed as empty, so each try signs in afresh.
         try:
-            if (device := _search(_sign_in(settings), settings.device, qubits)) is not None:
-                return device
+            if (found := attempt()) is not None:
+                return found
         except InputError:
             raise
         except Exception as error:
@@ -35,21 +93,25 @@ def find_device(settings: IBM, qubits: int) -> Any:
 
 def _search(service: Any, name: str, qubits: int) -> Any:
     """Return the device, or None if the client hid a fault in listing it or in reading it."""
-    listed = {d["name"]: d for each in service._backends_info_per_instance.values() for d in each}
-    if not listed:
-        return None
-    with contextlib.suppress(QiskitBackendNotFoundError):
-        if name == LEAST_BUSY:
-            online = [d["qubits"] for d in listed.values() if d["status"]["name"] == "online"]
-            if max(online, default=0) < qubits:
-                raise InputError(f"No device with {qubits} qubits is online. Try again later.")
+    spellings = [name] if name.startswith("ibm_") else [f"ibm_{name}", name]
+    if name == LEAST_BUSY:
+        with contextlib.suppress(QiskitBackendNotFoundError):
             return service.least_busy(min_num_qubits=qubits)
-        for spelling in listed.keys() & {name, f"ibm_{name}"}:
-            return service.backend(spelling)
+    else:
+        for spelling in spellings:
+            with contextlib.suppress(QiskitBackendNotFoundError):
+                return service.backend(spelling)
+    listed = {device.name: device for device in service.backends()}
+    if not listed or listed.keys() & spellings:
+        return None
+    if name != LEAST_BUSY:
         raise InputError(
             f"This account has no device {name!r}.{suggestion(name, listed)} Its devices are "
             f"{', '.join(listed)}."
         )
+    large = (d.status() for d in listed.values() if d.configuration().n_qubits >= qubits)
+    if not any(status.operational and status.status_msg == "active" for status in large):
+        raise InputError(f"No device with {qubits} qubits is online. Try again later.")
     return None
 
 

@@ -34,6 +34,11 @@ def shot_seconds(pause: float, duration: float) -> float:
     return pause + max(duration, _SHORTEST_CIRCUIT)
 
 
+def time_limit(max_execution_time: int | None) -> int:
+    """Return the QPU time at which a job is cut off."""
+    return min(max_execution_time or LONGEST_JOB, LONGEST_JOB)
+
+
 def job_seconds(max_execution_time: int | None = None) -> float:
     """Return the QPU time that the shots of one job may take, so that it is not cut off."""
-    return _FILLED * min(max_execution_time or LONGEST_JOB, LONGEST_JOB) - SECONDS_PER_JOB
+    return _FILLED * (time_limit(max_execution_time) - SECONDS_PER_JOB)

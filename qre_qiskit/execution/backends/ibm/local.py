@@ -10,6 +10,7 @@ from ...packing import Limits
 from ...transpile.compiler import Compiler
 from ..jobs import Job, JobBackend
 from ..sampler import LOCAL_EXECUTIONS, LOCAL_ROWS
+from .cost import pause_of
 from .options import job_options, twirl_of
 
 
@@ -22,6 +23,7 @@ class LocalRuntime(JobBackend):
         super().__init__()
         self.name, self.compiler, self.noisy = f"Sampler on {device.name}", compiler, noisy
         self._device, self._options = device, options
+        self.pause = pause_of(device, options)
         # A seed repeats its draws in every PUB. A call is slow, so only a seeded job has just one.
         self._seeded = options.simulator.seed_simulator is not None
         self.limits = Limits(

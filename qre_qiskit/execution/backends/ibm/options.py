@@ -34,6 +34,10 @@ def checked_options(options: Any) -> SamplerOptions:
             ) from None
     else:
         raise InputError(f"options must be a dict of the Sampler's options, not {options!r}.")
+    # The client still reads this limit in its older place too.
+    checked.max_execution_time = (
+        checked.max_execution_time or checked.environment.max_execution_time
+    )
     twirling = checked.twirling
     if _twirls(checked) and "auto" not in (
         twirling.num_randomizations,

@@ -2,23 +2,38 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
 from requests import RequestException
-from requests.adapters import HTTPAdapter
 
 from ....errors import RunStopped
+from .internals import without_own_retries
 
 # Seconds before each retry. Together they outlast the minute of a rate limit.
 WAITS = (2, 4, 8, 16, 32)
-_TIMEOUTS = (10, 300)
+# The client's status for a request that got no answer.
+NO_ANSWER = -1
 _JOBS_A_MINUTE = 5
 NEW_KEY = "Make a new API key at quantum.cloud.ibm.com, and save it or set QISKIT_IBM_TOKEN."
 
 T = TypeVar("T")
+
+
+class ServiceError(RunStopped):
+    """A call that failed for good.
+
+    Attributes:
+        status: The HTTP status behind it, if any.
+    """
+
+    status: int | None = None
+
+    @property
+    def is_outage(self) -> bool:
+        """Whether any other call would fail too."""
+        return self.status == 401 or _may_pass(self.status)
 
 
 def sleep(seconds: float) -> None:
@@ -26,51 +41,48 @@ def sleep(seconds: float) -> None:
     time.sleep(seconds)
 
 
-def is_passing(error: BaseException) -> bool:
-    """Tell whether an error is a lost connection, a busy service or a fault on its side."""
+def status_of(error: BaseException) -> int | None:
+    """Return the HTTP status behind an error of the client, or None if it made no request."""
     cause: BaseException | None = error
     # The client hides the HTTP error behind its own, so the whole chain is searched.
     while cause is not None:
         if isinstance(cause, IBMNotAuthorizedError):
-            return False
-        status = getattr(cause, "status_code", None)
-        if isinstance(status, int):
-            return status in (-1, 408, 429) or status >= 500
+            return 401
+        if isinstance(status := getattr(cause, "status_code", None), int):
+            return status
         if isinstance(cause, RequestException | ConnectionError):
-            return True
+            return NO_ANSWER
         cause = cause.__cause__ or cause.__context__
-    return False
+    return None
 
 
-def stopped(service: Any, action: str, error: Exception) -> RunStopped:
-    """Word a failure, without the token, which a server's answer might quote."""
-    if isinstance(error, IBMNotAuthorizedError):
-        return RunStopped(f"IBM Quantum no longer accepts the account's token. {NEW_KEY}")
-    text = str(getattr(error, "message", error)).replace(service.active_account()["token"], "***")
-    return RunStopped(f"Could not {action}: {text[:500].strip(' .')}.")
+def is_passing(error: BaseException) -> bool:
+    """Tell whether an error is a lost connection, a busy service or a fault on its side."""
+    return _may_pass(status_of(error))
 
 
-@contextmanager
-def without_own_retries(service: Any) -> Iterator[None]:
-    """Make the client try each request once, and give up on a read that hangs.
+def without_token(service: Any, text: str) -> str:
+    """Return what the service said as one short line. It might have quoted the token."""
+    return " ".join(text.replace(service.active_account()["token"], "***").split())[:500].strip(
+        " ."
+    )
 
-    Left alone, it repeats a POST after a 5xx, which pays twice for a job that had been accepted.
-    """
-    sessions = [client._session for client in service._get_api_clients().values()]
-    before = [(session.adapters, session._timeout) for session in sessions]
-    adapter = HTTPAdapter(max_retries=0)
-    for session in sessions:
-        session.adapters, session._timeout = dict.fromkeys(session.adapters, adapter), _TIMEOUTS
-    try:
-        yield
-    finally:
-        for session, own in zip(sessions, before, strict=True):
-            session.adapters, session._timeout = own
-        adapter.close()
+
+def stopped(service: Any, action: str, error: Exception) -> ServiceError:
+    """Word the failure of a call."""
+    status, text = status_of(error), without_token(service, str(getattr(error, "message", error)))
+    revoked = f"IBM Quantum no longer accepts the account's token. {NEW_KEY}"
+    worded = ServiceError(revoked if status == 401 else f"Could not {action}: {text}.")
+    worded.status = status
+    return worded
 
 
 def retried(service: Any, call: Callable[[], T], action: str) -> T:
-    """Make a call that is safe to repeat, again after each fault that may pass."""
+    """Make a call that is safe to repeat, again after each fault that may pass.
+
+    Raises:
+        ServiceError: If it keeps failing, or is refused.
+    """
     waits = list(WAITS)
     while True:
         try:
@@ -96,3 +108,7 @@ class Pace:
     def count(self) -> None:
         """Note that a job has been accepted."""
         self._accepted.append(time.monotonic())
+
+
+def _may_pass(status: int | None) -> bool:
+    return status is not None and (status in (NO_ANSWER, 408, 429) or status >= 500)

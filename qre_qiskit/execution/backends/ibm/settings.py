@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from ....errors import InputError, check_choice, check_flag, check_integer, spell_checked
 
-EXECUTIONS_PER_JOB = 10**7
 LEAST_BUSY = "least-busy"
 
 

@@ -1,186 +1,361 @@
-"""One job on IBM hardware. It is tagged and noted, so that it is never paid for twice."""
+"""One job on IBM hardware. It is tagged and noted, so that it is never paid for twice unasked."""
 
 import contextlib
-import re
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.primitives import PrimitiveResult
 from qiskit_ibm_runtime import Sampler
 
 from ....errors import RunStopped
 from ..jobs import Job
 from . import service as calls
+from .account import Account
+from .cost import LONGEST_JOB, SECONDS_PER_JOB, time_limit
+from .device import Device
+from .failures import State
+from .halves import halves, joined, keep_half
+from .internals import without_own_retries
 from .modes import Mode
 from .options import job_options
 
+# How often the service's own failure is answered by sending the job again, before asking the user.
 _RESUBMISSIONS = 2
 _FIRST_POLL, _LONGEST_POLL = 0.2, 10
-_FAILED = ("ERROR", "CANCELLED")
-_TIMED_OUT = "maximum execution time"
-# The service's own faults have codes from 9000 or none, or else ask for another try.
-_WORTH_ANOTHER_TRY = re.compile(r"code 9\d{3}|internal|temporar|try again|retry|session", re.I)
+# The list of jobs can lag, so one that may have been accepted is looked for after each of these.
+_LISTING_WAITS = (0, 2, 4, 8, 16)
+# The HTTP statuses for a job that is gone or is not ours, and for a result that is.
+_NO_JOB = (403, 404, 410)
+_NO_RESULT = (*_NO_JOB, 400)
+
+
+class JobLost(RunStopped):
+    """A job that was paid for, or may have been, and whose result cannot be had."""
+
+
+@dataclass(frozen=True)
+class Route:
+    """Where and how a backend's jobs are sent."""
+
+    account: Account
+    device: Device
+    mode: Mode
+    pace: calls.Pace
+    options: Any
+    repeat_lost: bool
 
 
 class Submission:
-    """Picks a job up if it has been submitted before, and submits it if not."""
+    """Picks a job up if it has been submitted before, and submits it if not.
 
-    def __init__(self, job: Job, device: Any, options: Any, mode: Mode, pace: calls.Pace) -> None:
-        self._job, self._device, self._options = job, device, options
-        self._mode, self._pace = mode, pace
-        noted = job.journal.recall(job.number)
+    The job's note is written before every step that could cost money, and holds:
+
+    - id, tag and instance: of the latest attempt. With no id, that may or may not have been
+      accepted, unless `unsent` says that it was not.
+    - failed: the ids of earlier attempts. `submissions` counts them all.
+    - in_doubt: whether a second copy of an attempt may have been sent.
+    - max_execution_time: the limit that the attempt was sent with.
+    - told: whether the user has heard that it failed. Resuming is then their word to repeat it.
+    - halved: whether it now goes as two jobs.
+    """
+
+    def __init__(self, job: Job, route: Route, *, is_half: bool = False) -> None:
+        self._job, self._route, self._is_half = job, route, is_half
+        self._account, self._device = route.account, route.device
+        self._noted = noted = job.journal.recall(job.number)
         self._failed: list[str] = noted.get("failed", [])
-        # Whether a submission may have been accepted without our hearing of it.
-        self._in_doubt = bool(noted) and (noted["id"] is None or noted.get("in_doubt", False))
-        self._time_limit = noted.get("max_execution_time")
+        self._handle: Any = None
         self._sent_in: Any = None
         self._cancelled: set[str] = set()
-        if known := noted.get("id"):
-            action = f"find job {known} with this account"
-            self._settle_on(self._call(partial(device.service.job, known), action))
-        else:
-            self._settle_on(self._look_up())
-        if self._in_doubt:
-            self._cancel_copies()
+        self._halves = self._halved() if noted.get("halved") else []
+        # Version 1 did not note it, and took any resuming as the word.
+        self._told = noted.get("told", noted.get("format_version") == 1)
+        self._resubmissions, self._may_repeat_lost = _RESUBMISSIONS, route.repeat_lost
+        self._watched = self._given_up = False
+
+    def advance(self, *, send: bool = True) -> bool:
+        """Take the job as far as it goes without waiting, and tell whether its result is ready.
+
+        Raises:
+            RunStopped: If it cannot go on, or not without the user's word.
+        """
+        if self._is_half and self._job.journal.has_counts(self._job.number):
+            return True
+        while not self._halves:
+            try:
+                self._handle = self._handle or self._find()
+                if self._handle is None:
+                    if send and self._send():
+                        continue
+                    return False
+                state = self._state()
+            except calls.ServiceError as error:
+                if error.status not in _NO_JOB or not self._noted.get("id"):
+                    raise
+                self._lose(f"Could not find job {self._noted['id']} with this account")
+                continue
+            if not state.has_failed:
+                self._watched = True
+                return state.status == "completed"
+            self._fail(state)
+        return all([half.advance(send=send) for half in self._halves])  # noqa: C419
 
     def result(self) -> PrimitiveResult:
-        """Wait for the job, submitting it again after a failure that is not its own."""
-        for tries_left in reversed(range(_RESUBMISSIONS + 1)):
-            if (status := self._final_status()) == "DONE":
-                break
-            reason = " ".join((self._handle.error_message() or "It was cancelled").split())
-            self._refuse_to_time_out_again(self._handle)
-            final = status == "CANCELLED" or _TIMED_OUT in reason
-            passing = not final and (
-                self._mode.has_expired(self._sent_in)
-                or "Error code" not in reason
-                or _WORTH_ANOTHER_TRY.search(reason)
-            )
-            if not (passing and tries_left):
-                action = f"finish job {self._handle.job_id()} on {self._device.name}"
-                raise calls.stopped(self._device.service, action, RuntimeError(reason))
-            self._settle_on(self._handle)
-        return self._call(partial(_download, self._handle), f"download job {self._handle.job_id()}")
+        """Wait for the job, and return its result.
+
+        Raises:
+            RunStopped: If it cannot go on, or not without the user's word.
+        """
+        pause = _FIRST_POLL
+        while not self.advance() or (result := self._download()) is None:
+            calls.sleep(pause)
+            pause = min(1.3 * pause, _LONGEST_POLL)
+        return result
+
+    def parts(self) -> Iterator["Submission"]:
+        """Yield the jobs that it goes as: itself, or the parts of its halves."""
+        if not self._halves:
+            yield self
+        for half in self._halves:
+            yield from half.parts()
+
+    def salvage(self) -> None:
+        """Store the result if it is ready, without sending or waiting."""
+        if self._given_up or self._job.journal.has_counts(self._job.number):
+            return
+        if self.advance(send=False) and (result := self._download()) is not None:
+            (keep_half if self._is_half else Job.keep)(self._job, result)
 
     @property
     def _tag(self) -> str:
         return self._job.journal.tag(self._job.number, len(self._failed))
 
-    def _settle_on(self, handle: Any) -> None:
-        """Adopt a submission, or a new one if there is none or it has failed."""
-        while handle is not None and self._status(handle) in _FAILED:
-            self._refuse_to_time_out_again(handle)
-            self._failed.append(handle.job_id())
-            handle = self._look_up()
-        if handle is None:
-            self._time_limit = self._options.max_execution_time
-            self._note(None)
-            handle = self._send()
-        self._handle = handle
-        self._note(handle.job_id())
+    @property
+    def _is_unheard(self) -> bool:
+        """Whether the latest attempt may have been accepted without our hearing of it."""
+        return bool(self._noted) and self._noted["id"] is None and not self._noted.get("unsent")
 
-    def _note(self, job_id: str | None) -> None:
-        self._job.journal.note(
-            self._job.number,
-            id=job_id,
-            tag=self._tag,
-            failed=self._failed,
-            in_doubt=self._in_doubt,
-            max_execution_time=self._time_limit,
-        )
+    @cached_property
+    def _pubs(self) -> list[Any]:
+        return self._job.pubs()
 
-    def _refuse_to_time_out_again(self, handle: Any) -> None:
-        """The same job under the same limit would be paid for, and cut off, once more."""
-        before, now = self._time_limit, self._options.max_execution_time
-        if before and now and now <= before and _TIMED_OUT in (handle.error_message() or ""):
-            raise RunStopped(
-                f"Job {handle.job_id()} ran past its maximum execution time of {before} s, and "
-                "would do so again. It is submitted only with a higher max_execution_time: repeat "
-                "the call with one and the same run_dir, or give qre.resume a backend that has one."
-            )
+    @property
+    def _circuits(self) -> list[QuantumCircuit]:
+        return [pub.circuit for pub in self._pubs]
 
-    def _send(self) -> Any:
-        service, pubs, waits = self._device.service, self._job.pubs(), list(calls.WAITS)
-        options = job_options(self._options, self._job)
-        options.environment.job_tags = [*options.environment.job_tags, self._tag]
-        handle = None
-        while handle is None:
-            self._pace.wait()
-            self._sent_in = self._mode.current(self._job.journal)
-            try:
-                with calls.without_own_retries(service):
-                    handle = Sampler(self._sent_in, options).run(pubs)
-            except Exception as error:
-                passing = calls.is_passing(error)
-                if not (waits and (passing or self._mode.has_expired(self._sent_in))):
-                    raise calls.stopped(service, f"submit to {self._device.name}", error) from None
-                self._in_doubt |= passing
-                calls.sleep(waits.pop(0))
-                handle = self._look_up()
-        self._pace.count()
-        return handle
+    def _cost(self) -> tuple[int, float]:
+        """Return the job's shots, and the QPU time that they take."""
+        shots = [pub.size * pub.shots for pub in self._pubs]
+        each = map(self._device.shot_seconds, self._circuits)
+        return sum(shots), SECONDS_PER_JOB + sum(n * s for n, s in zip(shots, each, strict=True))
 
-    def _look_up(self) -> Any:
-        return next(iter(self._tagged()), None)
+    def _note(self, job_id: str | None, **facts: Any) -> None:
+        kept = ("instance", "in_doubt", "max_execution_time")
+        self._noted = {key: self._noted[key] for key in kept if key in self._noted}
+        self._noted |= {"id": job_id, "tag": self._tag, "failed": self._failed, **facts}
+        self._job.journal.note(self._job.number, **self._noted)
+
+    def _find(self) -> Any:
+        """Return the latest attempt, or None if the service never had it."""
+        service = self._account.service
+        if known := self._noted.get("id"):
+            return self._account.call(partial(service.job, known), f"find job {known}")
+        if self._is_unheard and self._is_elsewhere():
+            self._lose(f"A job tagged {self._tag} may have been sent from another account")
+        for wait in _LISTING_WAITS if self._is_unheard else (0,):
+            calls.sleep(wait)
+            if found := self._tagged():
+                self._route.pace.count()
+                # With several, all but one are cancelled as soon as it is asked after.
+                doubt = self._noted.get("in_doubt", False) or len(found) > 1
+                self._note(found[0].job_id(), in_doubt=doubt)
+                return found[0]
+        return None
+
+    def _is_elsewhere(self) -> bool:
+        """Tell whether the latest attempt went to an instance that this account does not have."""
+        if (noted := self._noted.get("instance")) in (None, self._account.instance):
+            return False
+        listed = self._account.call(self._account.service.instances, "list the instances")
+        return noted not in [instance["crn"] for instance in listed]
 
     def _tagged(self) -> list[Any]:
-        """Return the submissions with this attempt's tag: live ones first, and the oldest first."""
+        """Return the submissions with the latest attempt's tag, the oldest first."""
+        sent_to = None if self._noted.get("unsent") else self._noted.get("instance")
         search = partial(
-            self._device.service.jobs,
+            self._account.service.jobs,
             limit=10,
             job_tags=[self._tag],
-            instance=self._device._instance,
-            include_mocks=self._device.is_mock,
+            instance=sent_to or self._account.instance,
+            include_mocks=True,
         )
-        listed = reversed(self._call(search, "list the jobs"))
-        found = [job for job in listed if self._tag in (job.tags or ())]
-        return sorted(found, key=lambda job: self._status(job) in _FAILED) if found[1:] else found
+        listed = reversed(self._account.call(search, "list the jobs"))
+        return [job for job in listed if self._tag in (job.tags or ())]
 
-    def _final_status(self) -> str:
-        pause = _FIRST_POLL
-        while True:
-            if self._in_doubt:
-                self._cancel_copies()
-            if (status := self._status(self._handle)) in ("DONE", *_FAILED):
-                return status
-            calls.sleep(pause)
-            pause = min(1.3 * pause, _LONGEST_POLL)
+    def _send(self) -> bool:
+        """Submit the job. If it would not fit its time limit, halve it and return True."""
+        route, waits = self._route, list(calls.WAITS)
+        limit = route.options.max_execution_time
+        route.pace.wait()
+        self._device.check(self._circuits)
+        if self._cost()[1] > time_limit(limit) and self._job.packing.shots > 1:
+            self._halve()
+            return True
+        options = job_options(route.options, self._job)
+        options.environment.job_tags = [*options.environment.job_tags, self._tag]
+        while self._handle is None:
+            self._sent_in = route.mode.current(self._job.journal)
+            doubt = self._noted.get("in_doubt", False) or self._is_unheard
+            instance = self._account.instance
+            self._note(None, in_doubt=doubt, max_execution_time=limit, instance=instance)
+            try:
+                with without_own_retries(self._account.service):
+                    self._handle = Sampler(self._sent_in, options).run(self._pubs)
+            except Exception as error:
+                stop = calls.stopped(self._account.service, f"submit to {self._device.name}", error)
+            else:
+                route.pace.count()
+                self._note(self._handle.job_id())
+                break
+            if 400 <= (stop.status or 0) < 500 and stop.status != 408:
+                self._note(None, unsent=not doubt)
+            may_pass = stop.is_outage and stop.status != 401
+            if not (waits and (may_pass or route.mode.has_expired(self._sent_in))):
+                raise stop
+            calls.sleep(waits.pop(0))
+            self._handle = self._find()
+        self._watched = True
+        return False
 
-    def _cancel_copies(self) -> None:
-        """Keep the oldest. The list of jobs can lag, and then show a first submission too late."""
-        found = {job.job_id(): job for job in self._tagged()}
-        found.setdefault(self._handle.job_id(), self._handle)
-        kept, *copies = (job for key, job in found.items() if key not in self._cancelled)
-        if copies and self._status(kept) not in _FAILED:
-            self._handle = kept
-            self._note(kept.job_id())
-            for copy in copies:
-                self._cancelled.add(copy.job_id())
+    def _state(self) -> State:
+        """Ask after the job. If there are copies of it, keep the furthest and cancel the rest."""
+        copies = (
+            {job.job_id(): job for job in self._tagged()} if self._noted.get("in_doubt") else {}
+        )
+        copies[self._handle.job_id()] = self._handle
+        states = {
+            key: self._account.call(partial(State.of, job), f"ask after job {key}")
+            for key, job in copies.items()
+            if key not in self._cancelled
+        }
+        order = {"completed": 0, "running": 1, "failed": 3, "cancelled": 4}
+        kept, *others = sorted(states, key=lambda key: order.get(states[key].status, 2))
+        if kept != self._handle.job_id():
+            self._handle = copies[kept]
+            self._note(kept)
+        for key in others:
+            if states[key].status == "completed":
+                self._device.warn(
+                    key, f"IBM ran job {kept} a second time, as {key}, and charges both."
+                )
+            elif not states[key].has_failed:
                 with contextlib.suppress(RunStopped):
-                    self._call(copy.cancel, "cancel a second copy of a job")
+                    self._account.call(copies[key].cancel, "cancel a second copy of a job")
+                    self._cancelled.add(key)
+        return states[kept]
 
-    def _status(self, handle: Any) -> str:
-        return self._call(partial(_status, handle), f"ask after job {handle.job_id()}")
+    def _download(self) -> PrimitiveResult | None:
+        """Return the result of a finished job, or None if a lost one is being repeated."""
+        if self._halves:
+            for half in self._halves:
+                if not half._job.journal.has_counts(half._job.number):
+                    if (result := half._download()) is None:
+                        return None
+                    keep_half(half._job, result)
+            sent = sum(half._submissions() for half in self._halves)
+            self._note(None, unsent=True, halved=True, submissions=len(self._failed) + sent)
+            return joined([half._job for half in self._halves])
+        name, empty = self._handle.job_id(), False
 
-    def _call(self, call: Callable[[], Any], action: str) -> Any:
-        return calls.retried(self._device.service, call, action)
+        def download() -> PrimitiveResult:
+            nonlocal empty
+            empty = False
+            with contextlib.suppress(ValueError, TypeError):
+                if isinstance(result := self._handle.result(), PrimitiveResult):
+                    return result
+            empty = True
+            raise ConnectionError("The service sent no result, or part of one")
 
+        self._device.review(self._handle, self._circuits)
+        try:
+            return self._account.call(download, f"download job {name}")
+        except calls.ServiceError as error:
+            if not (empty or error.status in _NO_RESULT):
+                raise
+        self._lose(f"The result of job {name} is gone")
+        return None
 
-def _status(handle: Any) -> str:
-    try:
-        return handle.status()
-    except Exception:
-        # The client keeps a final status even if fetching its reason fails, and never asks again.
-        handle._status = "INITIALIZING"
-        raise
+    def _submissions(self) -> int:
+        return self._noted.get("submissions", 1 + len(self._failed))
 
+    def _fail(self, state: State) -> None:
+        """Make ready for another attempt if one may be made, and stop the run if not."""
+        name, limit = self._handle.job_id(), self._route.options.max_execution_time
+        before, now = time_limit(self._noted.get("max_execution_time")), time_limit(limit)
+        # Whoever cancels a job and then resumes the run wants it sent again.
+        wanted = self._told or (state.status == "cancelled" and not (state.code or self._watched))
+        remedy = f"Resuming submits it again, for about {self._cost()[1]:,.0f} s of QPU time."
+        if state.timed_out:
+            what = "ran past its maximum execution time"
+            if now <= before < LONGEST_JOB:
+                wanted, what = False, f"{what} of {before} s"
+                remedy = (
+                    "It is submitted again only with a higher max_execution_time: repeat the call "
+                    "with one and the same run_dir, or give qre.resume a backend that has one."
+                )
+            elif now <= before:
+                wanted = wanted and self._job.packing.shots > 1
+                remedy = remedy.replace("again", "as two jobs of half the size")
+        else:
+            reason = state.reason
+            with contextlib.suppress(Exception), without_own_retries(self._account.service):
+                reason = reason or self._handle.error_message() or ""
+            code = "" if state.code is None else f" with code {state.code}"
+            said = calls.without_token(self._account.service, reason)
+            what = f"{'was cancelled' if state.status == 'cancelled' else 'failed'}{code}"
+            what += f" ({said})" * bool(said)
+        if state.session_closed:
+            self._route.mode.has_expired(self._sent_in)
+        if not wanted and state.is_worth_repeating and self._resubmissions:
+            wanted, self._resubmissions = True, self._resubmissions - 1
+        if not wanted:
+            self._given_up = True
+            self._note(name, told=True)
+            raise RunStopped(
+                f"Job {name} on {self._device.name} {what}, and may have been charged. {remedy}"
+            )
+        self._next_attempt(name, halved=state.timed_out and now <= before)
 
-def _download(handle: Any) -> PrimitiveResult:
-    try:
-        result = handle.result()
-    except (ValueError, TypeError):
-        result = None
-    if not isinstance(result, PrimitiveResult):
-        raise ConnectionError("The service sent no result, or part of one")
-    return result
+    def _lose(self, what: str) -> None:
+        """Make ready for another attempt if the user has agreed to it, and stop the run if not."""
+        shots, seconds = self._cost()
+        if not self._may_repeat_lost:
+            self._given_up = True
+            raise JobLost(
+                f"{what}. Repeating its {shots:,} shots on {self._device.name} would cost about "
+                f"{seconds:,.0f} s of QPU time."
+            )
+        self._may_repeat_lost, name = False, self._noted["id"] or self._tag
+        self._device.warn(
+            name,
+            f"Job {name} was lost and repeated. Its {shots:,} shots are not counted in `shots`.",
+        )
+        self._next_attempt(name)
+
+    def _next_attempt(self, name: str, *, halved: bool = False) -> None:
+        self._failed.append(name)
+        self._handle, self._told, self._noted = None, False, {}
+        if halved:
+            self._halve()
+        else:
+            self._note(None, unsent=True)
+
+    def _halve(self) -> None:
+        self._note(None, unsent=True, halved=True)
+        self._halves = self._halved()
+
+    def _halved(self) -> list["Submission"]:
+        return [Submission(half, self._route, is_half=True) for half in halves(self._job)]
