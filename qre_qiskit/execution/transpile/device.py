@@ -46,6 +46,8 @@ class DeviceCompiler(Compiler):
     def __init__(self, target: Target, name: str, pass_manager: Any = None) -> None:
         self.target, self.listed, self._name = working_part(target), target, name
         self._uniform = with_one_coupling_gate(self.target)
+        # Making a pass manager takes several times as long as running it on a small circuit.
+        self._passes: dict[Any, Any] = {}
         self._paths: dict[int, list[int] | None] = {}
         super().__init__(self.target.operation_names, pass_manager)
         self.dt = target.dt or 0.0
@@ -181,16 +183,17 @@ class DeviceCompiler(Compiler):
     def _transpile(
         self, circuit: QuantumCircuit, layout: list[int] | None, level: int = 3
     ) -> QuantumCircuit:
-        # A probe meets a prepared state, so no pass may assume that qubits start in |0⟩.
-        passes = generate_preset_pass_manager(
-            level,
-            target=self._uniform,
-            initial_layout=layout,
-            seed_transpiler=0,
-            qubits_initially_zero=False,
-        )
+        if (key := (level, layout and tuple(layout))) not in self._passes:
+            # A probe meets a prepared state, so no pass may assume that qubits start in |0⟩.
+            self._passes[key] = generate_preset_pass_manager(
+                level,
+                target=self._uniform,
+                initial_layout=layout,
+                seed_transpiler=0,
+                qubits_initially_zero=False,
+            )
         try:
-            placed = passes.run(circuit)
+            placed = self._passes[key].run(circuit)
         except TranspilerError as error:
             if largest_connected(self.target) < (needed := len(active_qubits(circuit))):
                 raise self._too_small(needed) from error

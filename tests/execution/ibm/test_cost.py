@@ -33,8 +33,7 @@ def test_the_plan_quotes_what_the_service_charges(server, rep_delay):
     quoted, estimate = plan(backend), pilot(backend)
     pause = 1e-3 if rep_delay is None else rep_delay
     assert quoted.qpu_seconds == pytest.approx(2 * estimate.jobs + (pause + 1e-4) * estimate.shots)
-    if rep_delay != 0:
-        assert quoted.qpu_seconds == pytest.approx(sum(job.seconds for job in server.jobs.values()))
+    assert quoted.qpu_seconds == pytest.approx(sum(job.seconds for job in server.jobs.values()))
 
 
 def test_a_local_samplers_pause_is_priced():

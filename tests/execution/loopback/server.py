@@ -4,10 +4,12 @@ import json
 import os
 import socket
 import threading
+from datetime import datetime
 from fnmatch import fnmatchcase
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
+import dateutil.parser
 from qiskit_ibm_runtime.accounts import management
 from urllib3 import Retry
 
@@ -117,12 +119,15 @@ def lead_client_to(port, home, monkeypatch, clock=None):
         "QISKIT_IBM_URL": url + PREFIX,
         "QISKIT_IBM_TOKEN": TOKEN,
         "QISKIT_IBM_INSTANCE": INSTANCE,
+        "no_proxy": "127.0.0.1",
         "USAGE_DATA_OPT_OUT": "True",
     }
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(home / "accounts"))
     monkeypatch.setattr(calls, "time", clock or Clock())
+    # The client's own waits, and its reading of dates, would take much of a test's time.
+    monkeypatch.setattr(dateutil.parser, "isoparse", datetime.fromisoformat)
     monkeypatch.setattr(Retry, "sleep", lambda *arguments: None)
     return strays
 

@@ -214,9 +214,9 @@ class Service:
         for item in program.items:
             if foreign := devices.foreign_steps(request["backend"], item.circuit):
                 self._breach(400, f"unsupported instruction {foreign[0]}")
-        execution = request["params"]["options"].get("execution", {})
+        asked = request["params"]["options"]["rep_delay"]
         usual = 1e-6 * self._configuration(request["backend"])["default_rep_delay"]
-        job.seconds = 2 + job.executions * ((execution.get("rep_delay") or usual) + 1e-4)
+        job.seconds = 2 + job.executions * ((usual if asked is None else asked) + 1e-4)
         job.fate = self.fates.pop(0) if self.fates else DONE
         if job.seconds > min(request.get("cost") or math.inf, 3 * 3600):
             job.fate = TIMED_OUT
