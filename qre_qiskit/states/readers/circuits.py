@@ -9,46 +9,36 @@ from qiskit import QuantumCircuit, qasm2, qpy
 
 from ...errors import InputError
 from ...files import MB, read_text
-from ..unrolling import STANDARD_GATES
-from .failures import parsing
+from .failures import LineError, parsing
+from .qasm.gates import BUILT_IN, LIBRARIES, MAX_DECLARED_BITS
 
 # By version. The parser of OpenQASM 3 is written in Python, and is far slower.
 MAX_QASM_BYTES = {2: 5 * MB, 3: MB // 2}
-MAX_DECLARED_BITS = 10_000
 
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _HEADER = re.compile(r"\s*OPENQASM\s+([23])(?:\.\d+)?\s*;", re.IGNORECASE)
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
-_ONLY_IN_3 = re.compile(r"stdgates\.inc|(?:^|;)\s*(?:qubit|bit|input|const)\b|=\s*measure\b|[@$]")
-_DECLARED = re.compile(r"\b(?:gate|[qc]reg|let|(?:qu)?bit|float|angle)\b\s*(?:\[[^\]]*\])?\s*(\w+)")
-_SIZE = re.compile(r"(?:^|;)\s*(?:[qc]reg\s+\w+|(?:qu)?bit)\s*\[([^\]]*)\]")
+_ONLY_IN_3 = re.compile(
+    r"stdgates\.inc|(?:^|[;}])\s*(?:qubit|bit|input|const)\b|=\s*measure\b|[@$]|\bpragma\b"
+)
+_DECLARED = re.compile(r"\b(?:gate|[qc]reg)\s+(\w+)")
+_SIZE = re.compile(r"\b[qc]reg\s+\w+\s*\[\s*(\d+)")
 _BAD_EXPORT = re.compile(r"\dj\s*[,)]|^pauli\(")
-
-# Qiskit's exporter leaves gates such as sx and rzz undefined, so every gate it knows is built in.
-_BUILT_IN = {
-    name: qasm2.CustomInstruction(name, len(g.params), g.num_qubits, g.base_class, builtin=True)
-    for name, g in STANDARD_GATES.items()
-    if g.num_qubits
-} | {
-    old.name: qasm2.CustomInstruction(
-        old.name, old.num_params, old.num_qubits, old.constructor, builtin=True
-    )
-    for old in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
-}
 
 
 def read_qpy(content: bytes, path: Path) -> QuantumCircuit:
     """Return the one circuit of a QPY file."""
-    with parsing(path, "QPY"), warnings.catch_warnings(action="ignore"):
+    remedy = "It is damaged, or comes from a newer Qiskit. Save it again, or upgrade Qiskit."
+    with parsing(path, "QPY", remedy), warnings.catch_warnings(action="ignore"):
         circuits = qpy.load(io.BytesIO(content))
     if len(circuits) != 1:
         raise InputError(f"{path} holds {len(circuits)} circuits. Save one circuit in each file.")
     return circuits[0]
 
 
-def read_qasm(text: str, path: Path) -> QuantumCircuit:
+def read_qasm(original: str, path: Path) -> QuantumCircuit:
     """Parse either version. Every change to the text keeps its line numbers."""
-    text = _without_comments(text)
+    text = _without_comments(original)
     header = _HEADER.match(text)
     version = int(header[1]) if header else 3 if _ONLY_IN_3.search(text) else 2
     if header:
@@ -59,50 +49,51 @@ def read_qasm(text: str, path: Path) -> QuantumCircuit:
             f"{path} is too large: the limit for OpenQASM {version} is "
             f"{MAX_QASM_BYTES[version] / MB:g} MB. Save the circuit as QPY."
         )
-    _check_sizes(text, path, version)
-    # The file's own gates and registers must not be taken for the standard gates of their names.
-    for name in {*_BUILT_IN, "phase", "cphase"} & set(_DECLARED.findall(text)):
-        own = name + "_"
-        while re.search(rf"\b{own}\b", text):
-            own += "_"
-        text = re.sub(rf"\b{name}\b", own, text)
-    with parsing(path, f"OpenQASM {version}"):
-        return _parse_2(text, path) if version == 2 else _parse_3(text, path)
+    with parsing(path, f"OpenQASM {version}", "Export it again, or save the circuit as QPY."):
+        try:
+            return _circuit(text, version)
+        except LineError as error:
+            line = "".join(original.split("\n")[error.line - 1 :][:1]).strip()
+            remedy = " Qiskit exports this gate wrongly: transpile first, or save it as QPY."
+            raise InputError(
+                f"{path}, line {error.line}: {error.problem}. The line is {line!r:.120}."
+                f"{remedy if _BAD_EXPORT.search(line) else ''}"
+            ) from None
 
 
-def _parse_2(text: str, path: Path) -> QuantumCircuit:
+def _circuit(text: str, version: int) -> QuantumCircuit:
+    """Try Qiskit's fast reader on version 2. Ours takes the dialects, and explains mistakes."""
+    stopped = 0
+    if version == 2 and sum(int(size[:9]) for size in _SIZE.findall(text)) <= MAX_DECLARED_BITS:
+        own = set(_DECLARED.findall(text))
+        try:
+            return qasm2.loads(
+                text,
+                include_path=(),
+                custom_instructions=[
+                    qasm2.CustomInstruction(name, *gate, builtin=True)
+                    for name, gate in BUILT_IN.items()
+                    if name not in own and name.islower()
+                ],
+                custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+            )
+        except qasm2.QASM2ParseError as error:
+            stopped = int((re.findall(r"<input>:(\d+),", error.message) or [0])[0])
+        if len(text) > MAX_QASM_BYTES[3]:
+            raise LineError(
+                max(stopped, 1),
+                "this is not standard OpenQASM 2, which a file of more than "
+                f"{MAX_QASM_BYTES[3] / MB:g} MB has to be",
+            )
+    from .qasm.interpreter import interpreted  # Its parser is slow to import.
+
     try:
-        return qasm2.loads(
-            text,
-            include_path=(),
-            custom_instructions=_BUILT_IN.values(),
-            custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
-        )
-    except qasm2.QASM2ParseError as error:
-        raise _at_line(error.message, text, path, 2) from error
-
-
-def _parse_3(text: str, path: Path) -> QuantumCircuit:
-    from . import qasm3  # Its parser is slow to import.
-
-    try:
-        return qasm3.parse(text, MAX_DECLARED_BITS)
-    except qasm3.ParseError as error:
-        raise _at_line(str(error), text, path, 3) from error
-
-
-def _at_line(message: str, text: str, path: Path, version: int) -> InputError:
-    """Reword a parser's message, quoting the line that it is about."""
-    place = re.match(r"(?:<input>:|L|line )?(\d+)[,:]C?\d+:? *(.*)", message)
-    if place is None:
-        return InputError(f"{path} is not valid OpenQASM {version}: {message.strip():.200}")
-    line = "".join(text.split("\n")[int(place[1]) - 1 :][:1]).strip()
-    remedy = " Qiskit exports this gate wrongly: transpile first, or save the circuit as QPY."
-    return InputError(
-        f"{path}, line {place[1]}, cannot be read as OpenQASM {version}: "
-        f"{place[2].rstrip('.'):.200}. The line is {line!r:.120}."
-        f"{remedy if _BAD_EXPORT.search(line) else ''}"
-    )
+        return interpreted(text, version)
+    except LineError as error:
+        # A name such as `in` is free in version 2 alone, and then stops our reader too early.
+        if re.search(r"\w", "".join(text.split("\n")[error.line : stopped - 1])):
+            raise LineError(stopped, "this is not standard OpenQASM 2") from error
+        raise
 
 
 def _blank(text: str) -> str:
@@ -114,8 +105,8 @@ def _without_comments(text: str) -> str:
 
 
 def _with_includes(text: str, path: Path, limit: int) -> str:
-    """Put each included file in place, once and on one line. The standard ones are built in."""
-    seen = {"qelib1.inc", "stdgates.inc"}
+    """Put each included file in place, once and on one line. The libraries are built in."""
+    seen = set(LIBRARIES)
 
     def content(found: re.Match[str]) -> str:
         if found[1] in seen:
@@ -126,19 +117,3 @@ def _with_includes(text: str, path: Path, limit: int) -> str:
         return _INCLUDE.sub(content, included) + _blank(found[0])
 
     return _INCLUDE.sub(content, text)
-
-
-def _check_sizes(text: str, path: Path, version: int) -> None:
-    """Refuse registers whose bits alone would exhaust memory."""
-    total = 0
-    # OpenQASM 3 can use physical qubits, such as $3, without declaring them.
-    physical = max(re.findall(r"\$(\d+)", text), key=lambda n: (len(n), n), default="0")
-    for size in map(str.strip, [physical, *_SIZE.findall(text)]):
-        if version == 3 and not size.isdecimal():
-            continue  # It is checked once the constants are known.
-        total += int(size) if size.isdecimal() and len(size) < 10 else MAX_DECLARED_BITS + 1
-        if total > MAX_DECLARED_BITS:
-            raise InputError(
-                f"{path} declares a register of size {size:.40}. Sizes must be plain numbers, and "
-                f"the limit is {MAX_DECLARED_BITS:,} qubits and bits in all."
-            )

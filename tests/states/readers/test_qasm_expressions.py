@@ -26,6 +26,9 @@ def read(tmp_path):
         ("float[64] a = 1; ry(a/2) q;", 0.5),
         ("angle a = 7; ry(a/2) q;", (7 - math.tau) / 2),
         ("const float a = 1; gate g(a) r { ry(a) r; } g(0.25) q; ry(a) q;", 1.25),
+        ("gate g(t, a) r { ry(t) r; ry(2 * a) r; } g(1, 0.25) q;", 1.5),
+        ("gate g(t) r { ry(2 * arcsin(t)) r; } g(0.5) q;", math.pi / 3),
+        ("pow(0.5) @ inv @ ry(1) q;", -0.5),
         ("const int k = 5; for int k in [1:2] { ry(k) q; } ry(k) q;", 8),
     ],
 )
@@ -61,12 +64,12 @@ def test_loops_equal_their_statements(read, loop, written_out):
     [
         ("ry(1/2 * pi) q;", r"Write 1\.0/2"),
         ("ry(sqrt(-1)) q;", "sqrt"),
-        ("ry(1/0) q;", "zero"),
-        ("ry(9**9**9) q;", "range"),
+        ("ry(1/0) q;", "1 / 0 has no"),
+        ("ry(9**9**9) q;", "no finite"),
         ("float a = 1; a = 2; ry(a) q;", "not supported"),
         ("const int n = 10**9; qubit[n] r;", "10,000 qubits"),
-        ("bit[m] c;", "constant whole numbers"),
-        ("for int i in [0:10**9] { x q[i % 1]; }", "20,000 statements"),
+        ("bit[m] c;", "'m' is not declared"),
+        ("for int i in [0:10**9] { x q[i % 1]; }", "200,000 statements"),
     ],
 )
 def test_refusals_name_the_line(read, line, message):
