@@ -1,6 +1,7 @@
 """Reading a user's file: never past a size limit, and in whichever encoding it was saved."""
 
 import codecs
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -51,9 +52,18 @@ def decoded(content: bytes, path: str | os.PathLike[str]) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        # A legacy code page. They all agree on ASCII, and the rest is titles and comments.
-        text = content.decode("cp1252", errors="replace")
+        text = _from_code_page(content)
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged. Save it again as UTF-8.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
     return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text
+
+
+def _from_code_page(content: bytes) -> str:
+    """Decode a legacy code page. Only its ASCII matters: the rest is titles and comments."""
+    # In East Asian ones, the second byte of a character may look like a backslash or a bracket.
+    if re.search(rb"[\x81-\xfe][\\\[\]{|}]", content):
+        for encoding in ("cp932", "gbk", "cp950"):
+            with contextlib.suppress(UnicodeDecodeError):
+                return content.decode(encoding)
+    return content.decode("cp1252", errors="replace")

@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 import qutip
+from qiskit.quantum_info import SparsePauliOp
 from scipy.linalg import fractional_matrix_power, logm, solve_sylvester
+from scipy.special import logsumexp
 
 import qre_qiskit as qre
 from tests.helpers import REFERENCE, random_pair, random_state, table_pair
@@ -98,3 +100,70 @@ def test_additive_increasing_and_continuous_in_alpha(seed):
     np.testing.assert_allclose(whole, sum(parts), atol=1e-8)
     assert (np.diff(whole) > -1e-12).all()
     assert whole[4] - whole[2] < 1e-5
+
+
+@pytest.mark.parametrize("rank", [1, 3, 8])
+def test_entropy_and_mutual_information_against_qutip(rank):
+    rho = random_state(3, np.random.default_rng(rank), mixing=0, rank=rank)
+    qobj = qutip.Qobj(rho, dims=[[2] * 3] * 2)
+    for given in (rho, qre.Known(rho)):
+        assert qre.exact.entropy(given) == pytest.approx(qutip.entropy_vn(qobj, 2), abs=1e-9)
+    expected = qutip.entropy_mutual(qobj, [0, 2], [1], base=math.e)
+    assert qre.exact.mutual_information(rho, [2, 0], base=math.e) == pytest.approx(expected)
+    big = qre.State(qobj, order="big")
+    assert qre.exact.mutual_information(big, [0]) == pytest.approx(
+        qutip.entropy_mutual(qobj, [0], [1, 2], base=2)
+    )
+
+
+def test_coherence_is_the_divergence_from_the_dephased_state():
+    rho = random_state(2, np.random.default_rng(0))
+    charge, first = SparsePauliOp(["ZI", "IZ"]), np.diag([1, -1, 1, -1])
+    projectors = {
+        "basis": (None, [np.diag(row) for row in np.eye(4)]),
+        "charge": (charge, [np.diag(row) for row in ([1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1])]),
+        "string": ("IX", [np.kron(np.eye(2), each) for each in (PLUS, np.eye(2) - PLUS)]),
+        "big": (qre.State(first, order="big"), [np.kron(each, np.eye(2)) for each in (ZERO, ONE)]),
+    }
+    for observable, spaces in projectors.values():
+        dephased = qutip.Qobj(sum(each @ rho @ each for each in spaces))
+        expected = qutip.entropy_relative(qutip.Qobj(rho), dephased, 2)
+        assert qre.exact.coherence(rho, observable) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("beta", [0, 1, 20, 2000])
+def test_a_gibbs_state_is_never_singular(beta):
+    hamiltonian = SparsePauliOp(["ZZ", "XI", "IY"], [-1, 0.5, 0.3])
+    rho, energies = random_state(2, np.random.default_rng(0)), np.linalg.eigvalsh(hamiltonian)
+    log_z, gibbs = logsumexp(-beta * energies), qre.Gibbs(hamiltonian, beta)
+    energy = np.trace(rho @ hamiltonian.to_matrix()).real
+    expected = beta * energy + log_z - qutip.entropy_vn(qutip.Qobj(rho))
+    assert qre.exact.relative_entropy(rho, gibbs, base=math.e) == pytest.approx(expected)
+    # D_2(I/d ‖ σ) = log(Z Σ e^(βE) / d²)
+    expected = log_z + logsumexp(beta * energies) - math.log(16)
+    value = qre.exact.petz_renyi(np.eye(4) / 4, gibbs, 2, base=math.e)
+    assert value == pytest.approx(expected, abs=1e-12)
+    for alpha in (0.1, 1, 2):
+        assert qre.exact.petz_renyi(gibbs, gibbs, alpha) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        *(
+            (lambda rho, part=part: qre.exact.mutual_information(rho, part), message)
+            for part, message in [([], "list"), (0, "list"), ([2], "no qubit 2"), ([1, 0], "every")]
+        ),
+        (
+            lambda rho: qre.exact.mutual_information(np.eye(3) / 3, [0]),
+            "does not consist of qubits",
+        ),
+        (lambda rho: qre.exact.coherence(rho, "Z"), "a letter for every qubit"),
+        (lambda rho: qre.exact.coherence(rho, np.triu(np.ones((4, 4)))), "not Hermitian"),
+        (lambda rho: qre.exact.entropy(rho, base=1), "base"),
+        (lambda rho: qre.exact.entropy(qre.Counts({"Z": {"0": 5}})), "no exact value"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(qre.InputError, match=message):
+        call(np.eye(4) / 4)

@@ -176,8 +176,8 @@ def as_state(state: AnyState, name: str = "state", *, shared_qubits: bool = Fals
             "Gibbs(..., order=...) or Counts(..., qubits=...) instead."
         )
     if holds_counts(given):
-        order = "big" if state.order == "big" else None
-        return Counts(given, state.qubits, order=order).checked(name)
+        is_big = state.order == "big"
+        return Counts(given, state.qubits, order="big" if is_big else None).checked(name)
     if isinstance(given, str | os.PathLike):
         given, name = read_state(given), f"{name} ({os.fspath(given)})"
     is_exempt = shared_qubits and not isinstance(given, QuantumCircuit)

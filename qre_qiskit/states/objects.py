@@ -1,42 +1,98 @@
 """The numbers in other libraries' objects, none of which is imported here."""
 
 import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .labels import HEADING, placed
 from .matrices import check_dimension, check_shape
 
 # The libraries whose first qubit is the most significant, by the name of their package.
 _BIG_ENDIAN = {"qutip": "QuTiP", "cirq": "Cirq", "pennylane": "PennyLane"}
+# Those whose circuits have to come as OpenQASM, and how each writes it.
+_EXPORTS = {
+    "cirq": "circuit.to_qasm()",
+    "pennylane": "pennylane.to_openqasm",
+    "braket": 'circuit.to_ir("OPENQASM").source',
+    "pytket": "pytket.qasm.circuit_to_qasm",
+}
+
+
+def package_of(data: Any) -> str:
+    """Return the name of the package that defines an object's class."""
+    return type(data).__module__.partition(".")[0]
 
 
 def big_endian_library(data: Any) -> str | None:
     """Return the library that made an object, if that puts the first qubit first."""
-    return _BIG_ENDIAN.get(type(data).__module__.partition(".")[0])
+    return _BIG_ENDIAN.get(package_of(data))
+
+
+def is_qobj(data: Any) -> bool:
+    """Whether it is QuTiP's, or of a class that is derived from QuTiP's."""
+    return hasattr(data, "full") and hasattr(data, "isbra")
 
 
 def as_array(data: Any, name: str, forms: str) -> np.ndarray:
     """Return a complex vector or square matrix, checking its size before it is copied."""
+    if (labelled := _labelled(data, name)) is not None:
+        data = labelled
     shape = _shape(data, name)
     if not shape:
-        raise InputError(f"{name} must be {forms}, not {reprlib.repr(data)}.")
+        export = _EXPORTS.get(package_of(data))
+        hint = f" Save a circuit as OpenQASM, with {export}, and give the path." if export else ""
+        raise InputError(f"{name} must be {forms}, not {reprlib.repr(data)}.{hint}")
     check_shape(shape, name)
-    if hasattr(data, "full") and hasattr(data, "isbra"):  # QuTiP
-        if data.type not in ("ket", "bra", "oper"):
-            raise InputError(f"{name} is a Qobj of type {data.type!r}. Give a ket or an operator.")
-        data = data.full().conj() if data.isbra else data.full()
-    elif hasattr(data, "toarray"):  # SciPy's sparse matrices
-        data = data.toarray()
+    if is_qobj(data) and data.type not in ("ket", "bra", "oper"):
+        raise InputError(f"{name} is a Qobj of type {data.type!r}. Give a ket or an operator.")
+    array = numbers_in(data.dag() if is_qobj(data) and data.isbra else data, name)
+    return array.ravel() if 1 in shape else array
+
+
+def numbers_in(data: Any, name: str) -> np.ndarray:
+    """Return a complex copy of an array of any library, or of nested lists of such arrays."""
     try:
-        array = np.asarray(data)
+        array = np.asarray(_plain(data))
         if array.dtype.kind not in "biufcO":
             raise TypeError
-        array = array.astype(complex, order="C")
-    except (TypeError, ValueError, OverflowError):
+        return array.astype(complex, order="C")
+    except (TypeError, ValueError, OverflowError, RuntimeError):
         raise InputError(f"{name} must hold numbers alone, not {reprlib.repr(data)}.") from None
-    return array.ravel() if 1 in shape else array
+
+
+def _plain(data: Any) -> Any:
+    if isinstance(data, list | tuple):
+        return [item if isinstance(item, float | complex) else _plain(item) for item in data]
+    if is_qobj(data):
+        return data.full()
+    if hasattr(data, "toarray"):  # SciPy's sparse matrices
+        return data.toarray()
+    if hasattr(data, "detach"):
+        # PyTorch's lists are free of its gradients, devices, layouts and lazy conjugates.
+        return data.detach().to_dense().resolve_conj().resolve_neg().tolist()
+    return data
+
+
+def _labelled(data: Any, name: str) -> np.ndarray | None:
+    """Return the entries of a dict of amplitudes, or of a pandas or xarray object, in place."""
+    if isinstance(data, Mapping) and all(str(key).strip("01|<>⟩") == "" for key in data):
+        check_dimension(len(data), name)
+        return placed(numbers_in(list(data.values()), name), list(data), None, name)
+    if hasattr(data, "to_pandas") and getattr(data, "ndim", None) in (1, 2):
+        data = data.to_pandas()
+    if not hasattr(data, "iloc"):
+        return None
+    check_dimension(max(data.shape) - 1, name)
+    if data.ndim == 2 and data.shape[1] > 1 and list(data.index) == list(range(len(data))):
+        # read_csv leaves the labels in a column unless it is told otherwise.
+        first = data.columns[0]
+        if HEADING.fullmatch(str(first)) or data.shape[1] == len(data) + 1 > 2:
+            data = data.set_index(first)
+    columns = list(data.columns) if data.ndim == 2 else None
+    return placed(numbers_in(data.to_numpy(), name), list(data.index), columns, name)
 
 
 def _shape(data: Any, name: str, depth: int = 0) -> tuple[int, ...]:

@@ -42,7 +42,7 @@ def reduced_state(circuit: QuantumCircuit, kept: Sequence[int]) -> np.ndarray:
         used = [wire for wire in order if wire not in finished]
         state = _reordered(state, order, used + finished).reshape(2 ** len(used), -1)
         if len(used) <= _MAX_SHRUNK and state.shape[1] > len(state):
-            state = np.linalg.qr(state.T, mode="r").T
+            state = np.transpose(np.linalg.qr(state.T, mode="r"))
     state = _reordered(state, used, list(reversed(kept))).reshape(2 ** len(kept), -1)
     return state @ state.conj().T
 

@@ -146,3 +146,35 @@ def test_sizes():
     for other in (np.eye(4) / 4, np.eye(2) / 2, QuantumCircuit(3), QuantumCircuit(5000)):
         with pytest.raises(InputError, match=r"dimension 3 and .* same size"):
             as_sources(qutrit, other)
+
+
+@pytest.mark.parametrize(("precision", "drift"), [(np.complex64, 1e-3), (complex, 2e-5)])
+def test_the_drift_of_a_long_simulation_is_repaired(precision, drift):
+    for state in (RHO, KET):
+        source = as_source((state * (1 + drift)).astype(precision))
+        np.testing.assert_allclose(source.matrix, as_source(state).matrix, atol=1e-6)
+        assert "low precision" in source.warnings[0]
+        with pytest.raises(InputError, match="not 1"):
+            as_source((state * (1 + 5 * drift)).astype(precision))
+
+
+def test_the_noise_of_a_long_simulation_does_not_raise_the_rank():
+    noise = np.random.default_rng(0).normal(size=(4, 4)) * 1e-6
+    source = as_source(np.complex64(np.outer(KET, KET.conj()) + noise))
+    assert np.linalg.matrix_rank(source.matrix, tol=1e-14) == 1
+
+
+class Tensor:
+    """Refuses NumPy as a torch tensor with a gradient does. Torch itself is not installed."""
+
+    def __init__(self, array):
+        self.shape, self.tolist = np.shape(array), np.asarray(array).tolist
+        self.detach = self.to_dense = self.resolve_conj = self.resolve_neg = lambda: self
+
+    def __array__(self, *arguments, **options):
+        raise RuntimeError("Can't call numpy() on Tensor that requires grad.")
+
+
+def test_tensors_alone_and_in_lists():
+    for given in (Tensor(RHO), list(map(Tensor, RHO))):
+        np.testing.assert_allclose(as_source(given).matrix, RHO)

@@ -52,7 +52,7 @@ def read_state(path: str | os.PathLike[str]) -> Any:
     text = decoded(content, path)
     if suffix in _QASM_SUFFIXES or re.search(r"(?m)^(OPENQASM|qreg |qubit\[)", text[:10_000]):
         return read_qasm(text, path)
-    if suffix == ".json" or re.match(r'\s*\{\s*"', text):
+    if suffix == ".json" or re.match(r"""\s*(?:\[\s*)?\{\s*["']""", text):
         return read_json(text, path, key)
     return read_table(text, path)
 

@@ -1,36 +1,59 @@
 """Arrays in .npy, .npz, .mat and JSON files. Sizes are checked before anything is unpacked."""
 
 import io
-import json
 import math
+import re
 import reprlib
 import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import InputError, suggestion
 from ...files import MB
+from ..labels import HEADING, placed
 from ..matrices import MAX_DIMENSION, check_shape
 from .failures import parsing
+from .literals import read_literal
 from .numbers import as_number
 
 MAX_ARRAY_BYTES = 40 * MB
 _PARTS = (("real", "imag"), ("re", "im"), ("real", "imaginary"))
-# What QuTiP's users and pandas store beside a matrix.
-_LABELS = ("dims", "shape", "index", "columns")
+# What QuTiP's users store beside a matrix.
+_SIZES = ("dims", "shape")
+_KEY = re.compile(r"[|(]?(?:[\d, ]+|[HV]+)[>⟩)]?")
+_LABELS = re.compile(
+    r"(?i)(?:(?:basis|row|col|column|state)[ _]?)?(?:index|basis|(?:label|state|ket|row|column)s?)"
+)
+_DAMAGED = "It is damaged, or was not saved in that format. Save it again."
 _NOT_NUMBERS = ("cell", "struct", "object", "char", "function", "opaque", "unknown")
+
+
+class _Entries(NamedTuple):
+    """The named entries of a file.
+
+    Attributes:
+        is_array: For each name, whether the entry could be a state.
+        load: Gives an entry as numbers.
+        listed: The names of those that could be labels.
+        labels: Gives an entry as a list of labels.
+    """
+
+    is_array: dict[str, bool]
+    load: Callable[[str], Any]
+    listed: list[str]
+    labels: Callable[[str], list[Any]]
 
 
 def read_npy(content: bytes, path: Path) -> np.ndarray:
     """Read NumPy's format, trusting its header no further than the limits."""
     file = io.BytesIO(content)
-    with parsing(path, "a .npy file"):
+    with parsing(path, "a .npy file", _DAMAGED):
         shape, dtype = _npy_header(file)
         if dtype.kind not in "biufc":
             pickled = ", which are pickled and never loaded" if dtype.hasobject else ""
@@ -51,11 +74,12 @@ def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype]:
 
 def read_npz(content: bytes, path: Path, key: str | None) -> Any:
     """Read one array of an archive."""
-    with parsing(path, "a .npz file"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with parsing(path, "a .npz file", _DAMAGED), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
         if not members:
             raise InputError(
-                f"{path} is an archive without NumPy arrays. Save a spreadsheet as CSV."
+                f"{path} is an archive without NumPy arrays. Save a spreadsheet as CSV, and a "
+                "torch tensor with numpy.save(file, tensor.numpy(force=True))."
             )
         _check_unpacked(sum(member.file_size for member in members.values()), path)
         # A bounded read, since the archive's own sizes may be false.
@@ -67,14 +91,26 @@ def read_npz(content: bytes, path: Path, key: str | None) -> Any:
         name: dtype.hasobject or (math.prod(shape) > 1 and dtype.kind not in "SU")
         for name, (shape, dtype) in headers.items()
     }
-    return _chosen(is_array, lambda name: read_npy(files[name], path), path, key)
+
+    def labels(name: str) -> Any:
+        with parsing(path, "a .npz file", _DAMAGED):
+            array = npy.read_array(io.BytesIO(files[name]), allow_pickle=False)
+            return (array.astype(str) if array.dtype.kind == "S" else array).tolist()
+
+    listed = [
+        name
+        for name, (shape, dtype) in headers.items()
+        if len(shape) == 1 and 1 < shape[0] <= MAX_DIMENSION and dtype.kind in "SUiu"
+    ]
+    entries = _Entries(is_array, lambda name: read_npy(files[name], path), listed, labels)
+    return _chosen(entries, path, key)
 
 
 def _read_sparse(content: bytes, shape: np.ndarray, path: Path) -> np.ndarray:
     """Read the output of scipy.sparse.save_npz, which does not unpickle."""
     from scipy.sparse import load_npz
 
-    with parsing(path, "a sparse matrix"):
+    with parsing(path, "a sparse matrix", _DAMAGED):
         check_shape(tuple(map(int, shape)), str(path))
         matrix = load_npz(io.BytesIO(content))
         if hasattr(matrix, "check_format"):
@@ -99,14 +135,23 @@ def read_mat(content: bytes, path: Path, key: str | None) -> Any:
         array = loadmat(io.BytesIO(content), variable_names=[name])[name]
         return array.toarray() if kind == "sparse" else array
 
-    with parsing(path, "a .mat file"):
+    def labels(name: str) -> Any:
+        array = loadmat(io.BytesIO(content), variable_names=[name], squeeze_me=True)[name]
+        return np.atleast_1d(array).tolist()
+
+    with parsing(path, "a .mat file", _DAMAGED):
         _check_mat_compression(content, path)
         variables = {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(content))}
         is_array = {
             name: math.prod(shape) > 1 and kind not in _NOT_NUMBERS
             for name, (shape, kind) in variables.items()
         }
-        return _chosen(is_array, load, path, key)
+        listed = [
+            name
+            for name, (shape, kind) in variables.items()
+            if 1 < math.prod(shape) <= MAX_DIMENSION and kind in ("char", "cell")
+        ]
+        return _chosen(_Entries(is_array, load, listed, labels), path, key)
 
 
 def _check_mat_compression(content: bytes, path: Path) -> None:
@@ -135,26 +180,64 @@ def read_json(text: str, path: Path, key: str | None) -> Any:
         raise InputError(
             f"{path} is too large: the limit is a matrix of dimension {MAX_DIMENSION:,}."
         )
-    with parsing(path, "JSON"):
-        try:
-            data = json.loads(text)
-        except json.JSONDecodeError as error:
-            raise InputError(
-                f"{path} is not valid JSON on line {error.lineno}, near "
-                f"{text[max(error.pos - 20, 0) : error.pos + 20]!r}: {error.msg}."
-            ) from None
+    with parsing(path, "JSON", "Write the state as a list of rows."):
+        data = read_literal(text, path)
+        if key is None and (table := _of_records(data, str(path))) is not None:
+            return table
         if not isinstance(data, dict):
             return from_lists(data, str(path))
-        if key is None and "0" in data and not any(map(_holds_list, data.values())):
-            raise InputError(
-                f"{path} has numbered entries, which may be rows or columns. Write nested lists, "
-                'as pandas does with to_json(orient="values").'
-            )
+        is_split = all(isinstance(data.get(name), list) for name in ("columns", "data"))
+        if key is None and "schema" in data and "data" in data:  # pandas's orient="table"
+            key = "data"
+        elif key is None and is_split and any(HEADING.fullmatch(str(x)) for x in data["columns"]):
+            # pandas's orient="split", with the labels in a column
+            data = {"data": [dict(zip(data["columns"], x, strict=True)) for x in data["data"]]}
 
         def load(name: str) -> Any:
-            return from_lists(data[name], str(path))
+            table = _of_records(data[name], str(path))
+            return from_lists(data[name], str(path)) if table is None else table
 
-        return _chosen({name: _holds_list(value) for name, value in data.items()}, load, path, key)
+        is_array = {name: _holds_list(value) or _is_labelled(value) for name, value in data.items()}
+        lists = {
+            name: [value[at] for at in sorted(value, key=lambda at: (len(str(at)), str(at)))]
+            if isinstance(value, dict)
+            else value
+            for name, value in data.items()
+            if isinstance(value, list) or _is_labelled(value)
+        }
+        return _chosen(_Entries(is_array, load, list(lists), lists.__getitem__), path, key)
+
+
+def _is_labelled(data: Any) -> bool:
+    """Whether it is a dict whose keys are basis states or indices."""
+    return isinstance(data, dict) and bool(data) and all(_KEY.fullmatch(str(x)) for x in data)
+
+
+def _of_records(data: Any, name: str) -> np.ndarray | None:
+    """Read amplitudes by their labels, or a table whose rows are dicts, as pandas writes them."""
+    side = list(data) if _is_labelled(data) else None
+    rows = data if side is None else list(data.values())
+    if not isinstance(rows, list) or not rows:
+        return None
+    if not all(isinstance(row, dict) and not (_part_names(row) and len(row) == 2) for row in rows):
+        if side is None:
+            return None
+        return placed(from_lists(rows, name), side, None, name)
+    top = list(dict.fromkeys(column for row in rows for column in row))
+    for heading in [column for column in top if HEADING.fullmatch(str(column))]:
+        top.remove(heading)
+        side = [row.get(heading) for row in rows]
+    if len(rows) * len(top) > MAX_DIMENSION**2:
+        check_shape((len(rows), len(top)), name)
+    table = np.array(_numbers([[row.get(column) for column in top] for row in rows], name))
+    table = placed(table, side, top, name)
+    is_symmetric = table.shape == table.T.shape and np.allclose(table, table.T, atol=1e-12)
+    if isinstance(data, dict) and not is_symmetric:
+        raise InputError(
+            f"{name} has dicts inside a dict, which may be rows or columns. Write nested lists, "
+            'as pandas does with to_json(orient="split").'
+        )
+    return table
 
 
 def _holds_list(value: Any) -> bool:
@@ -180,7 +263,7 @@ def _numbers(data: Any, name: str) -> Any:
         return [_numbers(item, name) for item in data]
     if isinstance(data, dict) and (parts := _part_names(data)):
         return _combined(_numbers(data[parts[0]], name), _numbers(data[parts[1]], name), name)
-    number = as_number(str(data)) if isinstance(data, str | int | float) else None
+    number = as_number(str(data)) if isinstance(data, str | int | float | complex) else None
     if number is None:
         raise InputError(
             f"{name} contains {reprlib.repr(data)}, which is not a number. Write entries such as "
@@ -191,7 +274,7 @@ def _numbers(data: Any, name: str) -> Any:
 
 def _part_names(names: Mapping[str, Any]) -> list[str]:
     """Return the names of a real and an imaginary part, if both are there."""
-    lower = {name.lower(): name for name in names}
+    lower = {str(name).lower(): name for name in names}
     return next(([lower[a], lower[b]] for a, b in _PARTS if a in lower and b in lower), [])
 
 
@@ -204,24 +287,42 @@ def _combined(real: Any, imag: Any, name: str) -> Any:
     raise InputError(f"The real and imaginary parts of {name} must have rows of the same lengths.")
 
 
-def _chosen(
-    is_array: dict[str, bool], load: Callable[[str], Any], path: Path, key: str | None
-) -> Any:
-    """Load the array that was named, or the only one that could be a state."""
+def _chosen(entries: _Entries, path: Path, key: str | None) -> Any:
+    """Load the array that was named, or the only one that could be a state, and obey its labels."""
+    is_array, load = entries.is_array, entries.load
+    labels = {name: entries.labels(name) for name in entries.listed if _LABELS.fullmatch(str(name))}
+    # Under any name but pandas's two, only basis states count as labels.
+    labels = {
+        name: found
+        for name, found in labels.items()
+        if name in ("index", "columns")
+        or all(isinstance(label, str) and _KEY.fullmatch(label) for label in found)
+    }
+    names = [name for name in is_array if is_array[name] and name not in (*_SIZES, *labels)]
+    names = names or [name for name in is_array if is_array[name]] or list(is_array)
     if key is not None:
         if key not in is_array:
-            known = suggestion(key, is_array) or f" It holds {reprlib.repr(list(is_array))}."
-            raise InputError(f"{path} holds no {key!r}.{known}")
-        return load(key)
-    if parts := _part_names(is_array):
-        return _combined(load(parts[0]), load(parts[1]), str(path))
-    names = [name for name in is_array if is_array[name] and name not in _LABELS] or list(is_array)
-    if len(names) == 1:
-        return load(names[0])
-    if not names:
+            known = suggestion(key, map(str, is_array))
+            raise InputError(
+                f"{path} holds no {key!r}.{known or f' It holds {reprlib.repr(list(is_array))}.'}"
+            )
+        names = [key]
+    elif parts := _part_names(is_array):
+        names = parts
+    elif not names:
         raise InputError(f"{path} holds no array.")
-    example = next((name for name in ("rho", "data") if name in names), names[0])
-    raise InputError(
-        f"{path} holds several entries, {reprlib.repr(names)}. Name the state, as in "
-        f"'{path}:{example}'."
+    elif len(names) > 1:
+        example = next((name for name in ("rho", "data") if name in names), names[0])
+        raise InputError(
+            f"{path} holds several entries, {reprlib.repr(names)}. Name the state, as in "
+            f"'{path}:{example}'."
+        )
+    arrays = [load(name) for name in names]
+    array = np.asarray(
+        _combined(arrays[0], arrays[1], str(path)) if len(arrays) == 2 else arrays[0]
     )
+    axes = {name.lower().startswith("col"): labels[name] for name in labels if name not in names}
+    rows, columns = axes.get(False), axes.get(True)
+    if array.ndim == 1 or (array.ndim == 2 and len(array) == 1 and columns is None):
+        return placed(array.ravel(), columns if rows is None else rows, None, str(path))
+    return placed(array, rows, columns, str(path))

@@ -2,27 +2,36 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import InputError
 from ..matrices import MAX_DIMENSION
-from .numbers import as_number
+from .numbers import as_number, without_square_brackets
 
 # Room for titles, labels and trailing separators.
-_MAX_CELLS = MAX_DIMENSION + 100
-_MAX_LINE = 100 * _MAX_CELLS
+MAX_CELLS = MAX_DIMENSION + 100
+_MAX_LINE = 100 * MAX_CELLS
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"\(\s*({_REAL})\s*,\s*({_REAL})\s*\)")
-_COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*")
-# What Qiskit and QuTiP print around a state's numbers.
-_DIMS = re.compile(r",\s*dims=\([\d, ]*\)|Quantum object: dims.*")
+# In Mathematica, `// Transpose` is no comment.
+_COMMENT = re.compile(
+    r"(?m)(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?]|N/A)|%|//(?! *(?:Transpose|Conjugate|Reverse))).*"
+    r"|\(\*.*?\*\)"
+)
+# numpy.savetxt makes a comment of its header.
+_COMMENTED_LABELS = re.compile(r"(?m)^[#%]((?:[ \t,;]*[|<]?[01]{2,10}\b[|>⟩]?){2,})[ \t]*$")
+# What QuTiP prints above a state's numbers, and pandas below them.
+_CAPTION = re.compile(r"(?m)Quantum object: dims.*|^(?:Name: .*, )?dtype: \w+ *$")
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|complex|int)\d+\(([^()]*)\)")
 # East Asian keyboards type wide forms of ASCII.
 _NARROW = {0x3000: 0x20} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
-_INNERMOST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) *([-+−]) +(?=[\d.])")
-_SPACED_UNIT = re.compile(r"(?<=[\d.]) (?=I\b)")
+_BRACKETED_REAL = re.compile(r"\([\d.,]+\)")
+_SPACED_SIGN = re.compile(r"(?<=[\d.)I]) *([-+−]) +(?=[\d.(IS])")
+_SPACED_UNIT = re.compile(r"(?<=[\d.]) (?=I(?![\w/*]))")
 _PADDED_PART = re.compile(r"(?<=[\d.]) +(?=[-+][\d.]+(?:e[-+]\d+)?[ij])")
 
 
@@ -33,68 +42,94 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split_cells(text: str, path: Path) -> list[Row]:
-    """Return the rows that are not blank or comments."""
+def cleaned(text: str) -> str:
+    """Remove comments, and bring the spellings that span several cells to one form."""
     if not text.isascii():
         text = text.translate(_NARROW)
     if "np." in text:
         text = _NUMPY_SCALAR.sub(r"\1", text)
-    if any(mark in text for mark in "#%/"):
-        text = _COMMENT.sub("", text)
-    if "dims" in text:
-        text = _DIMS.sub("", text)
+    if any(mark in text for mark in "#%/*"):
+        text = _COMMENT.sub("", _COMMENTED_LABELS.sub(r"\1", text))
+    if "dims" in text or "dtype:" in text:
+        text = _CAPTION.sub("", text)
     if "." in text and ";" not in text:
         text = _PAIR.sub(r"\1+\2j", text)  # Octave and C++ write (real,imaginary).
-    bracketed = bool(re.search(r"[\]}](?:, *dtype=\w+)?[\s);]*$", text[-200:].rstrip()))
-    lines = _bracketed_lines(text, path) if bracketed else _lines(text, 1, path)
-    if not lines:
+    return without_square_brackets(text)
+
+
+def rows_of(
+    lines: Iterable[tuple[int, str]],
+    path: Path,
+    *,
+    separator: str | None = None,
+    is_numpy: bool = False,
+) -> list[Row]:
+    """Split numbered lines into cells, and leave out the blank ones."""
+    filled = [(number, line) for number, line in lines if line.strip(' \t,;"')]
+    if not filled:
         return []
-    numbers, texts = zip(*lines, strict=True)
-    if max(map(len, texts)) > _MAX_LINE:
-        raise _too_large(path)
-    separator = _separator(texts)
+    numbers, texts = zip(*filled, strict=True)
+    if len(texts) > MAX_CELLS or max(map(len, texts)) > _MAX_LINE:
+        raise too_large(path)
+    separator = separator or _separator(texts)
     if separator == " ":
-        texts = _with_parts_joined(texts, is_numpy=bracketed and "j" in text)
+        texts = _with_parts_joined(texts, is_numpy=is_numpy)
     rows = [Row(n, _split(line, separator)) for n, line in zip(numbers, texts, strict=True)]
-    if any(len(row.cells) > _MAX_CELLS for row in rows):
-        raise _too_large(path)
-    if bracketed and text.count("[") == 1 and ";" not in text and not _is_matrix(rows):
-        # NumPy wraps a long vector over several lines.
-        return [Row(row.line, [cell]) for row in rows for cell in row.cells]
+    if any(len(row.cells) > MAX_CELLS for row in rows):
+        raise too_large(path)
     return [row for row in rows if row.cells]
 
 
-def _is_matrix(rows: list[Row]) -> bool:
-    if any(len(row.cells) != len(rows) for row in rows):
-        return False
-    return abs(sum(as_number(row.cells[at]) or 0 for at, row in enumerate(rows)) - 1) < 0.05
+def numbers_of(rows: list[Row], path: Path) -> np.ndarray:
+    """Return rows of one length as numbers, or refuse with the line and the cell in the way."""
+    table = [[as_number(cell) for cell in row.cells] for row in rows]
+    for row, numbers in zip(rows, table, strict=True):
+        if None in numbers:
+            cell = row.cells[column := numbers.index(None)]
+            remedy = "Write entries such as 0.5 or 0.5+0.1j, and start a comment with #"
+            if cell in ("...", "…"):
+                remedy = "The matrix was shortened when it was printed: save it with numpy.savetxt"
+            elif not cell:
+                remedy = "Write 0 where the entry is zero"
+            raise InputError(
+                f"{path}, line {row.line}: entry {column + 1} is {cell!r:.60}, which is not a "
+                f"number. {remedy}."
+            )
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells):
+            refuse_decimal_commas(rows, path)
+            raise InputError(
+                f"{path} is ragged: line {rows[0].line} has {len(rows[0].cells)} entries and line "
+                f"{row.line} has {len(row.cells)}. Give every row the same length."
+            )
+        for cell in filter(_BRACKETED_REAL.fullmatch, row.cells):
+            if not all(other.startswith("(") for each in rows for other in each.cells):
+                raise InputError(
+                    f"{path}, line {row.line}: {cell!r} may be a negative number, as spreadsheets "
+                    "show them. Write it with a minus sign, or without brackets."
+                )
+            break
+    return np.array(table, dtype=complex)
 
 
-def _too_large(path: Path) -> InputError:
+def refuse_decimal_commas(rows: list[Row], path: Path) -> None:
+    """Name the likely cause of whole numbers above 1, which no state has."""
+    if len(rows[0].cells) == 1 or any(set("./") & set(cell) for row in rows for cell in row.cells):
+        return
+    for row in rows:
+        if any(cell.isdecimal() and cell.lstrip("0") not in ("", "1") for cell in row.cells):
+            raise InputError(
+                f"{path}, line {row.line}: {','.join(row.cells)!r:.60} cannot be a row of a state. "
+                "If those are decimal commas, put semicolons between the entries."
+            )
+
+
+def too_large(path: Path) -> InputError:
+    """Return the error for more rows or columns than a state may have."""
     return InputError(
         f"{path} is too large: the limit is {MAX_DIMENSION:,} rows and columns. Give a larger "
         "state as a circuit."
     )
-
-
-def _lines(text: str, first: int, path: Path) -> list[tuple[int, str]]:
-    lines = text.split("\n", 100 * _MAX_CELLS)
-    filled = [(n, line) for n, line in enumerate(lines, first) if line.strip(' \t,;"')]
-    if len(filled) > _MAX_CELLS or "\n" in lines[-1]:
-        raise _too_large(path)
-    return filled
-
-
-def _bracketed_lines(text: str, path: Path) -> list[tuple[int, str]]:
-    """Return the rows of [[a, b], [c, d]], {{a, b}, {c, d}} or [a b; c d]."""
-    if text.count("[") + text.count("{") > _MAX_CELLS:
-        raise _too_large(path)
-    groups = [(text.count("\n", 0, g.start()) + 1, g[1]) for g in _INNERMOST.finditer(text)]
-    if len(groups) != 1 or re.search(r"[\[{]\s*[\[{]", text):
-        return [(number, group.replace("\n", " ")) for number, group in groups]
-    first, group = groups[0]
-    lines = _lines(group, first, path)
-    return [(n, row) for n, line in lines for row in line.split(";", _MAX_CELLS) if row.strip()]
 
 
 def _separator(lines: tuple[str, ...]) -> str:
@@ -138,7 +173,7 @@ def _with_parts_joined(lines: tuple[str, ...], *, is_numpy: bool) -> tuple[str, 
     # "0.5 -0.1j" is two entries, unless it is NumPy's padding: then every entry has both parts.
     joined = tuple(_PADDED_PART.sub("", line) for line in lines)
     data = [line for line in joined if re.match(r"[\s(+-]*[\d.]", line)]
-    cells = (cell for line in data for cell in line.split(None, _MAX_CELLS))
+    cells = (cell for line in data for cell in line.split(None, MAX_CELLS))
     if (is_numpy or len(data) > 1) and all(re.search(r"[\d.][-+].*[ij]", cell) for cell in cells):
         return joined
     return lines
@@ -147,11 +182,11 @@ def _with_parts_joined(lines: tuple[str, ...], *, is_numpy: bool) -> tuple[str, 
 def _split(line: str, separator: str) -> list[str]:
     line = line.rstrip().removesuffix("\\\\").rstrip("; ")  # Row ends of LaTeX and MATLAB
     if separator == " ":
-        cells = line.split(None, _MAX_CELLS)
+        cells = line.split(None, MAX_CELLS)
     elif separator and '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
-        cells = line.split(separator, _MAX_CELLS) if separator else [line]
+        cells = line.split(separator, MAX_CELLS) if separator else [line]
     cells = [cell.strip(" \t\"'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

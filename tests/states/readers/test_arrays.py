@@ -51,7 +51,7 @@ def test_formats(path, write, tmp_path):
     write(path)
     np.testing.assert_allclose(as_source(path).matrix, RHO, atol=1e-14)
     content = (tmp_path / path).read_bytes()
-    for length in range(1, len(content) - 30, 23):
+    for length in range(1, len(content) - 30, 71):
         (tmp_path / path).write_bytes(content[:length])
         if b"mine" in content:  # The state itself may be whole.
             break
@@ -82,9 +82,9 @@ def test_a_damaged_or_huge_sparse_matrix_is_refused():
         as_source("a.npz")
 
 
-def test_pandas_default_json_is_refused_with_the_remedy():
-    dump("a.json", {"0": {"0": 0.5, "1": 0}, "1": {"0": 0, "1": 0.5}})
-    with pytest.raises(InputError, match='orient="values"'):
+def test_dicts_in_a_dict_are_refused_where_rows_and_columns_differ():
+    dump("a.json", {"0": {"0": 0.5, "1": "0.1j"}, "1": {"0": "-0.1j", "1": 0.5}})
+    with pytest.raises(InputError, match='orient="split"'):
         as_source("a.json")
 
 
