@@ -1,8 +1,12 @@
 """The front door for channels: find a code, or confirm one."""
 
+from __future__ import annotations
+
 import math
+import os
+from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,33 +14,41 @@ from qiskit.quantum_info import Statevector
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
-from ..errors import InputError, check_choice, check_real, suggestion
+from ..errors import InputError, check_choice, check_names, check_real
 from ..execution.backends.choice import is_paid, normalised
+from ..execution.mitigation.settings import Mitigation
+from ..methods.named import Method
 from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
+from ..options import spelt_out
 from ..seeds import as_seed
+from ..states.objects import numbers_in
 from .circuits import code_circuit, sampled_qubits
 from .evolution import Evolution, evolve
-from .kraus import MAX_INPUT, ChannelLike, as_kraus, check_uses
+from .kraus import MAX_INPUT, ChannelLike, check_uses, checked_channel
 from .predicted import Predicted
 from .result import TOLERANCE, CoherentInformation, input_state
 from .sampled import Reading, measure
 from .search import Fast, best_codes
 
 _ROUTES = {"fast": Fast, "paper": Evolution}
-_SAMPLING = (
-    "method",
-    "backend",
-    "sigma_backend",
-    "shots",
-    "nodes",
-    "confidence",
-    "progress",
-    "pass_manager",
-    "mitigation",
-    "run_dir",
-)
 
 
+class SamplingOptions(TypedDict, total=False):
+    """The options of a divergence that apply when a code is measured."""
+
+    method: str | Method | None
+    backend: Any
+    sigma_backend: Any
+    shots: int | float | Literal["exact"] | None
+    nodes: int | None
+    confidence: float
+    progress: bool
+    pass_manager: Any
+    mitigation: str | Mitigation | None
+    run_dir: str | os.PathLike[str] | None
+
+
+@spelt_out
 def coherent_information(
     channel: ChannelLike,
     uses: int = 1,
@@ -44,39 +56,51 @@ def coherent_information(
     route: str | Fast | Evolution = "fast",
     tolerance: float = TOLERANCE,
     seed: int | np.random.Generator | None = None,
-    **options: Any,
+    **options: Unpack[SamplingOptions],
 ) -> CoherentInformation:
     """Search for the input that maximises S(B) - S(RB) over `uses` uses of a channel.
 
+    The options from `method` on are for the paper's route, which measures each code as
+    `channels.confirm` does. There `shots` is the budget for the whole search. Of those options,
+    the fast route takes `progress` alone.
+
     Args:
-        channel: A Qiskit `QuantumChannel`, or a list of Kraus matrices. Its input and output may
-            differ in size.
+        channel: A Qiskit `QuantumChannel`, a list of Kraus matrices, a circuit without
+            measurements, an Aer error, or a QuTiP superoperator. Its input and output may differ
+            in size. Small flaws from rounding or tomography are repaired, with a warning.
         uses: The number of parallel uses.
         route: "fast" climbs gradients on dense matrices. "paper" evolves a circuit, scored from
             samples. A `channels.Fast` or a `channels.Evolution` tunes them.
         tolerance: The margin over one use, in bits per use, for a claim of superadditivity.
         seed: An int or a NumPy Generator.
-        **options: For the paper's route, those of `channels.confirm`. `shots` is the budget for
-            the whole search. The fast route takes `progress` alone.
+        **options: Spelt out by the decorator.
 
     Returns:
         The best code found, and its value in bits per use.
 
     Raises:
         InputError: If the map is no channel, or is too large, or an option cannot be used.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> damping = [[[1, 0], [0, 0.8**0.5]], [[0, 0.2**0.5], [0, 0]]]
+        >>> round(qre.coherent_information(damping, seed=1).value, 4)
+        0.5062
     """
-    kraus = as_kraus(channel)
+    kraus, repairs = checked_channel(channel)
     uses = check_uses(kraus, uses)
-    tolerance = _checked(tolerance, options)
+    tolerance = _checked(tolerance, options, "uses", "route")
     if not isinstance(route, Fast | Evolution):
         route = _ROUTES[check_choice("route", route, _ROUTES)]()
     if isinstance(route, Evolution):
-        return _by_evolution(kraus, uses, route, tolerance, seed, options)
-    for name in options.keys() - {"progress"}:
-        raise InputError(
-            f"The fast route takes no samples, so it cannot use {name}={options[name]!r}. Pass its "
-            'input_state to channels.confirm, or give route="paper".'
-        )
+        found = _by_evolution(kraus, uses, route, tolerance, seed, dict(options))
+        return replace(found, warnings=(*repairs, *found.warnings))
+    for name, given in options.items():
+        if name != "progress":
+            raise InputError(
+                f"The fast route takes no samples, so it cannot use {name}={given!r}. Pass its "
+                'input_state to channels.confirm, or give route="paper".'
+            )
     with (
         threadpool_limits(1, "blas"),
         tqdm(desc="searching", unit=" codes", disable=not options.get("progress")) as bar,
@@ -84,44 +108,57 @@ def coherent_information(
         codes = best_codes(kraus, uses, route, as_seed(seed), bar.update)
     one_use, state = codes[0].value, input_state(codes[-1].amplitudes, uses)
     value = max(codes[-1].value / uses, one_use)
-    return CoherentInformation(value, state, uses, "fast", one_use, tolerance)
+    return CoherentInformation(value, state, uses, "fast", one_use, tolerance, warnings=repairs)
 
 
+@spelt_out
 def confirm(
     channel: ChannelLike,
     code: CoherentInformation | Statevector | ArrayLike,
     *,
     tolerance: float = TOLERANCE,
     seed: int | np.random.Generator | None = None,
-    **options: Any,
+    **options: Unpack[SamplingOptions],
 ) -> CoherentInformation:
     """Measure a code's coherent information from samples, with a confidence bound.
 
     The code and the channel run as circuits, and `relative_entropy` gives
-    D(ρ_RB ‖ I/d_R ⊗ ρ_B) = S(B) - S(RB) + log d_R.
+    D(ρ_RB ‖ I/d_R ⊗ ρ_B) = S(B) - S(RB) + log d_R. Here the default method is the pilot. Past
+    its 5 qubits, the default is to measure in the bases that the code predicts.
 
     Args:
         channel: As for `coherent_information`.
         code: A result, or a state laid out as its `input_state` is, which fixes the uses.
         tolerance: The margin over one use, in bits per use, for a claim of superadditivity.
         seed: An int or a NumPy Generator.
-        **options: `method` ("pilot" by default), `backend`, `sigma_backend`, `shots`, `nodes`,
-            `confidence`, `progress`, `pass_manager`, `mitigation` and `run_dir`, as for
-            `relative_entropy`. Past a pilot's 5 qubits, the default is to measure in the bases
-            that the code predicts.
+        **options: Spelt out by the decorator.
+
+    Returns:
+        The measured value in bits per use, with its standard error and a lower bound.
 
     Raises:
         InputError: If the code does not fit the channel, or an option cannot be used.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> bell = [0.5**0.5, 0, 0, 0.5**0.5]
+        >>> channel = qre.channels.depolarizing(0.1)
+        >>> result = qre.channels.confirm(channel, bell, backend="matrix", shots="exact")
+        >>> round(result.value, 2)
+        0.5
     """
-    kraus = as_kraus(channel)
+    kraus, repairs = checked_channel(channel)
     tolerance = _checked(tolerance, options)
     amplitudes, uses = _as_amplitudes(code, kraus.shape[2])
     circuit = code_circuit(amplitudes, kraus.shape[2], check_uses(kraus, uses))
-    if "method" not in options and sampled_qubits(circuit, kraus, uses) > MAX_PILOT_QUBITS:
-        options["method"] = Predicted.of(circuit, kraus, uses)
-    reading = measure(circuit, kraus, uses, options | {"seed": seed})
+    sampling: dict[str, Any] = {**options, "seed": seed}
+    if options.get("method") is None and sampled_qubits(circuit, kraus, uses) > MAX_PILOT_QUBITS:
+        sampling["method"] = Predicted.of(circuit, kraus, uses)
+    reading = measure(circuit, kraus, uses, sampling)
+    fields = _sampled_fields(kraus, amplitudes, uses, reading)
+    fields["warnings"] = (*repairs, *fields["warnings"])
     return CoherentInformation(
-        **_sampled_fields(kraus, amplitudes, uses, reading),
+        **fields,
         route="confirmation",
         tolerance=tolerance,
         shots=reading.estimate.shots,
@@ -180,20 +217,17 @@ def _sampled_fields(
     }
 
 
-def _checked(tolerance: Any, options: dict[str, Any]) -> float:
+def _checked(tolerance: Any, options: SamplingOptions, *others: str) -> float:
     """Check the options' names, and return the tolerance."""
-    for name in options.keys() - set(_SAMPLING):
-        known = [*_SAMPLING, "uses", "route", "tolerance", "seed"]
-        hint = suggestion(name, set(known) - {name})
-        raise InputError(f"{name!r} is not an option here.{hint}")
+    check_names(options, [*SamplingOptions.__annotations__, "tolerance", "seed", *others])
     return check_real("tolerance", tolerance, 0, math.inf, "[)")
 
 
 def _as_amplitudes(code: Any, inputs: int) -> tuple[np.ndarray, int]:
     """Return a code as a matrix over reference and input, and its number of uses."""
     try:
-        state = np.asarray(getattr(code, "input_state", code), dtype=complex)
-    except (TypeError, ValueError):
+        state = numbers_in(getattr(code, "input_state", code), "code")
+    except InputError:
         raise InputError(f"code must be a result or a Statevector, not {code!r:.80}.") from None
     shapes = {(inputs ** (2 * uses),): uses for uses in range(1, MAX_INPUT.bit_length())}
     if state.shape not in shapes:

@@ -1,7 +1,8 @@
 """What a search or a confirmation returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import Statevector
@@ -10,6 +11,7 @@ from ..result import Estimate, html_table, text_table
 
 # In bits per use. The fast route converges about a thousand times closer than this.
 TOLERANCE = 1e-8
+FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +66,27 @@ class CoherentInformation:
         shown = self.value if self.estimate is None else self.lower_bound
         return self.uses > 1 and shown is not None and shown > self.one_use + self.tolerance
 
+    def to_dict(self) -> dict[str, Any]:
+        """Turn the result into plain data for JSON.
+
+        Returns:
+            Its fields, `gap`, `superadditive` and the key "format_version". `input_state` becomes
+            the lists "real", "imag" and "dims", and `estimate` becomes its own `to_dict`.
+        """
+        amplitudes = self.input_state.data
+        return {
+            "format_version": FORMAT_VERSION,
+            **{field.name: getattr(self, field.name) for field in fields(self)},
+            "input_state": {
+                "real": amplitudes.real.tolist(),
+                "imag": amplitudes.imag.tolist(),
+                "dims": list(self.input_state.dims()),
+            },
+            "estimate": None if self.estimate is None else self.estimate.to_dict(),
+            "gap": self.gap,
+            "superadditive": bool(self.superadditive),
+        }
+
     def _rows(self) -> list[tuple[str, str]]:
         error = f" ± {self.stderr:.2g}" if self.stderr else ""
         uses = f"{self.uses} use{'s' * (self.uses > 1)}"
@@ -75,13 +98,14 @@ class CoherentInformation:
             verdict = "yes" if self.superadditive else "not shown"
             rows.append(("I, 1 use", f"{self.one_use:.6g}"))
             rows.append(("superadditive", f"{verdict}, at a tolerance of {self.tolerance:g}"))
+        warnings = [("warning", warning) for warning in self.warnings]
         if self.estimate is None:
-            return [*rows, ("route", self.route)]
+            return [*rows, ("route", self.route), *warnings]
         rows.append(("route", f"{self.route}, {self.estimate.method} on {self.estimate.backend}"))
         jobs = f"{self.jobs:,} job{'s' * (self.jobs != 1)}"
         rows.append(("cost", f"{self.shots:,} shots in {jobs}"))
         rows += [("note", note) for note in self.estimate.notes]
-        return rows + [("warning", warning) for warning in self.warnings]
+        return rows + warnings
 
     def __repr__(self) -> str:
         return text_table(self._rows())
