@@ -75,7 +75,7 @@ class Counts:
 
     def __post_init__(self) -> None:
         options = {each.name: getattr(self, each.name) for each in fields(Conventions)[1:]}
-        conventions = Conventions("The data of Counts", **options)
+        conventions = Conventions("Counts(data)", **options)
         is_path = isinstance(self.data, str | os.PathLike)
         if isinstance(self.data, Counts):
             conventions.allow("counts that are read already")

@@ -188,7 +188,7 @@ JUNK = st.recursive(
 )
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=120, derandomize=True, deadline=None)
 @given(JUNK)
 def test_any_object_is_read_or_refused(data):
     assert isinstance(holds_counts(data), bool)

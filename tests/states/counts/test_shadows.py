@@ -30,6 +30,14 @@ def test_each_sample_is_the_known_state(path):
     assert is_state(qre.Counts(str(path), [1, 0], **options), SWAPPED)
 
 
+def test_counts_stand_wherever_a_state_does():
+    sigma = qre.Known(0.8 * np.outer(PSI, PSI.conj()) + 0.05 * np.eye(4))
+    for rho in (SAMPLES / "huang.txt", SHADOW):
+        estimate = qre.relative_entropy(rho, sigma, seed=1)
+        assert estimate.interval[0] < -np.log2(0.85) < estimate.interval[1] < 1
+        assert estimate.shots == 0
+
+
 def test_pennylane_in_each_form(tmp_path):
     array = np.stack([BITS, RECIPES])
     np.save(tmp_path / "a.npy", np.asfortranarray(array, np.int64))

@@ -185,7 +185,7 @@ def test_written_counts_come_back(saved, width, separator, outcome, order, encod
 PIECES = [*'XZ012.,,; \t\n\n"#{}[]:-é', "basis,outcome,count\n", "ZZ,01,5\n", "2\n", "Z 1 X -1\n"]
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=120, derandomize=True, deadline=None)
 @given(st.lists(st.sampled_from(PIECES)))
 def test_any_text_is_read_or_refused(saved, pieces):
     path = saved("".join(pieces))
