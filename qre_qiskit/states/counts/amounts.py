@@ -116,7 +116,7 @@ def as_numbers(cells: Sequence[Any], place: Callable[[int], str]) -> np.ndarray:
     try:
         distinct = set(cells)
     except TypeError:
-        cells = [reprlib.repr(cell) if np.ndim(cell) else float(cell) for cell in cells]
+        cells = [str(cell) for cell in cells]
         distinct = set(cells)
     texts = {cell: str(cell).strip() for cell in distinct}
     grouped = {

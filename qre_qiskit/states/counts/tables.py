@@ -194,9 +194,8 @@ def read_cells(
             f'{name} has no column "count". If {unknown[0]!r} holds the counts, rename it. If each '
             "row is one shot, remove it."
         )
-    if "" in by_role["basis"]:  # Merged cells name a setting once.
-        last = ""
-        by_role["basis"] = [last := (last if cell == "" else cell) for cell in by_role["basis"]]
+    last = ""  # Merged cells name a setting once.
+    by_role["basis"] = [last := (cell if str(cell) else last) for cell in by_role["basis"]]
     rows: Sequence[int] = range(len(columns[0]))
     if "state" in by_role:
         states = [str(cell) for cell in by_role["state"]]

@@ -85,6 +85,7 @@ def test_each_way_to_hold_the_counts(data, options):
         ({"Z": {"0": 520.5, "1": 47}}, {}, "520.5 is not a whole count"),
         ({"Z": {"0": 5, "1": -1}}, {}, "negative"),
         ({"Z": {"0": float("nan")}}, {}, "not a number"),
+        ({"Z": {"0": {}}}, {}, "not a number"),
         ({"Z": {"0": 0}}, {}, "no shots"),
         ({"Z": {"0": 1e30}}, {}, "limit"),
         ({}, {}, "no shots"),
