@@ -5,13 +5,12 @@ import sys
 import numpy as np
 
 import qre_qiskit as qre
-from qre_qiskit.divergences import Divergence
 from qre_qiskit.methods.variational.method import converges
 
 from .common import random_pairs
 from .states import shallow_pair, studied_pairs
 
-BUDGETS = {1: (1e6, 1e7, 1e8), 2: (1e7, 1e8, 1e9, 1e10), 3: (1e10, 1e11)}
+BUDGETS = {1: (1e6, 1e7, 3e7, 1e8), 2: (1e7, 1e8, 1e9, 1e10), 3: (1e10, 1e11)}
 # Three-qubit runs take a hundred times as long as one-qubit runs.
 PAIRS = {1: 12, 2: 9, 3: 5}
 
@@ -31,7 +30,7 @@ def row(n: int, shots: float, *, alpha: float = 1, known: str = "") -> None:
         estimate = qre.petz_renyi(*states, alpha, **options)
         errors.append(100 * abs(estimate.value / qre.exact.petz_renyi(rho, sigma, alpha) - 1))
         warned += bool(estimate.warnings)
-    chosen = converges(n, shots, Divergence.renyi(alpha, 2), noisy=False, known=bool(known))
+    chosen = converges(n, shots, noisy=False)
     print(
         f"n = {n}, α = {alpha}, {shots:.0e} shots, {known or 'neither'} known: median error "
         f"{np.median(errors):.2f}%, worst {max(errors):.1f}%, {warned} of {len(errors)} warn, "

@@ -22,7 +22,7 @@ def measure(num_qubits: int, *, shared: bool) -> None:
     states, exact = structured_pair(num_qubits, seed=num_qubits, shared=shared)
     start = time.perf_counter()
     with patch.object(Executor, "measure", autospec=True, side_effect=Executor.measure) as spy:
-        estimate = qre.relative_entropy(*states, seed=1)
+        estimate = qre.relative_entropy(*states, method="variational", seed=1)
     circuits = sum(len(request.rows) for call in spy.call_args_list for request in call.args[1])
     minutes, reached = (time.perf_counter() - start) / 60, 100 * estimate.value / exact
     print(

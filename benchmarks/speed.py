@@ -14,6 +14,7 @@ from tests.helpers import table_pair
 
 from .common import random_pairs, report
 
+LOOP = {"method": "variational", "seed": 1}
 PAPER_SHOTS = 2.8e9
 QUICK_START = Path(__file__).parents[1] / "configs" / "quickstart.toml"
 # A child inherits its parent's peak in getrusage, but not in /proc.
@@ -59,12 +60,12 @@ def against_the_sampler() -> None:
     drawing = PAPER_SHOTS * sampler_seconds_per_shot()
     print(f"SamplerV2 would draw the paper's shots in {drawing:.0f} s")
     for alpha in (1, 1.5, 2):
-        taken = seconds(qre.petz_renyi, *table_pair(2), alpha, shots=PAPER_SHOTS, seed=1)
+        taken = seconds(qre.petz_renyi, *table_pair(2), alpha, shots=PAPER_SHOTS, **LOOP)
         report(
             f"table, α = {alpha}, {taken:.1f} s: times faster", drawing / taken, 150, at_least=True
         )
     pairs = random_pairs(2, 5)
-    slowest = max(seconds(qre.relative_entropy, *pair, shots=1e9, seed=1) for pair in pairs)
+    slowest = max(seconds(qre.relative_entropy, *pair, shots=1e9, **LOOP) for pair in pairs)
     report(
         f"slowest of 5 pairs, {slowest:.1f} s: times faster", drawing / slowest, 150, at_least=True
     )
@@ -80,7 +81,7 @@ def small_runs() -> None:
     report("quick start, s", taken, 10)
     report("quick start, GB", peak, 1)
     cases = {
-        '"matrix", n = 2, s': (2, {"backend": "matrix", "shots": 1e9}, 1),
+        '"matrix", n = 2, s': (2, {"backend": "matrix", "shots": 1e9, **LOOP}, 1),
         "pilot on Aer, n = 2, s": (2, {"method": "pilot", "shots": 1e6}, 1),
         "pilot on Aer, n = 4, s": (4, {"method": "pilot", "shots": 1e6}, 30),
     }
@@ -91,7 +92,7 @@ def small_runs() -> None:
 
 def memory() -> None:
     cases = {
-        "backend='matrix'": (1e7, 1e14),
+        "backend='matrix', method='variational'": (1e7, 1e14),
         "backend='aer', method='pilot'": (1e6, 1e14),
         "backend=SamplerV2(), method='pilot'": (3e6, 3e7),
     }

@@ -1,4 +1,4 @@
-"""The default method's error on random pairs and on the paper's own examples."""
+"""The variational loop's error on random pairs and on the paper's own examples."""
 
 import sys
 
@@ -15,7 +15,9 @@ SEEDS = range(11)
 
 
 def percent_error(pair: tuple, alpha: float = 1, **options) -> float:
-    estimate = qre.petz_renyi(*pair, alpha, backend="matrix", **options)
+    estimate = qre.petz_renyi(
+        *pair, alpha, backend="matrix", **{"method": "variational", **options}
+    )
     return 100 * abs(estimate.value / qre.exact.petz_renyi(*pair, alpha) - 1)
 
 

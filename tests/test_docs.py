@@ -3,8 +3,6 @@
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -12,7 +10,13 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The examples of the other pages need an account or the reader's own files, or take minutes.
-RUNNABLE = ["README.md", "docs/api.md", "docs/backends.md", "docs/large-states.md", "docs/plots.md"]
+RUNNABLE = [
+    "README.md",
+    *(
+        f"docs/{name}.md"
+        for name in ("api", "backends", "large-states", "plots", "quantities", "variational")
+    ),
+]
 
 
 def blocks(page, language):
@@ -28,15 +32,14 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
         exec(example, names)
 
 
-def test_the_readmes_commands_run(tmp_path):
-    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+def test_the_readmes_commands_run(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(shutil.copytree(ROOT / "configs", tmp_path / "configs").parent)
     lines = "".join(blocks(PAGES[0], "sh")).splitlines()
     demo = re.search(r"^demo:.*\n\t\S*/(qre .*)", (ROOT / "Makefile").read_text(), re.M)[1]
     for line in [demo, *(line for line in lines if line.startswith("qre "))]:
-        command = [sys.executable, "-m", "qre_qiskit", *shlex.split(line, comments=True)[1:]]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
-        assert done.returncode == 0, done.stderr
-        assert "shots" in done.stdout
+        code, out, err = command(*shlex.split(line, comments=True)[1:])
+        assert not code, err
+        assert "shots" in out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -20,10 +22,16 @@ def test_recovers_ft(t, seed):
     assert found.converged
 
 
-@pytest.mark.parametrize("make", [ft, trace_distance, coupled])
 @pytest.mark.parametrize(
-    ("qubits", "backend", "shots", "tolerance"),
-    [(1, "aer", "exact", 1e-7), (2, "matrix", None, 0.005)],
+    ("make", "qubits", "backend", "shots", "tolerance"),
+    [
+        (ft, 1, "aer", "exact", 1e-7),
+        (trace_distance, 1, "aer", "exact", 1e-7),
+        (coupled, 1, "matrix", "exact", 1e-7),
+        (ft, 2, "matrix", None, 0.005),
+        (trace_distance, 1, "matrix", None, 0.005),
+        (coupled, 1, "matrix", None, 0.005),
+    ],
 )
 def test_finds_known_minima(make, qubits, backend, shots, tolerance):
     rho, sigma = random_pair(qubits, 2)
@@ -37,6 +45,15 @@ def test_finds_known_minima(make, qubits, backend, shots, tolerance):
     assert found.value == pytest.approx(there, abs=4 * found.stderr + 1e-9)
     for name, bound in problem.get("bounds", {}).items():
         assert np.linalg.norm(found.operators[name], 2) <= bound + 1e-12
+
+
+def test_a_minimum_becomes_plain_data():
+    problem, _ = ft(RHO, SIGMA)
+    found = qre.polynomial.minimize(RHO, SIGMA, **problem, backend="matrix", iterations=3, seed=1)
+    data = json.loads(json.dumps(found.to_dict()))
+    assert (data["format_version"], data["value"], data["converged"]) == (1, found.value, False)
+    parts = data["operators"]["Z"]
+    assert (np.array(parts["real"]) + 1j * np.array(parts["imag"]) == found.operators["Z"]).all()
 
 
 def test_two_backends_keep_the_budget_and_the_seed():

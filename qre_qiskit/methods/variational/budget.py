@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..goal import Goal
-from ..inference.final import WITNESS_SHARES, overhead
+from ..inference.final import WITNESS_SHARES, local_shots, overhead
 from ..inference.scoring import Quadrature
 from .known import States
 from .nodes import NodeCircuits
-from .recipe import Recipe
+from .recipe import MAX_PAULI_QUBITS, Recipe
 from .support import SupportSearch
-from .warm_start import MAX_SURVEY_QUBITS, survey_requests
+from .warm_start import survey_requests
 
 # Noise matters most near the optimum, so the last iteration gets this many times the shots of the
 # first. First-order optimisers need good gradients from the start.
@@ -62,7 +62,7 @@ def divide(
 
     # Twice a batch's shares leave room for calibration.
     spare = 2 if states.executor.mitigation.readout else 1
-    pilot = ', or use method="pilot"' if goal.num_qubits <= MAX_SURVEY_QUBITS else ""
+    pilot = ', or use method="pilot"' if goal.num_qubits <= MAX_PAULI_QUBITS else ""
     if recipe.shots_per_circuit is not None:
         rows = shares(shifts=True)
         goal.require_shots(spare * rows * recipe.iterations, recipe.name, pilot)
@@ -83,13 +83,16 @@ def divide(
     ]
     parts /= parts.sum()
     by_node = states.shares(circuits.layout(shifts=False)) + _CALIBRATION_SHOTS
+    final = overhead(states.executor) * (WITNESS_SHARES if recipe.final == "witness" else by_node)
+    if recipe.measure == "local":
+        final = local_shots(goal.num_qubits, len(goal.to_measure), states.executor)
     angles = recipe.ansatz.num_angles
     needs = np.r_[
         2 * states.shares(survey_requests(goal.num_qubits)) if warm else 0,
         np.full(len(shared), spare * len(goal.to_measure) * (2 * angles + centre_shares(angles))),
         np.full(len(steps), spare * shares(shifts=True)),
         spare * shares(shifts=False) + _CALIBRATION_SHOTS,
-        overhead(states.executor) * (WITNESS_SHARES if recipe.final == "witness" else by_node),
+        final,
     ]
     needed = math.ceil(((needs + 1)[parts > 0] / parts[parts > 0]).max())
     goal.require_shots(needed, recipe.name, pilot)

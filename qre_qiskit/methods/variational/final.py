@@ -1,17 +1,26 @@
 """The loop's final stage: with every Z frozen, the score on fresh shots is a valid bound."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...circuits.bases import basis_probe
-from ...circuits.dense import dagger
-from ...execution.requests import Request
-from ..inference.final import FinalStage, by_witness, measure_folded
-from ..inference.statistics import Term
+from ...circuits.dense import dagger, unitaries
+from ...execution.requests import Side
+from ..inference.final import (
+    WITNESS_SHARES,
+    FinalStage,
+    by_local_witness,
+    in_eigenbases,
+    measure_folded,
+)
 from ..inference.witness import Observable, witness
-from ..natural_gradient import matrices
+from ..natural_gradient import matrices, split
 from .loss import Distributions
 from .nodes import NodeBatch
 from .training import Training
+
+# A guess at a state has this much of I/d, so that no outcome is taken to be impossible.
+_GUESS_MIXING = 0.02
 
 
 def measure_frozen(
@@ -23,20 +32,31 @@ def measure_frozen(
     states, quadrature, shots = training.states, training.quadrature, training.budget.final
     frozen = matrices(training.recipe.ansatz, parameters, singular_values)
     on_rho, on_sigma = witness(frozen, quadrature.t, quadrature.coefficients)
-    if not states.known:
-        return by_witness(training.executor, (on_rho, on_sigma), shots)
     if states.shift is not None:
-        on_rho = Observable(
-            *np.linalg.eigh(on_rho.basis * on_rho.values @ dagger(on_rho.basis) + states.shift)
-        )
-    sides = {"rho": on_rho, "sigma": on_sigma}
-    constant = sum(float(sides.pop(side).mean(state)) for side, state in states.known.items())
-    ((side, observable),) = sides.items()
-    request = Request(
-        side, basis_probe(observable.basis, "witness"), np.empty((1, 0)), np.array([20])
-    )
-    folded = measure_folded(training.executor, [request], shots)
-    return FinalStage([Term(c, w * observable.values[None]) for w, (c,) in folded], constant)
+        on_rho = Observable(*np.linalg.eigh(on_rho.matrix + states.shift))
+    observables: dict[Side, Observable] = {"rho": on_rho, "sigma": on_sigma}
+    constant = sum(float(observables.pop(side).mean(known)) for side, known in states.known.items())
+    if training.recipe.measure == "local":
+        wanted = {side: observable.matrix for side, observable in observables.items()}
+        guesses = _guesses(training, parameters, settled)
+        final = by_local_witness(training.executor, wanted, guesses, shots)
+    else:
+        shares = dict.fromkeys(observables, WITNESS_SHARES // len(observables))
+        final = in_eigenbases(training.executor, observables, shares, shots)
+    return replace(final, constant=constant)
+
+
+def _guesses(
+    training: Training, parameters: np.ndarray, settled: Distributions
+) -> dict[Side, np.ndarray]:
+    """Guess each state from its diagonal in every node's basis. A poor guess only adds noise."""
+    ansatz, d = training.recipe.ansatz, settled.p_beta.shape[1]
+    theta, beta, _ = split(parameters)
+    bases = unitaries(ansatz, ansatz.angles(np.array([beta, theta])))
+    diagonals = np.maximum([settled.p_beta, settled.p_theta], 0)[:, :, None]
+    seen = training.warm.fits if training.warm else (bases * diagonals @ dagger(bases)).mean(axis=1)
+    rho, sigma = ((1 - _GUESS_MIXING) * each + _GUESS_MIXING * np.eye(d) / d for each in seen)
+    return {"rho": rho, "sigma": sigma}
 
 
 def _node_by_node(

@@ -10,12 +10,12 @@ from ...divergences import Spectrum
 from ...result import Estimate
 from ..inference.error_budget import Findings, assess
 from ..inference.final import FinalStage
-from ..inference.statistics import stderr
+from ..inference.statistics import margin, stderr
 from .gap import training_gap
 from .loss import Distributions
 from .nodes import Point
+from .recipe import MAX_PAULI_QUBITS
 from .training import Training
-from .warm_start import MAX_SURVEY_QUBITS
 
 # The paper reports the mean of this many last iterations.
 _PAPER_AVERAGES = 10
@@ -34,6 +34,12 @@ _REAL_WEIGHT = 1e-3
 # Noise leaves the support search up to this short of a true 0. ρ's weight there counts if it is
 # that much more than a few times σ's, as equal singular states leave about as much in both.
 _SEARCH_RESIDUE, _SEARCH_RATIO = 5e-4, 4
+# Infinity is reported only at this risk of being wrong, and beyond this rounding error, in nats.
+_FALSE_INFINITY, _LEAST_EXCESS = 1e-6, 1e-8
+_WARMER = (
+    "σ has small eigenvalues, so the loop trained against a warmer state, and the witness made up "
+    "the difference exactly. `nodes` and the running values are those of the warmer state."
+)
 
 
 def with_errors(
@@ -44,7 +50,7 @@ def with_errors(
     final: FinalStage | None,
 ) -> Estimate:
     """Put the estimate together. With no final stage it is the mean of the last losses."""
-    goal, states, quadrature = training.goal, training.states, training.quadrature
+    goal, quadrature = training.goal, training.quadrature
     spectrum, may_be_infinite = measured_spectrum(training, settled, singular_values)
     last = np.array(training.history[-_PAPER_AVERAGES if final is None else -1 :])
     if final is None:
@@ -55,24 +61,13 @@ def with_errors(
     else:
         score, error = final.score, stderr(final.terms)
         pilot = ', or use method="pilot", which needs about a thousandth as many'
-        more_shots = f"Raise `shots`{pilot if goal.num_qubits <= MAX_SURVEY_QUBITS else ''}."
+        more_shots = f"Raise `shots`{pilot if goal.num_qubits <= MAX_PAULI_QUBITS else ''}."
         remedy = f"{more_shots} More `iterations` may help too."
         gap, cause = training_gap(training, recent, settled, singular_values)
         warning = cause or (
             "Training has not converged, so the divergence is probably underestimated. "
             + ("Raise `iterations`." if training.executor.exact else remedy)
         )
-
-    if "sigma" in states.known:
-        # Whether σ is singular is no guess then, but its small eigenvalues can still be too small.
-        unresolved = may_be_infinite or states.least < math.log(_SEARCH_RESIDUE)
-        may_be_infinite = states.is_singular
-        if unresolved and goal.divergence.needs_support and states.shift is None and gap < math.inf:
-            gap = math.inf
-            warning = (
-                f"σ has eigenvalues down to {math.exp(states.least):.1g}, which training cannot "
-                'resolve, so the value is only a lower limit. Use method="pilot".'
-            )
 
     findings = Findings(
         method=training.recipe.name,
@@ -90,14 +85,44 @@ def with_errors(
         more_shots=more_shots,
         gap_warning=warning,
     )
-    estimate = assess(goal, training.executor, quadrature, findings)
-    if states.shift is None:
+    if "sigma" in training.states.known:
+        return _with_known_sigma(training, findings)
+    return assess(goal, training.executor, quadrature, findings)
+
+
+def _with_known_sigma(training: Training, findings: Findings) -> Estimate:
+    """Whether a known σ is singular is no guess, but its eigenvalues can still be too small."""
+    goal, states, divergence = training.goal, training.states, training.goal.divergence
+    unresolved = findings.may_be_infinite or states.least < math.log(_SEARCH_RESIDUE)
+    findings = replace(findings, may_be_infinite=False)
+    if unresolved and divergence.needs_support and states.shift is None and not goal.derived:
+        warning = (
+            f"σ has eigenvalues down to {math.exp(states.least):.1g}, which training cannot "
+            'resolve, so the value is only a lower limit. Use method="pilot".'
+        )
+        findings = replace(findings, gap=math.inf, gap_warning=warning)
+    estimate = assess(goal, training.executor, training.quadrature, findings)
+    if states.shift is not None:
+        estimate = replace(estimate, notes=(*estimate.notes, _WARMER))
+    if not (states.is_singular and divergence.needs_support):
         return estimate
-    note = (
-        "σ has small eigenvalues, so the loop trained against a warmer state, and the witness made "
-        "up the difference exactly. `nodes` and the running values are those of the warmer state."
+
+    infinity = math.inf if divergence.alpha else -math.inf
+    low, high = sorted((estimate.interval[infinity < 0], infinity))
+    advice = "petz_renyi with α < 1 is finite, and so is the divergence to a σ with some noise."
+    if findings.final and estimate.lower_bound is not None and divergence.base:
+        # A finite divergence is at most -log of σ's least eigenvalue above 0.
+        proved = max(findings.score - margin(findings.final.terms, 1 - _FALSE_INFINITY), 0)
+        if divergence.value(proved) * math.log(divergence.base) > _LEAST_EXCESS - states.least:
+            warning = f"The divergence is infinite: ρ has weight outside σ's support. {advice}"
+            return replace(
+                estimate, value=infinity, stderr=0.0, interval=(low, high), warnings=(warning,)
+            )
+    warning = (
+        "The divergence may be infinite: σ is singular, and no counts can rule out that ρ has "
+        f"weight outside its support. For a pure σ, ρ must equal it. {advice}"
     )
-    return replace(estimate, notes=(*estimate.notes, note))
+    return replace(estimate, interval=(low, high), warnings=(warning, *estimate.warnings))
 
 
 def measured_spectrum(

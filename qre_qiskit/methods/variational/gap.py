@@ -7,6 +7,8 @@ import numpy as np
 
 from ...circuits.ansatz import Ansatz
 from ...circuits.dense import generators
+from ...divergences import Spectrum
+from ...execution.requests import MAX_SHOTS
 from ..inference.error_budget import SMALL_NATS
 from ..natural_gradient import MAX_STEP, principal_axes
 from .loss import Distributions, optimal_singular_values
@@ -19,6 +21,8 @@ _SAFETY = 2
 _SURVEY_DEVIATIONS = 2
 # `rank` is too low if the λ that it drops would add this fraction, which is where warnings start.
 _DROPPED_FRACTION = 0.05
+# Where ρ gives an outcome this many times as often as σ, trained nodes come nearer to it than that.
+_MISSED = 3
 
 
 def training_gap(
@@ -50,12 +54,30 @@ def training_gap(
     noise = settled.noise_cost(singular_values)
     misfit = np.maximum(settled.losses(singular_values) - settled.losses(best), 0)
     if warm is None:
-        return float((_SAFETY * (angles + noise) + misfit) @ factors), None
+        missed = _missed(training, settled)
+        return float((_SAFETY * (angles + noise) + misfit) @ factors) + missed, None
     # λ is mostly the survey's, so its distance from the noisier λ_opt is mostly that noise.
     misfit = np.maximum(misfit - noise, 0)
     deviation = warm.shortfalls.std(ddof=1) * math.sqrt(1 + 1 / len(warm.shortfalls))
     survey = warm.shortfalls.mean() + _SURVEY_DEVIATIONS * deviation
     return float(survey + warm.misfit + (angles + misfit) @ factors), None
+
+
+def _missed(training: Training, settled: Distributions) -> float:
+    """Return the score of σ's rarest outcome, if the support search found it and no node did.
+
+    Training stalls on its way into so narrow a valley, with a gradient that shows nothing amiss.
+    """
+    if training.search is None or training.search.seen is None:
+        return 0.0
+    (p,), (q,), ((shots,),) = training.search.seen
+    rarest = int(q.argmin())
+    p, q = np.clip([p[rarest], q[rarest]], 0, 1)
+    q = max(q, 1 / min(shots, MAX_SHOTS))
+    if _MISSED * q > min(settled.p_theta.min(), p):
+        return 0.0
+    two_outcomes = Spectrum(np.array([p, 1 - p]), np.array([q, 1 - q]))
+    return float(training.goal.divergence.score(two_outcomes))
 
 
 def excess_loss(ansatz: Ansatz, points: Sequence[Point], uncertainty: float) -> np.ndarray:

@@ -12,14 +12,17 @@ from ...execution.executor import Executor
 from ...result import Estimate
 from ..goal import Goal
 from .nodes import CHI_CIRCUITS, NATURAL_RATE
-from .recipe import Recipe, check_memory
+from .recipe import MAX_PAULI_QUBITS, Recipe, check_memory
 from .run import run
 
 ANSATZ_NAMES = ("auto", "deep", "shallow", "paper", "general")
 # A general unitary on 4 qubits takes about 15,000 circuits an iteration.
 MAX_DENSE_QUBITS = 3
-# The budget at which the default ansatz reaches about 1%, by the number of qubits.
+# The budget at which the default ansatz reaches about 1% on well-mixed states, by their qubits.
 _FAIR_BUDGET = {1: 1e7, 2: 3e8, 3: 1e10}
+# The budget from which the median error is under 1% on thermal and entangled states too, which are
+# harder. benchmarks/convergence.py measures it.
+_CONVERGING_BUDGET = {1: 3e7, 2: 1e9, 3: 1e11}
 
 
 @spell_checked
@@ -49,6 +52,8 @@ class Variational:
         final: How the trained operators are scored: "auto", "witness" for one observable on each
             state, or "nodes" for each node's own three circuits.
         fixed_node: The quadrature's fixed node, 0 or 1. Only 0 gives a `lower_bound`.
+        measure: How the witness is measured: in its "eigenbasis", or "local" for the Pauli
+            settings, which take more shots but no entangling gate. "local" takes up to 5 qubits.
 
     Raises:
         InputError: If a setting is unknown or out of range, or two contradict each other.
@@ -74,6 +79,7 @@ class Variational:
     warm_start: bool = False
     final: str = "auto"
     fixed_node: int = 0
+    measure: str = "eigenbasis"
 
     def __post_init__(self) -> None:
         if not isinstance(self.ansatz, QuantumCircuit):
@@ -86,6 +92,7 @@ class Variational:
         check_choice("chi", self.chi, CHI_CIRCUITS)
         check_choice("singular_values", self.singular_values, ("closed-form", "neural"))
         check_choice("final", self.final, ("auto", "witness", "nodes"))
+        check_choice("measure", self.measure, ("eigenbasis", "local"))
         check_flag("warm_start", self.warm_start)
         check_integer("fixed_node", self.fixed_node, 0, 1)
         for name, low in {"layers": 0, "iterations": 0, "shared_iterations": 0, "rank": 1}.items():
@@ -95,6 +102,8 @@ class Variational:
             check_real("learning_rate", self.learning_rate, 0, math.inf, "()")
         if self.warm_start and self.shared_iterations:
             raise InputError("shared_iterations would undo a warm start. Use one or the other.")
+        if self.measure == "local" and self.final == "nodes":
+            raise InputError('measure="local" is for the witness, and final="nodes" has none.')
 
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
         """Return enough for about 0.1% where shots are free, and what takes minutes otherwise."""
@@ -114,7 +123,14 @@ class Variational:
         named = self.ansatz if isinstance(self.ansatz, str) else None
         deep = n <= MAX_DENSE_QUBITS or warm or named == "deep"
         optimiser = ("natural" if deep else "adam") if self.optimiser == "auto" else self.optimiser
-        final = ("witness" if deep else "nodes") if self.final == "auto" else self.final
+        local = self.measure == "local"
+        final = ("witness" if deep or local else "nodes") if self.final == "auto" else self.final
+        if (warm or local) and n > MAX_PAULI_QUBITS:
+            setting = "A warm start" if warm else 'measure="local"'
+            raise InputError(
+                f"{setting} takes all 3^n Pauli settings and is limited to {MAX_PAULI_QUBITS} "
+                f"qubits, but these states have {n}. Leave it out."
+            )
         nodes, iterations = _default_effort(goal, optimiser, deep) if not warm else (6, 3)
         nodes, shared = goal.nodes or nodes, 0 if deep else 100 if n < 8 else 65
         if deep and named in ("auto", "deep") and self.layers is None:
@@ -134,6 +150,7 @@ class Variational:
             singular_values=self.singular_values,
             start="warm" if warm else "matched",
             final=final,
+            measure=self.measure,
             shared_iterations=shared if self.shared_iterations is None else self.shared_iterations,
             rank=self.rank,
             dense=deep or optimiser == "natural" or final == "witness",
@@ -153,6 +170,14 @@ class Variational:
             # A warm start is for hardware, where every gate costs, and it needs no spare angles.
             layers = library.layers_for(n, 1.0 if n < 3 else 1.2)
         return library.deep_ansatz(n, layers)
+
+
+def converges(num_qubits: int, shots: float, *, noisy: bool) -> bool:
+    """Return whether the default loop comes within about 1% on this budget and backend.
+
+    Device noise damps Θ, and 1/t magnifies what calibration leaves of that, at any budget.
+    """
+    return not noisy and shots >= _CONVERGING_BUDGET.get(num_qubits, math.inf)
 
 
 def _default_effort(goal: Goal, optimiser: str, deep: bool) -> tuple[int, int]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ...circuits.ansatz import Ansatz
 from ...errors import InputError
 
+# Beyond this, measuring and fitting all 3^n Pauli settings takes too long.
+MAX_PAULI_QUBITS = 5
 _MAX_BYTES = 2e9
 
 
@@ -33,6 +35,7 @@ class Recipe:
     singular_values: str
     start: str
     final: str
+    measure: str = "eigenbasis"
     shared_iterations: int = 0
     rank: int | None = None
     dense: bool = False

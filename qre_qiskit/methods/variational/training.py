@@ -44,8 +44,8 @@ class Training:
             rng=goal.rng,
         )
         # On one qubit, training cannot find one of σ's eigenvectors without the other.
-        hidden = divergence.needs_support and goal.num_qubits > 1 and "sigma" in goal.to_measure
-        searches = hidden and recipe.dense and recipe.start != "warm"
+        searches = goal.num_qubits > 1 and recipe.dense and recipe.start != "warm"
+        searches &= divergence.needs_support and self.states.shift is None and not goal.derived
         self.search = SupportSearch(self.circuits.factory, goal.rng) if searches else None
         self.budget = divide(goal, self.states, recipe, self.circuits, self.search)
         self.warm: WarmStart | None = None

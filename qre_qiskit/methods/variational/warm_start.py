@@ -9,17 +9,17 @@ from ...circuits.ansatz import Ansatz
 from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
 from ...circuits.dense import dagger, generators, unitaries
 from ...divergences import Spectrum
-from ...errors import InputError
 from ...execution.requests import Outcomes, Request
 from ..goal import UNLIMITED_SHOTS, Goal
 from ..inference.scoring import Quadrature
+from ..inference.tables import tallies
+from ..inference.tangent import without_padding
 from ..inference.tomography import Likelihood
 from ..inference.witness import optimal_operators, witness
 from ..natural_gradient import matrices
 from .known import States
 from .loss import Distributions, optimal_singular_values
 
-MAX_SURVEY_QUBITS = 5
 # An eigenvalue of σ that is fitted too small costs far more than one fitted too large, so σ gets
 # more of the shots, and its fit is drawn harder towards I/d.
 _SHARES, _HEDGES = {"rho": 2, "sigma": 3}, {"rho": 0.5, "sigma": 1.0}
@@ -79,11 +79,6 @@ class WarmStart:
 
 def survey_requests(num_qubits: int) -> list[Request]:
     """Return every Pauli setting, on ρ and on σ."""
-    if num_qubits > MAX_SURVEY_QUBITS:
-        raise InputError(
-            f"A warm start measures all 3^n Pauli settings and is limited to {MAX_SURVEY_QUBITS} "
-            f'qubits, but these states have {num_qubits}. Use method="variational" without one.'
-        )
     probe, rows = pauli_probe(num_qubits), pauli_rows(num_qubits)
     return [Request(s, probe, rows, np.full(len(rows), _SHARES[s])) for s in ("rho", "sigma")]
 
@@ -100,18 +95,18 @@ def warm_start(
     )
     survey = dict(zip(_SHARES, states.measure(requests, shots), strict=True))
 
-    def fit(side: str, tallies: np.ndarray) -> np.ndarray:
+    def fit(side: str, tables: np.ndarray) -> np.ndarray:
         if side in states.known:
             return states.known[side][None] + _TRACE * np.eye(d)
-        fits = Likelihood.of_paulis(tallies, survey[side].readout).fit(_HEDGES[side])
-        return _without_padding(fits, goal.size)
+        fits = Likelihood.of_paulis(tables, survey[side].readout).fit(_HEDGES[side])
+        return without_padding(fits, goal.size)
 
     def shortfall(operators: np.ndarray) -> np.ndarray:
         on_rho, on_sigma = witness(operators, t, quadrature.coefficients)
         score = goal.divergence.score(Spectrum.of(*fits), quadrature.rule)
         return score - on_rho.mean(fits[0]) - on_sigma.mean(fits[1])
 
-    rho, sigma = (fit(s, (c.frequencies * _shots(c)[:, None])[None])[0] for s, c in survey.items())
+    rho, sigma = (fit(s, tallies(c)[None])[0] for s, c in survey.items())
     fits, best = (rho, sigma), optimal_operators(rho, sigma, t)
     left, _, right = np.linalg.svd(-best)
     start = rng.uniform(0, 2 * np.pi, (len(best), ansatz.num_parameters))
@@ -143,24 +138,14 @@ def warm_start(
     )
 
 
-def _shots(counts: Outcomes) -> np.ndarray:
-    """Return each row's shots. Exact probabilities count as very many."""
-    return np.minimum(counts.shots, UNLIMITED_SHOTS).astype(np.int64)
-
-
 def _redraw(like: Outcomes, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw copies of a survey's tallies from a state, with the shots and readout of `like`."""
     read = diagonals(state, local_bases(pauli_rows(len(state).bit_length() - 1)))
     read = np.maximum(read if like.readout is None else like.readout.distort(read), 0)
     read = np.tile(read / read.sum(axis=1, keepdims=True), (_REPLAYS, 1, 1))
-    return rng.multinomial(_shots(like), read).astype(float)
-
-
-def _without_padding(fits: np.ndarray, size: int) -> np.ndarray:
-    """Empty the padded levels. Both fits hold only noise there, and its ratio never shrinks."""
-    padded = np.arange(fits.shape[-1]) >= size
-    kept = np.where(padded | padded[:, None], 0, fits) + np.diag(_TRACE * padded)
-    return kept / np.trace(kept, axis1=1, axis2=2).real[:, None, None] if padded.any() else fits
+    return rng.multinomial(np.minimum(like.shots, UNLIMITED_SHOTS).astype(np.int64), read).astype(
+        float
+    )
 
 
 def fit_angles(

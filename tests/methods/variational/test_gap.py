@@ -222,3 +222,17 @@ def test_too_few_nodes_show_in_the_measured_spectrum():
     lost, budget = qre.exact.relative_entropy(*pair) - estimate.value, estimate.error_budget
     assert 0.01 < lost < budget.quadrature < 3 * lost
     assert lost < budget.quadrature_bound
+
+
+def test_an_outcome_that_training_passed_by_is_counted():
+    def damped_bell_pair(decay):
+        kraus = np.array([np.diag([1, math.sqrt(1 - decay)]), np.diag([math.sqrt(decay)], 1)])
+        kets = [np.kron(a, b) @ [1, 0, 0, 1] for a in kraus for b in kraus]
+        return sum(np.outer(ket, ket) for ket in kets) / 2
+
+    pair = damped_bell_pair(0.2), damped_bell_pair(0.07)
+    estimate = qre.relative_entropy(
+        *pair, method="variational", backend="matrix", shots=1e9, seed=5
+    )
+    assert 1.1 * estimate.value < qre.exact.relative_entropy(*pair) < estimate.interval[1]
+    assert warns(estimate, "not converged")

@@ -21,7 +21,7 @@ def test_the_published_settings():
 
 
 def test_with_time_and_no_noise_they_converge():
-    pair, method = table_pair(1), qre.Paper(iterations=1500)
+    pair, method = table_pair(1), qre.Paper(iterations=400, learning_rate=0.3)
     estimate = qre.petz_renyi(*pair, 2, method=method, backend="matrix", shots="exact", seed=1)
     assert estimate.value == pytest.approx(qre.exact.petz_renyi(*pair, 2), rel=0.01)
 
