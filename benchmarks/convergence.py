@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 import qre_qiskit as qre
+from qre_qiskit.divergences import Divergence
 from qre_qiskit.methods.variational.method import converges
 
 from .common import random_pairs
@@ -30,7 +31,7 @@ def row(n: int, shots: float, *, alpha: float = 1, known: str = "") -> None:
         estimate = qre.petz_renyi(*states, alpha, **options)
         errors.append(100 * abs(estimate.value / qre.exact.petz_renyi(rho, sigma, alpha) - 1))
         warned += bool(estimate.warnings)
-    chosen = converges(n, shots, noisy=False)
+    chosen = converges(n, shots, Divergence.renyi(alpha, 2), noisy=False)
     print(
         f"n = {n}, α = {alpha}, {shots:.0e} shots, {known or 'neither'} known: median error "
         f"{np.median(errors):.2f}%, worst {max(errors):.1f}%, {warned} of {len(errors)} warn, "

@@ -14,7 +14,7 @@ from ..question import Question
 from .goal import UNLIMITED_SHOTS
 from .pilot.method import Pilot
 from .pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
-from .variational.method import Variational
+from .variational.method import Variational, converges
 from .variational.paper import Paper
 
 Method: TypeAlias = Variational | Pilot | Paper
@@ -43,7 +43,8 @@ def suited_method(
     if isinstance(shots, str):
         shots = UNLIMITED_SHOTS
     budget = shots or loop.default_shots(n, shots_are_free=shots_are_free)
-    if loop_applies and not noisy and n <= 3 and budget >= 10 ** (5 + 2 * n):
+    sigma = question.known.get("sigma")
+    if loop_applies and converges(n, budget, question.divergence, noisy=noisy, sigma=sigma):
         return loop
     if n <= MAX_PILOT_QUBITS:
         return Pilot()

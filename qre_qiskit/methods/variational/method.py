@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from ...circuits import library
 from ...circuits.ansatz import Ansatz
+from ...divergences import Divergence
 from ...errors import InputError, check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
 from ...result import Estimate
+from ...states.known import KnownState
 from ..goal import Goal
 from .nodes import CHI_CIRCUITS, NATURAL_RATE
 from .recipe import MAX_PAULI_QUBITS, Recipe, check_memory
@@ -23,6 +26,8 @@ _FAIR_BUDGET = {1: 1e7, 2: 3e8, 3: 1e10}
 # The budget from which the median error is under 1% on thermal and entangled states too, which are
 # harder. benchmarks/convergence.py measures it.
 _CONVERGING_BUDGET = {1: 3e7, 2: 1e9, 3: 1e11}
+# Under this, an eigenvalue of σ takes more nodes or more training than the defaults give.
+_LEAST_RESOLVED = 0.005
 
 
 @spell_checked
@@ -172,12 +177,23 @@ class Variational:
         return library.deep_ansatz(n, layers)
 
 
-def converges(num_qubits: int, shots: float, *, noisy: bool) -> bool:
-    """Return whether the default loop comes within about 1% on this budget and backend.
+def converges(
+    num_qubits: int,
+    shots: float,
+    divergence: Divergence,
+    *,
+    noisy: bool,
+    sigma: KnownState | None = None,
+) -> bool:
+    """Return whether the default loop comes within about 1%, given σ if that is known.
 
     Device noise damps Θ, and 1/t magnifies what calibration leaves of that, at any budget.
     """
-    return not noisy and shots >= _CONVERGING_BUDGET.get(num_qubits, math.inf)
+    if noisy or shots < _CONVERGING_BUDGET.get(num_qubits, math.inf):
+        return False
+    least = np.sort(sigma.eigensystem[0])[-sigma.size] if sigma else 0.0
+    # Only the relative entropy can be trained against a warmer σ.
+    return bool(least > (-math.inf if divergence.alpha == 1 else math.log(_LEAST_RESOLVED)))
 
 
 def _default_effort(goal: Goal, optimiser: str, deep: bool) -> tuple[int, int]:
