@@ -85,6 +85,7 @@ def test_every_style_of_label_in_memory_and_in_a_file(read, labels):
         (COLUMNS.iloc[:, ::-1].to_csv(index=False), KET),
         (COLUMNS.rename(columns={"state": "n"}).to_csv(index=False), KET),
         ("|110> 0.8\n|000> 0.6", [0.6, 0, 0, 0, 0, 0, 0.8, 0]),
+        ("state,amplitude\n10,8E-01\n00,6E-01", [0.6, 0, 0.8, 0]),
         ("10,0.8\n00,0.6", [0.6, 0, 0.8, 0]),
         ("state,amplitude\n1,1\n0,0", [0, 1]),
         ("index,state\n0,0.6\n1,0.8", [0.6, 0.8]),
@@ -138,6 +139,14 @@ def test_a_label_that_cannot_be_placed_is_named(read, labels, named):
     for given_ in (pd.Series(KET, labels), pd.DataFrame(RHO, labels, labels).to_csv()):
         with pytest.raises(InputError, match=named):
             read(given_)
+
+
+@pytest.mark.parametrize(
+    "start", ["state,amplitude\n00,", "state,amplitude\n00,none", "00,?", "00,n/a"]
+)
+def test_a_first_row_with_a_slip_is_no_title(read, start):
+    with pytest.raises(InputError, match=f"line {len(start.splitlines())}"):
+        read(f"{start}\n01,0.0\n10,0.6\n11,0.8")
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

@@ -62,8 +62,10 @@ def read_bracketed(text: str, path: Path) -> np.ndarray:
     rows = [Row(row.line, ["+I" if cell == "I" else cell for cell in row.cells]) for row in rows]
     if is_flat and ";" not in groups[0][1] and not _is_matrix(rows):
         # NumPy wraps a long vector over several lines.
-        return factor * np.concatenate([[], *(numbers_of([row], path)[0] for row in rows)])
-    return factor * numbers_of(rows, path)
+        array = np.concatenate([[], *(numbers_of([row], path)[0] for row in rows)])
+    else:
+        array = numbers_of(rows, path)
+    return array.astype(complex) if factor == 1 else factor * array
 
 
 def _factor(text: str, groups: list[re.Match[str]], path: Path) -> complex:

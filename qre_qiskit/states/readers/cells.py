@@ -162,7 +162,7 @@ def _is_column_with_decimal_commas(lines: tuple[str, ...]) -> bool:
     data = [line.strip(' \t;"') for line in lines if re.match(r'[\s"(+−-]*\d', line)]
     return (
         any(re.search(r",(?:\d\d|[2-9])", line) for line in data)
-        and not any("." in line for line in data)
+        and not any("." in line or re.match(r"[01]{2,},", line) for line in data)
         and all(as_number(line) is not None for line in data)
     )
 

@@ -15,8 +15,8 @@ _MEANT_AS_NUMBER = re.compile(
     r"^[^|<⟨]*\d[.,]\d|^[-+(]*\d+[/*^]|^[-+]?[^\W\d]{3,}\(-?[\d.]|^[A-Z]\w+\["
     r"|(?i:^n/?a$)|^#[A-Z/0]+[!?]?$"
 )
-# Too long to be an imaginary unit that a space has cut off.
-_NOTE = re.compile(r"[^\W\d]{3}")
+# Too long to be an imaginary unit that a space has cut off, and no label of polarisations.
+_NOTE = re.compile(r"(?![HV]{3})[^\W\d]{3}")
 # MATLAB prints a common factor above a matrix.
 _COMMON_FACTOR = re.compile(r"(?m)^ *(1\.0e[-+]\d+) \* *$")
 
@@ -38,10 +38,12 @@ def read_table(text: str, path: Path) -> np.ndarray:
             f"{path} holds no numbers. Give a matrix or vector, OpenQASM, or QPY. It begins "
             f"{original.strip()[:60]!r}."
         )
-    return _from_rows(rows, path) * (float(factors[0]) if factors else 1)
+    table = _from_rows(rows, path)
+    return table * float(factors[0]) if factors else table
 
 
 def _from_rows(rows: list[Row], path: Path) -> np.ndarray:
+    """Find where the numbers begin, and which of the cells around them are labels."""
     while all(row.cells[0] == "" for row in rows):
         rows = _without_first_column(rows)
     headed = _with_labels_first(rows)
@@ -60,6 +62,8 @@ def _from_rows(rows: list[Row], path: Path) -> np.ndarray:
     table = table[top:, left:]
     height, width = table.shape
     side = [row.cells[0] for row in rows[top:]] if left else names and names[top:]
+    if side:
+        _check_titles(above, side[-1], path)
     columns = rows[0].cells[left:] if top else _headings(above, width)
     is_vector = width == 1 or (height == 1 and len(header.cells) != width)
     is_whole = height == width or (is_vector and table.size.bit_count() == 1)
@@ -128,6 +132,20 @@ def _is_data(row: Row, last: Row, named: bool) -> bool:
     if named and (len(row.cells) != len(last.cells) or not row.cells[0]):
         return False
     return all(as_number(cell) is not None for cell in row.cells[named:])
+
+
+def _check_titles(above: list[Row], label: str, path: Path) -> None:
+    """Refuse a line above the numbers that begins with a label, since it is a row of the table."""
+    form = re.sub(r"\d+|[HV]+", "0", label)
+    for row in above if "0" in form else []:
+        are_labels = [re.sub(r"\d+|[HV]+", "0", cell) == form for cell in row.cells]
+        if are_labels[0] and not (len(are_labels) > 1 and all(are_labels)):
+            if len(row.cells) > 1:
+                numbers_of(_without_first_column([row]), path)
+            raise InputError(
+                f"{path}, line {row.line}: the row {row.cells[0]!r:.60} has too few entries. Write "
+                "0 where an entry is zero."
+            )
 
 
 def _headings(above: list[Row], width: int) -> list[str] | None:
