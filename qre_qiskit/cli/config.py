@@ -13,7 +13,7 @@ from ..methods.pilot.method import Pilot
 from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..states.readers import read_circuit
-from ..states.readers.arrays import from_lists
+from ..states.readers.lists import from_lists
 from .options import parse_base
 from .toml import Config, ConfigPath, ConfigShots, Table, table_of
 

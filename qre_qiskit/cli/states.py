@@ -10,7 +10,7 @@ from ..errors import InputError, check_choice
 from ..states import CheckedState, Gibbs, Known, Source, State, as_state, is_on_qubits
 from ..states.counts import Counts, holds_counts
 from ..states.known import KnownState, Thermal
-from ..states.readers.arrays import from_lists
+from ..states.readers.lists import from_lists
 from .config import CONVENTIONS, StateTable
 
 _SIDES = ("rho", "sigma")

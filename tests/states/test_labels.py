@@ -115,6 +115,10 @@ def test_labels_beside_an_array(read, tmp_path):
         assert_state(read(tmp_path / name), expected)
     parts = {"real": MIXED.real.tolist(), "imag": MIXED.imag.tolist()}
     assert_state(read(json.dumps(parts | {"basis": BITS}), "json"), RHO)
+    swapped = COLUMNS.set_index("state").iloc[:, ::-1]
+    assert_state(read(swapped.to_json(orient="split"), "json"), KET)
+    named = {"psi": {"00": 0.6, "11": 0.8}, "title": "mine"}
+    assert_state(read(json.dumps(named), "json"), [0.6, 0, 0, 0.8])
     assert_state(read(str({"10": 0.8j, "00": 0.6}), "txt"), [0.6, 0, 0.8j, 0])
 
 

@@ -9,8 +9,9 @@ from qiskit import QuantumCircuit
 
 from ...errors import InputError
 from ...files import MB, decoded, read_bytes
-from .arrays import MAX_ARRAY_BYTES, read_json, read_mat, read_npy, read_npz
+from .arrays import MAX_ARRAY_BYTES, read_mat, read_npy, read_npz
 from .circuits import MAX_QASM_BYTES, read_qasm, read_qpy
+from .lists import read_json
 from .tables import read_table
 
 _QASM_SUFFIXES = (".qasm", ".qasm2", ".qasm3")

@@ -74,7 +74,7 @@ def test_the_files_own_definition_wins(read, head, name):
         TWO + "h q[0]; measure q[0] -> c[0]; if (c[0] == 1) x q[1];",
         THREE + "h q[0]; c[0] = measure q[0]; if (c != 0 && c[1] == false) x q[1];",
         THREE + "h q[0]; c[1] = measure q[0]; if (c >= 2 || c[0]) x q[1];",
-        THREE + "h q[0]; c[0] = measure q[0]; if ((c[0] ^ c[1]) == 1) x q[1];",
+        TWO + "h q[0]; measure q[0] -> c[0]; if ((c[0] ^ c[1]) == 1) rx(pi^1) q[1];",
         THREE + 'h q[0]; c[1] = measure q[0]; if (c[0:1] == "10") x q[1];',
     ],
 )

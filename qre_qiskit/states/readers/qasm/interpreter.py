@@ -22,6 +22,8 @@ from .gates import BUILT_IN, DEFINITIONS, MAX_DECLARED_BITS, BuiltIn
 from .pragmas import without_pragmas
 from .syntax import statements_of
 
+# In version 2, ^ is a power. In a condition, where only dialects allow it, it is exclusive or.
+_POWER = re.compile(r"(\bif\s*\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))|\^")
 _UNSUPPORTED = {
     ast.WhileLoop: "'while'",
     ast.SwitchStatement: "'switch'",
@@ -56,7 +58,7 @@ def interpreted(text: str, version: int) -> QuantumCircuit:
     """
     if version == 2:
         text = re.sub(r"\bopaque\s[^;]*;", lambda found: "\n" * found[0].count("\n"), text)
-        text = text.replace("^", "**")
+        text = _POWER.sub(lambda found: found[1] or "**", text)
     text, pragmas = without_pragmas(text)
     statements = statements_of(text)
     interpreter = _Interpreter(QuantumCircuit(), _library() | pragmas, [0])
