@@ -176,7 +176,8 @@ def _reporter(options: Mapping[str, Any]) -> Iterator[_Report]:
                 from tqdm.auto import tqdm
 
                 bar = tqdm(total=snapshot.iterations, desc="estimating")
-            bar.set_postfix_str(f"{snapshot.value:.4f} after {snapshot.shots:.1e} shots", False)
+            spent = f" after {snapshot.shots:.1e} shots" if snapshot.shots else ""
+            bar.set_postfix_str(f"{snapshot.value:.4f}{spent}", refresh=False)
             bar.update()
         if callback is not None:
             callback(snapshot)
