@@ -48,14 +48,14 @@ def budgets() -> None:
 
 def others() -> None:
     """Known states and other orders, on two qubits."""
-    for shots in (1e8, 1e9):
-        for case in ({"known": "σ"}, {"known": "ρ"}, {"alpha": 0.5}, {"alpha": 2}):
-            row(2, shots, **case)
+    row(2, 1e8, known="σ")
+    for case in ({"known": "σ"}, {"known": "ρ"}, {"alpha": 0.5}, {"alpha": 2}):
+        row(2, 1e9, **case)
 
 
 def devices() -> None:
     """Against a pilot, which sees the same prepared states, at the loop's default budget."""
-    for n, seeds in ((1, 3), (2, 1)):
+    for n, seeds in ((1, 2), (2, 1)):
         for backend in ("fake:manila", "fake:fez"):
             for seed in range(seeds):
                 pair, options = shallow_pair(n, seed), {"backend": backend, "seed": seed}

@@ -22,6 +22,8 @@ _SPREAD = 0.7
 # A step overshot if the slope along it is now this fraction of what it was, but uphill. The rate
 # then falls by the first factor, and otherwise it recovers by the second.
 _OVERSHOT, _BACK_OFF, _RECOVERY = 0.8, 0.6, 1.2
+# Noise can pass for overshooting, so the rate never falls under this fraction of the first.
+_LEAST_CAUTION = 0.1
 # Adam's rate is cut by this after a start that is already near the optimum.
 _GENTLE = 0.2
 
@@ -88,9 +90,8 @@ class _Natural:
         if self._previous is not None:
             step, descent = self._previous
             overshot = (step * slopes).sum(axis=1) > _OVERSHOT * descent
-            self._caution = np.clip(
-                self._caution * np.where(overshot, _BACK_OFF, _RECOVERY), 0.1, 1
-            )
+            change = np.where(overshot, _BACK_OFF, _RECOVERY)
+            self._caution = np.clip(self._caution * change, _LEAST_CAUTION, 1)
         rates = np.minimum(self._rate * self._caution, next(self._caps))
         noise = point.gradient.covariance * rates[:, None, None] / self._uncertainty**2
         step = natural_step(point.metric(self._ansatz), slopes, noise)

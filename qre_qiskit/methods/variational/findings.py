@@ -94,11 +94,12 @@ def _with_known_sigma(training: Training, findings: Findings) -> Estimate:
     """Whether a known σ is singular is no guess, but its eigenvalues can still be too small."""
     goal, states, divergence = training.goal, training.states, training.goal.divergence
     unresolved = findings.may_be_infinite or states.least < math.log(_SEARCH_RESIDUE)
+    unresolved &= states.shift is None and not (goal.derived or states.is_singular)
     findings = replace(findings, may_be_infinite=False)
-    if unresolved and divergence.needs_support and states.shift is None and not goal.derived:
+    if unresolved and divergence.needs_support:
         warning = (
-            f"σ has eigenvalues down to {math.exp(states.least):.1g}, which training cannot "
-            'resolve, so the value is only a lower limit. Use method="pilot".'
+            f"σ has eigenvalues down to about 1e{states.least / math.log(10):.0f}, which training "
+            'cannot resolve, so the value is only a lower limit. Use method="pilot".'
         )
         findings = replace(findings, gap=math.inf, gap_warning=warning)
     estimate = assess(goal, training.executor, training.quadrature, findings)
@@ -134,18 +135,16 @@ def measured_spectrum(
     ratios of σ to ρ best, and the first one the largest. The support search adds one more row.
     """
     p, q, shots = measured.p_beta, measured.p_theta, measured.shots
-    searched = training.search and training.search.seen
+    searched = training.search.seen if training.search else None
     if searched:
         p, q, shots = (np.vstack(pair) for pair in zip((p, q, shots), searched, strict=True))
     p, q = np.maximum(p, 0), np.maximum(q, 0) + 1 / shots + _ROUNDING
     # Where λ was dropped, nothing has paired them up.
     dropped = np.nonzero(singular_values == 0)
     q[dropped] = np.maximum(q, p)[dropped]
-    signs = [
-        (q < _HARDLY_SEEN / shots) & (p > _WELL_SEEN / shots),
-        (q < np.clip(1 - measured.t.max(), *_RATIO_LIMITS) * p) & (p > _REAL_WEIGHT),
-        searched and (q[-1] < _SEARCH_RESIDUE) & (p[-1] > _SEARCH_RATIO * q[-1] + _SEARCH_RESIDUE),
-        training.warm and training.warm.lacks_support(),
-    ]
+    signs = (q < _HARDLY_SEEN / shots) & (p > _WELL_SEEN / shots)
+    signs |= (q < np.clip(1 - measured.t.max(), *_RATIO_LIMITS) * p) & (p > _REAL_WEIGHT)
+    if searched:
+        signs[-1] |= (q[-1] < _SEARCH_RESIDUE) & (p[-1] > _SEARCH_RATIO * q[-1] + _SEARCH_RESIDUE)
     spectrum = Spectrum(p / p.sum(axis=1, keepdims=True), q / q.sum(axis=1, keepdims=True))
-    return spectrum, any(map(np.any, signs))
+    return spectrum, bool(signs.any() or (training.warm and training.warm.lacks_support()))

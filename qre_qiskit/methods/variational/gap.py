@@ -40,8 +40,9 @@ def training_gap(
     best = optimal_singular_values(settled)
     if recipe.rank is not None:
         dropped = (np.where(singular_values == 0, best, 0) ** 2 * settled.square).sum(axis=1)
-        size = max(quadrature.score(settled.losses(best)), SMALL_NATS * quadrature.divergence.unit)
-        if dropped @ factors > _DROPPED_FRACTION * size:
+        score = float(quadrature.score(settled.losses(best)))
+        small = SMALL_NATS * quadrature.divergence.unit
+        if dropped @ factors > _DROPPED_FRACTION * max(score, small):
             return math.inf, (
                 f"rank={recipe.rank} leaves out part of ρ, or training has not found its "
                 "support, so the value is too low. Raise `rank`, `iterations` or `shots`."

@@ -49,7 +49,7 @@ class States:
         support = np.isfinite(logarithms)
         self.least, self.is_singular = logarithms[support].min(), support.sum() < goal.size
         floor = math.log(_WARM_FLOOR / d)
-        if by_witness and goal.divergence.alpha == 1 and logarithms.min() < floor:
+        if by_witness and goal.divergence.alpha == 1 and (self.least < floor or self.is_singular):
             warmer = np.exp(np.maximum(logarithms, floor))
             warmer /= warmer.sum()
             shift = np.log(warmer) - np.where(support, logarithms, _LOG_OF_ZERO)

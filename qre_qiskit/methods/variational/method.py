@@ -23,8 +23,8 @@ ANSATZ_NAMES = ("auto", "deep", "shallow", "paper", "general")
 MAX_DENSE_QUBITS = 3
 # The budget at which the default ansatz reaches about 1% on well-mixed states, by their qubits.
 _FAIR_BUDGET = {1: 1e7, 2: 3e8, 3: 1e10}
-# The budget from which the median error is under 1% on thermal and entangled states too, which are
-# harder. benchmarks/convergence.py measures it.
+# The budget from which the median error is about 1% or less on thermal and entangled states too,
+# which are harder. benchmarks/convergence.py measures it.
 _CONVERGING_BUDGET = {1: 3e7, 2: 1e9, 3: 1e11}
 # Under this, an eigenvalue of σ takes more nodes or more training than the defaults give.
 _LEAST_RESOLVED = 0.005

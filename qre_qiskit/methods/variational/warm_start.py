@@ -44,7 +44,7 @@ class WarmStart:
         parameters: Each node's θ, β and φ.
         singular_values: Each node's λ.
         fits: ρ and σ, as the survey shows them.
-        uncertainty: The survey's error in an entry of either state, roughly.
+        uncertainty: The survey's error in an entry of either state, which is about √(5^n / shots).
         misfit: The score that is lost because the ansatz cannot reach the fits' own Z.
         shortfalls: The score that the survey's noise cost, in each replay of it.
         eigenvalue_errors: The root mean square error of each fit's sorted eigenvalues.
@@ -87,17 +87,12 @@ def warm_start(
     states: States, ansatz: Ansatz, quadrature: Quadrature, shots: int, goal: Goal
 ) -> WarmStart:
     """Survey the states, solve for each Z, and find the angles of its singular vectors."""
-    requests, rng, t, d = (
-        survey_requests(goal.num_qubits),
-        goal.rng,
-        quadrature.t,
-        2**goal.num_qubits,
-    )
+    requests, rng, t = survey_requests(goal.num_qubits), goal.rng, quadrature.t
     survey = dict(zip(_SHARES, states.measure(requests, shots), strict=True))
 
     def fit(side: str, tables: np.ndarray) -> np.ndarray:
         if side in states.known:
-            return states.known[side][None] + _TRACE * np.eye(d)
+            return states.known[side][None] + _TRACE * np.eye(tables.shape[-1])
         fits = Likelihood.of_paulis(tables, survey[side].readout).fit(_HEDGES[side])
         return without_padding(fits, goal.size)
 
@@ -143,9 +138,8 @@ def _redraw(like: Outcomes, state: np.ndarray, rng: np.random.Generator) -> np.n
     read = diagonals(state, local_bases(pauli_rows(len(state).bit_length() - 1)))
     read = np.maximum(read if like.readout is None else like.readout.distort(read), 0)
     read = np.tile(read / read.sum(axis=1, keepdims=True), (_REPLAYS, 1, 1))
-    return rng.multinomial(np.minimum(like.shots, UNLIMITED_SHOTS).astype(np.int64), read).astype(
-        float
-    )
+    shots = np.minimum(like.shots, UNLIMITED_SHOTS).astype(np.int64)
+    return rng.multinomial(shots, read).astype(float)
 
 
 def fit_angles(

@@ -84,7 +84,7 @@ def test_a_state_near_a_cold_one_keeps_its_small_divergence():
 
 def test_above_alpha_1_a_cold_state_gives_a_lower_limit():
     estimate = run(np.diag([1 - 1e-4, 1e-4]), qre.Gibbs(np.diag([0, 1]), 69), 1.5)
-    assert warns(estimate, "down to 1e-30") and not warns(estimate, "infinite")
+    assert warns(estimate, "down to about 1e-30") and not warns(estimate, "infinite")
     assert estimate.interval[1] == math.inf
 
 
