@@ -1,0 +1,1 @@
+"""Long chains, as sums over small windows of neighbouring qubits."""
