@@ -12,22 +12,35 @@ from ..inference.tables import Table, table_of
 
 # One fold gives a rough fit, and the other two correct it independently of it and of each other.
 FOLDS = 3
+# With this many shots, a window's setting is all but sure to reach more than one fold.
+_FEWEST = 20
+# The most numbers that may describe a window's measurements, which is 160 MB.
+_LARGEST_TABLE = 2 * 10**7
 
 # For each window, and each part of the shots, a number for every fold, setting and outcome.
 Scores: TypeAlias = Mapping[range, Sequence[np.ndarray]]
+
+
+def windows_of(num_qubits: int, width: int) -> list[range]:
+    """Return every run of `width` neighbouring qubits."""
+    return [range(first, first + width) for first in range(num_qubits - width + 1)]
 
 
 class Shots:
     """The records of a chain, each in one of three folds.
 
     Attributes:
+        num_qubits: The chain's.
         parts: The records, apart wherever they have calibrations of their own.
-        total: The number of independent shots that they are worth.
+        folds: For each part, each record's fold.
+        weights: How many independent shots each record is worth, through all the parts.
+        total: Their sum.
     """
 
     def __init__(self, parts: Sequence[Records], rng: np.random.Generator) -> None:
+        self.num_qubits = parts[0].num_qubits
         self.parts: list[Records] = []
-        self._folds: list[np.ndarray] = []
+        self.folds: list[np.ndarray] = []
         for part in parts:
             if part.repeats.max() == 1 == part.repeats.min():
                 folds = rng.integers(FOLDS, size=len(part.repeats), dtype=np.uint8)
@@ -39,9 +52,14 @@ class Shots:
             # Windows read a few whole columns at a time.
             bits, settings = _by_column(part.bits), _by_column(part.settings)
             self.parts.append(replace(part, bits=bits, settings=settings))
-            self._folds.append(folds)
+            self.folds.append(folds)
         self._weights = [part.repeats / part.dispersion for part in self.parts]
-        self.total = float(sum(weights.sum() for weights in self._weights))
+        self._by_setting = [
+            np.bincount(part.setting, weights, len(part.settings))
+            for part, weights in zip(self.parts, self._weights, strict=True)
+        ]
+        self.weights = np.concatenate(self._weights)
+        self.total = float(self.weights.sum())
 
     def tables(self, window: range) -> tuple[Table, ...]:
         """Tally a window. Each part's counts have the shape (folds, settings, outcomes)."""
@@ -52,32 +70,82 @@ class Shots:
             flips, trials = (None if x is None else x[window] for x in (part.flips, part.trials))
             none = np.empty((0, len(window)), dtype=int)
             empty = Records(part.bases, settings, none[:, 0], none, none[:, 0], flips, trials)
-            tables.append(table_of(empty, number).holding(counts.reshape(FOLDS, -1, d)))
+            table = table_of(empty, number).holding(counts.reshape(FOLDS, -1, d))
+            if table.readout is not None and part.flips is not None:
+                # Two states with the very same flip rates were read by one calibration.
+                names = tuple((hash(part.flips.tobytes()), qubit) for qubit in window)
+                table = replace(table, readout=replace(table.readout, qubits=names))
+            tables.append(table)
         return tuple(tables)
 
-    def totals(self, scores: Scores) -> tuple[np.ndarray, np.ndarray]:
-        """Return each record's score summed over the windows, and the shots that it stands for."""
+    def missing(self, width: int) -> str | None:
+        """Say what keeps the shots from determining every window's state, if anything does."""
+        return next(filter(None, map(self._missing, windows_of(self.num_qubits, width))), None)
+
+    def _missing(self, window: range) -> str | None:
+        width = len(window)
+        own = [self._settings(part, window) for part in self.parts]
+        where = f"qubits {window[0]} to {window[-1]}" if width > 1 else f"qubit {window[0]}"
+        if all(settings.max() < len(PAULI_BASES) for settings, _ in own):
+            pairs = zip(own, self._by_setting, strict=True)
+            shots = np.sum([np.bincount(rows, each, 3**width) for (_, rows), each in pairs], axis=0)
+            if shots.min() >= _FEWEST:
+                return None
+            letters = " ".join("XYZ"[basis] for basis in own[0][0][shots.argmin()])
+            return (
+                f"{shots.min():.0f} shots measure {where} in {letters}, and each of their "
+                f"{3**width} settings needs {_FEWEST}"
+            )
+        if (count := sum(len(settings) for settings, _ in own)) * 8**width > _LARGEST_TABLE:
+            return (
+                f"{where} are measured in {count:,} settings beyond X, Y and Z, and the limit is "
+                f"{_LARGEST_TABLE // 8**width:,}"
+            )
+        pooled = [table.holding(table.counts.sum(axis=0)[None]) for table in self.tables(window)]
+        information = sum(t.information(np.broadcast_to(t.shots, t.counts.shape)) for t in pooled)
+        # In Pauli settings, this is the number of shots in the rarest one.
+        if np.linalg.eigvalsh(information).min() < _FEWEST:
+            return f"the bases and shots on {where} leave part of their state unmeasured"
+        return None
+
+    def held_out(self, window: range) -> tuple[Records, ...]:
+        """Return a window's records, without those of the first fold."""
+        found = []
+        for part, folds in zip(self.parts, self.folds, strict=True):
+            own, kept = part.keep(window), folds > 0
+            records = {name: getattr(own, name)[kept] for name in ("setting", "bits", "repeats")}
+            found += [replace(own, **records)] if kept.any() else []
+        return tuple(found)
+
+    def totals(self, scores: Scores) -> np.ndarray:
+        """Return the score of one shot of each record, summed over the windows."""
         found = [np.zeros(len(weights)) for weights in self._weights]
         for window, by_part in scores.items():
             for number, values in enumerate(by_part):
                 found[number] += values.ravel().take(self._cells(number, window)[1])
-        return np.concatenate(found), np.concatenate(self._weights)
+        return np.concatenate(found)
 
     def _cells(self, number: int, window: range) -> tuple[np.ndarray, np.ndarray]:
         """Return a window's settings, and each record's place in its flattened table."""
         part, width = self.parts[number], len(window)
-        own = part.settings[:, window.start : window.stop]
-        if own.max() < len(PAULI_BASES):
-            settings = np.array(list(product(range(3), repeat=width)))
-            rows = sum(own[:, q].astype(np.int16) * 3 ** (width - 1 - q) for q in range(width))
-        else:
-            settings, rows = distinct_rows(own)
+        settings, rows = self._settings(part, window)
         outcomes = sum(part.bits[:, qubit] << place for place, qubit in enumerate(window))
         cells = np.asarray(rows, dtype=np.int32).take(part.setting)
-        cells += self._folds[number].astype(np.int32) * len(settings)
+        cells += self.folds[number].astype(np.int32) * len(settings)
         cells <<= width
         cells += outcomes
         return settings, cells
+
+    @staticmethod
+    def _settings(part: Records, window: range) -> tuple[np.ndarray, np.ndarray]:
+        """Return a window's settings, and which of them each of the chain's settings is."""
+        own, width = part.settings[:, window.start : window.stop], len(window)
+        if own.max() >= len(PAULI_BASES):
+            return distinct_rows(own)
+        rows = np.zeros(len(own), dtype=np.int16)
+        for column in own.T:
+            rows = 3 * rows + column.astype(np.int16)
+        return np.array(list(product(range(3), repeat=width))), rows
 
 
 def _by_column(array: np.ndarray) -> np.ndarray:

@@ -1,0 +1,164 @@
+"""From shots to a sum over windows, its bound, and the reasons to doubt it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...circuits.dense import dagger
+from ...derived import Entropy, MutualInformation
+from ...execution.executor import Executor
+from ...execution.requests import Side
+from ..goal import Goal
+from . import bounds, quantities
+from .distant import Correlations
+from .expansion import Expansion, Sighting, inner
+from .guesses import extended, fitted, resolution
+from .known import GibbsChain, KnownChain
+from .quantities import SMALLEST, Quantity
+from .shots import Shots, windows_of
+from .sums import Sum, Summation
+
+# A window of six qubits has 4,095 parameters, which take seconds to solve for.
+MAX_WIDTH = 5
+# Half of a window's eigenvalues cannot be told from 0 if their sum is under this many resolutions.
+_UNRESOLVED = 4
+# A window has features if its squared distance from I/d is over this many times the noise's.
+_NOISES = 4
+_SIDES: tuple[Side, ...] = ("rho", "sigma")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """What the shots show, in nats. For the entropy, it is of -S.
+
+    Attributes:
+        width: That of the windows.
+        main: The sum over them.
+        further: What runs of one qubit more add, if the settings measure those.
+        sites: Each qubit's part of the value, with ln Z where σ is a Gibbs state.
+        partition_error: How far that ln Z may be off.
+        bound: What is proved to be at or under the truth.
+        witness: What the shots that prove it gave, if it is a bound on the whole chain.
+        distant: For each state that has one, a pair of qubits whose correlation has not faded.
+        featureless: The measured states whose windows all look maximally mixed.
+        may_be_infinite: Whether σ seems to have no weight somewhere.
+    """
+
+    width: int
+    main: Sum
+    further: Sum | None
+    sites: np.ndarray
+    partition_error: float
+    bound: float
+    witness: float | None
+    distant: Mapping[Side, tuple[int, int]]
+    featureless: tuple[Side, ...]
+    may_be_infinite: bool
+
+
+def analysed(
+    goal: Goal,
+    executor: Executor,
+    shots: Mapping[Side, Shots],
+    known: Mapping[Side, KnownChain | GibbsChain],
+    width: int,
+) -> Analysis:
+    """Analyse the shots. Nothing is measured: the executor only says what noise there was."""
+    n, known, gibbs = goal.num_qubits, dict(known), known.get("sigma")
+    quantity: Quantity = quantities.relative_entropy
+    if isinstance(goal.derived, MutualInformation):
+        quantity = quantities.mutual_information(frozenset(goal.derived.part))
+    elif isinstance(goal.derived, Entropy):
+        quantity = quantities.negative_entropy
+    elif isinstance(gibbs, GibbsChain):
+        # Its logarithm is known exactly, so it needs no windows of its own.
+        quantity = quantities.free_energy(gibbs.energy)
+        del known["sigma"]
+
+    guesses = {side: fitted(each, width) for side, each in shots.items()}
+    main, may_be_infinite = Summation(quantity, range(1, width + 1)), False
+    for window in windows_of(n, width):
+        expansion = _expansion(window, shots, guesses, known)
+        main.add(expansion)
+        if "sigma" in shots:
+            may_be_infinite |= _lacks_support(expansion, resolution(shots["sigma"], width))
+        elif "sigma" in known:
+            smallest = np.linalg.eigvalsh(expansion.estimated("sigma")).min()
+            may_be_infinite |= known["sigma"].is_singular or bool(smallest < SMALLEST)
+
+    further = None
+    if width < min(n, MAX_WIDTH) and not any(each.missing(width + 1) for each in shots.values()):
+        wider = {side: extended(shots[side], guesses[side]) for side in shots}
+        further = Summation(quantity, range(width + 1, width + 2))
+        for window in windows_of(n, width + 1):
+            further.add(_expansion(window, shots, wider, known))
+
+    total = main.result(shots)
+    sites, partition_error, witness = total.sites(n), 0.0, None
+    if isinstance(gibbs, GibbsChain) or isinstance(goal.derived, Entropy):
+        witness, bound = bounds.whole_chain(quantity, shots["rho"], guesses["rho"], goal.confidence)
+    else:
+        bound = bounds.one_window(goal, executor, quantity, shots, guesses, known)
+    if isinstance(gibbs, GibbsChain):
+        partition_error = gibbs.error
+        witness, bound = witness + gibbs.log_partition, bound + gibbs.log_partition - gibbs.error
+        sites += _shares_of_log_partition(gibbs, quantity, n, width)
+
+    correlations = {side: Correlations.measured(each) for side, each in shots.items()}
+    correlations |= {side: Correlations.exact(x.state.correlations()) for side, x in known.items()}
+    pairs = {side: each.unexplained(width) for side, each in correlations.items()}
+    return Analysis(
+        width=width,
+        main=total,
+        further=further and further.result(shots),
+        sites=sites,
+        partition_error=partition_error,
+        bound=bound,
+        witness=witness,
+        distant={side: pair for side, pair in sorted(pairs.items()) if pair},
+        featureless=tuple(side for side in shots if _is_featureless(shots[side], guesses[side])),
+        may_be_infinite=may_be_infinite,
+    )
+
+
+def _expansion(
+    window: range,
+    shots: Mapping[Side, Shots],
+    guesses: Mapping[Side, list[np.ndarray]],
+    known: Mapping[Side, KnownChain | GibbsChain],
+) -> Expansion:
+    seen = {s: Sighting(each.tables(window), guesses[s][window.start]) for s, each in shots.items()}
+    return Expansion(window, seen, {s: each.state.marginal(window) for s, each in known.items()})
+
+
+def _lacks_support(expansion: Expansion, resolution: float) -> bool:
+    """Tell whether ρ has weight on a half of the window's space where σ may have none.
+
+    A σ that is singular for want of ancillas, such as a pure one, shows it so at the chain's ends.
+    """
+    vectors = np.linalg.eigh(expansion.seen["sigma"].guesses)[1]
+    lowest = vectors[..., : vectors.shape[-1] // 2]
+    of_rho, of_sigma = (inner(lowest @ dagger(lowest), expansion.estimated(s)) for s in _SIDES)
+    return of_sigma < _UNRESOLVED * resolution < of_rho - of_sigma
+
+
+def _is_featureless(shots: Shots, guesses: list[np.ndarray]) -> bool:
+    """Tell whether no window is further from I/d than noise would take it."""
+    fits = np.mean(guesses, axis=1)
+    d = fits.shape[-1]
+    squares = (np.abs(fits - np.eye(d) / d) ** 2).sum(axis=(1, 2))
+    # Noise alone gives this sum a mean of 5^width / shots.
+    return shots.num_qubits > math.log2(d) and squares.max() < _NOISES * 5 ** math.log2(d) / shots.total
+
+
+def _shares_of_log_partition(
+    gibbs: GibbsChain, quantity: Quantity, num_qubits: int, width: int
+) -> np.ndarray:
+    """Divide ln Z among the qubits, so that each contributes about 0 if ρ is the Gibbs state."""
+    own = Summation(quantity, range(1, width + 1))
+    for window in windows_of(num_qubits, width):
+        own.add(Expansion(window, {}, {"rho": gibbs.state.marginal(window)}))
+    sites = own.result({}).sites(num_qubits)
+    return (gibbs.log_partition + sites.sum()) / num_qubits - sites

@@ -1,0 +1,143 @@
+"""One window's part of the sum, without the bias that a fit put into the formula would have.
+
+That bias is of the same sign in every window, so it adds up along the chain while the noise
+averages out. Here a quantity F is expanded about one fold's fit τ. The other two folds give
+independent and unbiased estimates a and b of ρ - τ, so
+
+    F(τ) + ∇F·(a + b)/2 + a·∇²F·b/2
+
+is unbiased up to third order in ρ - τ. Each fold takes its turn as the fit.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...derived import embedded, marginal
+from ...execution.requests import Side
+from ..inference.local import Duals
+from ..inference.tables import Table
+from .quantities import Quantity
+from .shots import FOLDS
+
+# The other two folds of each.
+_OTHERS = np.array([[1, 2], [0, 2], [0, 1]])
+# The floor on an outcome's probability in a witness, as a part of the mean probability.
+_FLOOR = 0.02
+# Second derivatives are differences of gradients, over this part of the smallest eigenvalue.
+_NUDGE = 1e-3
+
+
+class Sighting:
+    """One window of a measured state, as each fold fits it and the other two correct that.
+
+    Attributes:
+        tables: The counts of each fold.
+        guesses: The fits, of shape (folds, d, d).
+        departures: The other folds' estimates of ρ less each fit, of shape (folds, 2, d, d).
+    """
+
+    def __init__(self, tables: tuple[Table, ...], guesses: np.ndarray) -> None:
+        self.tables, self.guesses = tables, guesses
+        self._duals = [held_out_duals(tables, guess, fold) for fold, guess in enumerate(guesses)]
+        self.departures = np.array(
+            [
+                duals.departure([2 * table.counts[others] for table in tables])
+                for duals, others in zip(self._duals, _OTHERS, strict=True)
+            ]
+        )
+
+    @property
+    def roughness(self) -> float:
+        """The square of the departures' noise relative to the fit, where that is largest."""
+        noise = (self.departures[:, 0] - self.departures[:, 1]) / 2
+        relative = np.linalg.eigvals(np.linalg.solve(self.guesses, noise))
+        return float((np.abs(relative).max(axis=1) ** 2).mean())
+
+    def scores(self, gradients: np.ndarray) -> list[np.ndarray]:
+        """Return what one shot adds to the estimate, for each table, fold, setting and outcome.
+
+        Args:
+            gradients: The estimate's, with respect to each of `departures`, times their number.
+        """
+        found = [np.zeros_like(table.counts) for table in self.tables]
+        for duals, others, pair in zip(self._duals, _OTHERS, gradients, strict=True):
+            for scores, values in zip(found, per_shot(duals, pair), strict=True):
+                scores[others] += values / FOLDS
+        return found
+
+
+@dataclass(frozen=True)
+class Expanded:
+    """A quantity on one window. It is linear in the quantity, so these can be added.
+
+    Attributes:
+        value: The estimate.
+        bias: The bias that was removed, which is what a fit to the same shots would have.
+        gradients: For each measured state, the argument of `Sighting.scores`.
+    """
+
+    value: float
+    bias: float
+    gradients: Mapping[Side, np.ndarray]
+
+
+class Expansion:
+    """The states on one window, ready for any quantity on any run of its qubits."""
+
+    def __init__(
+        self, window: range, seen: Mapping[Side, Sighting], known: Mapping[Side, np.ndarray]
+    ) -> None:
+        self.window, self.seen = window, seen
+        sizes = (
+            np.linalg.eigvalsh(each.guesses).min() / (np.abs(each.departures).max() + 1e-300)
+            for each in seen.values()
+        )
+        self._nudge = min([1.0, *(_NUDGE * size for size in sizes)])
+        # For each fold: its fit, and the fit nudged along each of the two departures.
+        self._points = {side: np.tile(state, (FOLDS, 3, 1, 1)) for side, state in known.items()}
+        for side, each in seen.items():
+            self._points[side] = np.repeat(each.guesses[:, None], 3, axis=1)
+            self._points[side][:, 1:] += self._nudge * each.departures
+
+    def estimated(self, side: Side) -> np.ndarray:
+        """Return a state without bias, for each fold from the other two."""
+        departure = self.seen[side].departures.mean(axis=1) if side in self.seen else 0
+        return self._points[side][:, 0] + departure
+
+    def of(self, quantity: Quantity, qubits: range) -> Expanded:
+        """Estimate a quantity of some of the window's qubits."""
+        places = tuple(qubit - self.window.start for qubit in qubits)
+        states = {side: marginal(points, places) for side, points in self._points.items()}
+        gradients = quantity(qubits, states)
+        value, bias, influences = inner(gradients["rho"][:, 0], states["rho"][:, 0]), 0.0, {}
+        for side, each in self.seen.items():
+            whole = embedded(gradients[side], places, len(self.window))
+            slope, curved = whole[:, :1], (whole[:, 1:] - whole[:, :1]) / self._nudge
+            first, second = each.departures[:, 0], each.departures[:, 1]
+            value += inner(slope[:, 0], first + second) / 2 + inner(curved[:, 0], second) / 2
+            bias += inner(curved[:, 0] - curved[:, 1], first - second) / 12
+            influences[side] = slope + curved[:, ::-1]
+        return Expanded(value, bias, influences)
+
+
+def held_out_duals(tables: tuple[Table, ...], guess: np.ndarray, fold: int) -> Duals:
+    """Return the local witness that one fold's fit chooses for the shots of the other two."""
+    others = [table.holding(table.counts[_OTHERS[fold]].sum(axis=0)[None]) for table in tables]
+    return Duals(others, guess, _FLOOR / len(guess))
+
+
+def per_shot(duals: Duals, observables: np.ndarray) -> list[np.ndarray]:
+    """Return what each shot adds to the estimates of Tr X(ρ - guess), for each table."""
+    return [
+        (values - (values * expected).sum(axis=-1, keepdims=True)) / np.maximum(table.shots, 1e-9)
+        for table, expected, values in zip(
+            duals.tables, duals.expected, duals.as_read(observables), strict=True
+        )
+    ]
+
+
+def inner(first: np.ndarray, second: np.ndarray) -> float:
+    """Return Tr AB for Hermitian matrices, as a mean over any leading axes."""
+    return float(np.mean((first * second.conj()).real.sum(axis=(-1, -2))))

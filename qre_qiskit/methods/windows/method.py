@@ -1,0 +1,112 @@
+"""The windows method: one batch of settings measures every few neighbours of a chain at once."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ...derived import Coherence
+from ...errors import InputError, check_integer, spell_checked
+from ...execution.executor import Executor
+from ...execution.planning import DryRun
+from ...result import Estimate, Snapshot
+from ..goal import Goal
+from .analysis import MAX_WIDTH, analysed
+from .known import known_chain
+from .shots import Shots
+from .verdict import as_estimate
+
+# The error in σ's small eigenvalues costs most, so σ gets more of the shots.
+_SHARES = {"rho": 2, "sigma": 3}
+# The fewest for a share, so that every setting of a window reaches every fold.
+_SHOTS_PER_SHARE = 50
+# x^4 + x + 2 and x^5 + 2x + 1 are primitive modulo 3. These are the recurrences that they give.
+_RECURRENCES = {4: (1, 2, 0, 0), 5: (2, 1, 0, 0, 0)}
+
+
+@spell_checked
+@dataclass(frozen=True)
+class Windows:
+    """A sum over windows of neighbouring qubits, for long chains whose correlations are short.
+
+    It gives the relative entropy, the entropy and the mutual information. The chain is the state's
+    qubits in their listed order, and the shots needed do not grow with its length.
+
+    Args:
+        width: The qubits in a window, from 1 to 5. Each one more sees longer correlations, and
+            needs about ten times the shots for the same bias.
+
+    Raises:
+        InputError: If `width` is out of range.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> from qiskit import QuantumCircuit
+        >>> pairs = QuantumCircuit(24)
+        >>> _ = pairs.ry(1.0, range(12)), pairs.cx(range(12), range(12, 24))
+        >>> chain = qre.State(pairs, qubits=range(12))
+        >>> estimate = qre.entropy(chain, method=qre.Windows(width=2), shots=2e5, seed=1)
+        >>> round(estimate.value, 1), len(estimate.sites)
+        (9.3, 12)
+    """
+
+    width: int = 3
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "width", check_integer("width", self.width, 1, MAX_WIDTH))
+
+    def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
+        """Return what fits in one month of IBM's free plan, or more for wider windows."""
+        return 1_500_000 * 3 ** max(self.width - 3, 0)
+
+    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
+        """Check everything that can be checked, measure once, and analyse the shots."""
+        if goal.divergence.alpha != 1 or isinstance(goal.derived, Coherence):
+            name = "coherence" if goal.derived else goal.divergence.name
+            raise InputError(
+                f"Windows cannot estimate {name}. They rest on the chain rule of the entropy, which "
+                "makes only relative_entropy, entropy and mutual_information sums over neighbouring "
+                "qubits. Use another method, on fewer qubits if need be."
+            )
+        if goal.to_measure and len(executor.mitigation.folds) > 1:
+            raise InputError(
+                "Windows measure the state as it is prepared, with one-qubit gates alone, and do "
+                'not extrapolate to zero noise. Use mitigation="readout".'
+            )
+        n, width = goal.num_qubits, min(self.width, goal.num_qubits)
+        known = {side: known_chain(state, width) for side, state in goal.known.items()}
+        shots = {side: Shots(state.parts, goal.rng) for side, state in goal.counted.items()}
+        for side, counted in shots.items():
+            if problem := counted.missing(width):
+                raise InputError(
+                    f"The counts of {side} do not determine every window of {width} qubits: "
+                    f"{problem}. Take more counts, or lower `width`."
+                )
+        if goal.to_measure:
+            rows = chain_settings(n, width)
+            shares = _SHARES if len(goal.to_measure) == 2 else dict.fromkeys(goal.to_measure, 1)
+            goal.require_shots(_SHOTS_PER_SHARE * len(rows) * sum(shares.values()), "windows")
+            batch = {side: (rows, np.full(len(rows), shares[side])) for side in goal.to_measure}
+            recorded = executor.record(batch, goal.shots)
+            if isinstance(executor, DryRun):
+                # A plan needs the batch alone, and its made-up shots would be slow to analyse.
+                return Estimate(0.0, 0.0, None, (0.0, 0.0), 0, 0)
+            shots |= {side: Shots(recorded.pop(side), goal.rng) for side in goal.to_measure}
+        estimate = as_estimate(analysed(goal, executor, shots, known, width), goal, executor)
+        goal.report(Snapshot(1, 1, estimate.value, (), executor.shots))
+        return estimate
+
+
+def chain_settings(num_qubits: int, width: int) -> np.ndarray:
+    """Return settings, with 0, 1 and 2 for X, Y and Z, that measure every window equally.
+
+    They are the sequences of a shift register. Any four neighbours, or five for a width over 3,
+    meet each of their settings once, so windows of one qubit more can check the sum. Settings
+    that merely repeated along the chain would keep many distant pairs in equal bases. Here a pair
+    meets all nine of its settings, unless its distance is a multiple of 40.
+    """
+    memory = 4 if width <= 3 else 5
+    columns = list(np.array(list(product(range(3), repeat=min(memory, num_qubits)))).T)
+    while len(columns) < num_qubits:
+        columns.append(np.dot(_RECURRENCES[memory], columns[-memory:]) % 3)
+    return np.array(columns).T

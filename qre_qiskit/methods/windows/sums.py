@@ -1,0 +1,110 @@
+"""The sum along the chain.
+
+A run of qubits *adds* what it holds beyond its two shorter runs, with their overlap counted once.
+What all runs up to some width add is the sum over windows of that width, less their overlaps.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import combinations
+
+import numpy as np
+
+from ...execution.requests import Outcomes, Side
+from ..inference.statistics import Term, calibration_variance
+from ..inference.tables import Table
+from .expansion import Expansion
+from .quantities import Quantity
+from .shots import Shots
+
+# What is left of a window's bias is third order: up to this multiple of the bias that was removed,
+# times the roughness. Pure states, where it is largest, set it.
+GAP = 1.5
+
+
+@dataclass(frozen=True)
+class Sum:
+    """What some runs of qubits add, in nats.
+
+    Attributes:
+        added: By each run.
+        gap: How large the bias that is left may be.
+        stderr: The standard error, from the shots and from readout calibration.
+    """
+
+    added: Mapping[range, float]
+    gap: float
+    stderr: float
+
+    @property
+    def value(self) -> float:
+        """The sum itself."""
+        return sum(self.added.values())
+
+    def sites(self, num_qubits: int) -> np.ndarray:
+        """Divide what each run adds equally among its qubits."""
+        found = np.zeros(num_qubits)
+        for run, value in self.added.items():
+            found[run] += value / len(run)
+        return found
+
+
+class Summation:
+    """Collects the runs of some lengths, as the windows go by."""
+
+    def __init__(self, quantity: Quantity, lengths: range) -> None:
+        self._quantity, self._lengths = quantity, lengths
+        self._added: dict[range, float] = {}
+        self._gap = 0.0
+        self._scores: dict[Side, dict[range, list[np.ndarray]]] = defaultdict(dict)
+        self._calibrated: list[Term] = []
+
+    def add(self, expansion: Expansion) -> None:
+        """Take the runs that end on a window's last qubit, or all in the chain's first window."""
+        window, expanded = expansion.window, cache(partial(expansion.of, self._quantity))
+        runs = [range(*ends) for ends in combinations(range(window.start, window.stop + 1), 2)]
+        signs: dict[range, int] = defaultdict(int)
+        for run in runs:
+            if len(run) in self._lengths and (run.stop == window.stop or window.start == 0):
+                parts = (run, 1), (run[1:], -1), (run[:-1], -1), (run[1:-1], 1)
+                self._added[run] = sum(sign * expanded(part).value for part, sign in parts if part)
+                for part, sign in parts:
+                    signs[part] += sign
+        terms = [(expanded(part), sign) for part, sign in signs.items() if part and sign]
+        roughness = max((each.roughness for each in expansion.seen.values()), default=0)
+        self._gap += GAP * abs(sum(sign * term.bias for term, sign in terms)) * min(roughness, 1)
+        for side, each in expansion.seen.items():
+            scores = each.scores(np.sum([sign * t.gradients[side] for t, sign in terms], axis=0))
+            self._scores[side][window] = scores
+            self._calibrated += calibrated_terms(each.tables, [x.mean(axis=0) for x in scores])
+
+    def result(self, shots: Mapping[Side, Shots]) -> Sum:
+        """Add up. Windows share their shots, so the variance is that of each shot's total score."""
+        variance = calibration_variance(self._calibrated)
+        for side, scores in self._scores.items():
+            variance += shots[side].weights @ shots[side].totals(scores) ** 2
+        return Sum(self._added, self._gap, float(variance) ** 0.5)
+
+
+def calibrated_terms(
+    tables: Iterable[Table], scores: Iterable[np.ndarray], windows: int = 1
+) -> list[Term]:
+    """Write each shot's scores as terms of a sum, for the tables whose readout was calibrated.
+
+    Args:
+        tables: A window's counts, whose folds are pooled.
+        scores: For each table, setting and outcome as read.
+        windows: How many windows share each shot, which makes it worth that much less.
+    """
+    terms = []
+    for table, values in zip(tables, scores, strict=True):
+        if table.readout is not None:
+            counts = table.counts.sum(axis=0)
+            shots = counts.sum(axis=1, keepdims=True)
+            used = shots[:, 0] > 0
+            read = Outcomes(counts[used] / shots[used], shots[used, 0] / windows, table.readout)
+            as_true = table.readout.distort(np.eye(values.shape[1])).T
+            terms.append(Term(read, (values * shots)[used] @ as_true))
+    return terms
