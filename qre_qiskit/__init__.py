@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .methods.pilot.method import Pilot as Pilot
     from .methods.variational.method import Variational as Variational
     from .methods.variational.paper import Paper as Paper
+    from .methods.windows.method import Windows as Windows
     from .result import ErrorBudget as ErrorBudget
     from .result import Estimate as Estimate
     from .result import Node as Node
@@ -62,6 +63,7 @@ _HOMES = {
     "Snapshot": "result",
     "State": "states",
     "Variational": "methods.variational.method",
+    "Windows": "methods.windows.method",
     "coherence": "estimate",
     "coherent_information": "channels.information",
     "entropy": "estimate",

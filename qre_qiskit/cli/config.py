@@ -12,6 +12,7 @@ from ..execution.mitigation.settings import Mitigation
 from ..methods.pilot.method import Pilot
 from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
+from ..methods.windows.method import Windows
 from ..states.readers import read_circuit
 from ..states.readers.lists import from_lists
 from .options import parse_base
@@ -102,6 +103,7 @@ _IBM: Any = table_of(
     IBM, device=Annotated[Any, PlainValidator(_no_device)], options=dict[str, Any], repeat_lost=None
 )
 _Pilot: Any = table_of(Pilot)
+_Windows: Any = table_of(Windows)
 _Paper: Any = table_of(Paper)
 
 
@@ -132,4 +134,5 @@ class RunConfig(Config):
     ibm: _IBM = None
     variational: _Variational = None
     pilot: _Pilot = None
+    windows: _Windows = None
     paper: _Paper = None

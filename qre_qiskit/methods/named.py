@@ -16,12 +16,14 @@ from .pilot.method import Pilot
 from .pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
 from .variational.method import Variational, converges
 from .variational.paper import Paper
+from .windows.method import Windows
 
-Method: TypeAlias = Variational | Pilot | Paper
+Method: TypeAlias = Variational | Pilot | Windows | Paper
 
 METHODS: dict[str, type[Method]] = {
     "variational": Variational,
     "pilot": Pilot,
+    "windows": Windows,
     "paper": Paper,
 }
 
@@ -48,6 +50,10 @@ def suited_method(
         return loop
     if n <= MAX_PILOT_QUBITS:
         return Pilot()
+    loop_converges = loop_applies and not noisy and n <= 8
+    loop_converges = loop_converges and budget >= loop.default_shots(n, shots_are_free=True)
+    if not loop_converges and Windows.applies(question.divergence, question.derived):
+        return Windows()
     # Nothing suits, so the nearest method either warns or says what its limit is.
     return loop if loop_applies else Pilot()
 

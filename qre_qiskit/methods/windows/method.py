@@ -5,7 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from ...derived import Coherence
+from ...derived import Coherence, Derived
+from ...divergences import Divergence
 from ...errors import InputError, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
@@ -55,13 +56,18 @@ class Windows:
     def __post_init__(self) -> None:
         object.__setattr__(self, "width", check_integer("width", self.width, 1, MAX_WIDTH))
 
+    @staticmethod
+    def applies(divergence: Divergence, derived: Derived | None) -> bool:
+        """Tell whether a quantity is a sum over windows."""
+        return divergence.alpha == 1 and not isinstance(derived, Coherence)
+
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
         """Return what fits in one month of IBM's free plan, or more for wider windows."""
         return 1_500_000 * 3 ** max(self.width - 3, 0)
 
     def estimate(self, goal: Goal, executor: Executor) -> Estimate:
         """Check everything that can be checked, measure once, and analyse the shots."""
-        if goal.divergence.alpha != 1 or isinstance(goal.derived, Coherence):
+        if not self.applies(goal.divergence, goal.derived):
             name = "coherence" if goal.derived else goal.divergence.name
             raise InputError(
                 f"Windows cannot estimate {name}. They rest on the chain rule of the entropy, which "
