@@ -18,7 +18,7 @@ FADING = 0.85
 _DEVIATIONS, _STRONG = 9, 0.05
 # Simulated correlations are good to about this.
 _ROUNDING = 1e-5
-_BLOCK = 4096
+_BLOCK = 2048
 
 
 @dataclass(frozen=True)
@@ -44,30 +44,27 @@ class Correlations:
         """Estimate them as read. Products of different folds keep the noise out of the squares."""
         n = shots.num_qubits
         products, counts = np.zeros((FOLDS, 3 * n, 3 * n)), np.zeros((3 * n, 3 * n))
-        for part, folds in zip(shots.parts, shots.folds, strict=True):
-            weights = part.repeats / part.dispersion
-            means = np.zeros((n, len(part.bases)), dtype=np.float32)
-            for qubit in range(n):
-                bases = part.settings[:, qubit].take(part.setting).astype(np.intp)
-                seen = np.bincount(2 * bases + part.bits[:, qubit], weights, 2 * len(part.bases))
-                means[qubit] = seen[1::2] / np.maximum(seen[::2] + seen[1::2], 1e-9)
+        for part, folds, means in zip(shots.parts, shots.folds, shots.means(), strict=True):
+            roots = np.sqrt(part.repeats / part.dispersion, dtype=np.float32)
             first = part.bases[:, :, 0]
-            axes = np.einsum("bs,pst,bt->bp", first.conj(), PAULIS[1:], first).real.round(9)
+            axes = np.einsum("bs,pst,bt->pb", first.conj(), PAULIS[1:], first).real
+            axes = axes.round(9).astype(np.float32)
             for start in range(0, len(folds), _BLOCK):
-                block = slice(start, start + _BLOCK)
-                rows, roots = part.setting[block], np.sqrt(weights[block], dtype=np.float32)
+                block = start + np.argsort(folds[start : start + _BLOCK], kind="stable")
                 # Most blocks hold one setting, and then each qubit has one axis to fill.
-                is_one = np.ptp(rows) == 0
-                bases = part.settings[rows[:1] if is_one else rows]
-                along = axes.astype(np.float32)[bases].reshape(len(bases), -1)
-                used = np.flatnonzero(along.any(axis=0))
-                spins = 2 * (part.bits[block] - means[np.arange(n), bases]) * roots[:, None]
-                vectors, cells = spins[:, used // 3] * along[:, used], np.ix_(used, used)
-                for fold in range(FOLDS):
-                    own = vectors[folds[block] == fold]
-                    products[fold][cells] += own.T @ own
-                reach = along[:, used] ** 2 * (np.linalg.norm(roots) if is_one else roots[:, None])
-                counts[cells] += reach.T @ reach
+                is_one = np.ptp(part.setting[block]) == 0
+                bases = part.settings.T.take(part.setting[block[:1] if is_one else block], axis=1)
+                along = axes[:, bases].swapaxes(0, 1).reshape(3 * n, -1)
+                used = np.flatnonzero(along.any(axis=1))
+                bits = part.bits.T[:, start : start + _BLOCK].take(block - start, axis=1)
+                vectors = (bits - np.take_along_axis(means, bases, axis=1))[used // 3]
+                vectors *= 2 * roots[block]
+                vectors *= along[used]
+                cells, ends = np.ix_(used, used), np.searchsorted(folds[block], range(1, FOLDS))
+                for fold, own in enumerate(np.split(vectors, ends, axis=1)):
+                    products[fold][cells] += own @ own.T
+                reach = along[used] ** 2 * (np.linalg.norm(roots[block]) if is_one else roots[block])
+                counts[cells] += reach @ reach.T
         # Where two axes were hardly ever measured together, nothing is known.
         inverse = np.where(counts > 10 * FOLDS, 1 / np.maximum(counts, 1), 0)
         crossed = (products.sum(axis=0) ** 2 - (products**2).sum(axis=0)) * FOLDS / (FOLDS - 1)

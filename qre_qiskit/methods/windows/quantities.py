@@ -1,6 +1,7 @@
 """What is summed: each quantity on a few neighbouring qubits, given by its gradient.
 
-Each is in nats, and is the sum of Tr(state × gradient) over the states.
+Each is in nats. The gradient on ρ is free by a multiple of I, which is chosen so that the quantity
+is Tr(ρ × gradient).
 """
 
 from collections.abc import Callable, Mapping
@@ -21,7 +22,7 @@ Quantity: TypeAlias = Callable[[range, States], States]
 
 
 def relative_entropy(qubits: range, states: States) -> States:
-    """Return the gradient of D(ρ‖σ): log ρ - log σ + I, and -Dlog_σ[ρ]."""
+    """Return the gradient of D(ρ‖σ): log ρ - log σ, and -Dlog_σ[ρ]."""
     rho, (values, vectors) = states["rho"], np.linalg.eigh(states["sigma"])
     values = np.maximum(values, SMALLEST)
     column, row = values[..., None], values[..., None, :]
@@ -29,7 +30,7 @@ def relative_entropy(qubits: range, states: States) -> States:
     half = np.log(column / row) / 2 + 1e-100
     slopes = half / np.sinh(half) / np.sqrt(column * row)
     on_sigma = vectors @ (slopes * (dagger(vectors) @ rho @ vectors)) @ dagger(vectors)
-    on_rho = logarithm(rho) - (vectors * np.log(row)) @ dagger(vectors) + np.eye(rho.shape[-1])
+    on_rho = logarithm(rho) - (vectors * np.log(row)) @ dagger(vectors)
     return {"rho": on_rho, "sigma": -on_sigma}
 
 

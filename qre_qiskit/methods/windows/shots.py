@@ -1,5 +1,6 @@
 """One state's shots, dealt into folds, as the tallies of a window or as each shot's total."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -8,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...states.records import PAULI_BASES, Records, distinct_rows
-from ..inference.tables import Table, table_of
+from ..inference.tables import PauliTable, Table, table_of
 
 # One fold gives a rough fit, and the other two correct it independently of it and of each other.
 FOLDS = 3
@@ -58,25 +59,45 @@ class Shots:
             np.bincount(part.setting, weights, len(part.settings))
             for part, weights in zip(self.parts, self._weights, strict=True)
         ]
+        pairs = zip(self.parts, self.folds, strict=True)
+        self._groups = [FOLDS * part.setting.astype(np.intp) + folds for part, folds in pairs]
+        self._tables: dict[range, tuple[Table, ...]] = {}
         self.weights = np.concatenate(self._weights)
         self.total = float(self.weights.sum())
 
     def tables(self, window: range) -> tuple[Table, ...]:
         """Tally a window. Each part's counts have the shape (folds, settings, outcomes)."""
-        tables, d = [], 2 ** len(window)
+        if window in self._tables:
+            return self._tables[window]
+        tables = []
         for number, part in enumerate(self.parts):
-            settings, cells = self._cells(number, window)
-            counts = np.bincount(cells, self._weights[number], FOLDS * len(settings) * d)
+            settings, rows = self._settings(part, window)
             flips, trials = (None if x is None else x[window] for x in (part.flips, part.trials))
             none = np.empty((0, len(window)), dtype=int)
             empty = Records(part.bases, settings, none[:, 0], none, none[:, 0], flips, trials)
-            table = table_of(empty, number).holding(counts.reshape(FOLDS, -1, d))
+            table = table_of(empty, number).holding(self._tally(number, window, rows, len(settings)))
             if table.readout is not None and part.flips is not None:
                 # Two states with the very same flip rates were read by one calibration.
                 names = tuple((hash(part.flips.tobytes()), qubit) for qubit in window)
                 table = replace(table, readout=replace(table.readout, qubits=names))
             tables.append(table)
+        # Those in other bases are too large to keep for every window.
+        if all(isinstance(table, PauliTable) for table in tables):
+            self._tables[window] = tuple(tables)
         return tuple(tables)
+
+    def means(self) -> list[np.ndarray]:
+        """Return each part's mean outcomes, of shape (qubits, bases)."""
+        found = []
+        for number, part in enumerate(self.parts):
+            counts = np.array(
+                [
+                    self._tally(number, range(qubit, qubit + 1), rows, len(part.bases)).sum(axis=0)
+                    for qubit, rows in enumerate(part.settings.T)
+                ]
+            )
+            found.append((counts[..., 1] / np.maximum(counts.sum(axis=2), 1e-9)).astype(np.float32))
+        return found
 
     def missing(self, width: int) -> str | None:
         """Say what keeps the shots from determining every window's state, if anything does."""
@@ -122,19 +143,22 @@ class Shots:
         found = [np.zeros(len(weights)) for weights in self._weights]
         for window, by_part in scores.items():
             for number, values in enumerate(by_part):
-                found[number] += values.ravel().take(self._cells(number, window)[1])
+                rows = self._settings(self.parts[number], window)[1]
+                found[number] += values.take(self._cells(number, window, rows, values.shape[1]))
         return np.concatenate(found)
 
-    def _cells(self, number: int, window: range) -> tuple[np.ndarray, np.ndarray]:
-        """Return a window's settings, and each record's place in its flattened table."""
-        part, width = self.parts[number], len(window)
-        settings, rows = self._settings(part, window)
-        outcomes = sum(part.bits[:, qubit] << place for place, qubit in enumerate(window))
-        cells = np.asarray(rows, dtype=np.int32).take(part.setting)
-        cells += self.folds[number].astype(np.int32) * len(settings)
-        cells <<= width
-        cells += outcomes
-        return settings, cells
+    def _cells(self, number: int, window: range, rows: np.ndarray, settings: int) -> np.ndarray:
+        """Return each record's place in a flattened table, given the row of each setting."""
+        bits = self.parts[number].bits
+        starts = (rows[:, None] + settings * np.arange(FOLDS)) << len(window)
+        cells = starts.ravel().take(self._groups[number])
+        cells += sum(bits[:, qubit] * np.uint8(2**place) for place, qubit in enumerate(window))
+        return cells
+
+    def _tally(self, number: int, window: range, rows: np.ndarray, settings: int) -> np.ndarray:
+        cells, weights = self._cells(number, window, rows, settings), self._weights[number]
+        shape = FOLDS, settings, 2 ** len(window)
+        return np.bincount(cells, weights, math.prod(shape)).reshape(shape)
 
     @staticmethod
     def _settings(part: Records, window: range) -> tuple[np.ndarray, np.ndarray]:
