@@ -50,9 +50,13 @@ class Shallow:
     def mutual_information(self, cut):
         """Between the qubits before `cut` and the rest. Gates far from it change no entropy."""
         near = list(range(cut - 3, cut + 3))
-        every = [(s.operation, [self.gates.find_bit(q).index for q in s.qubits]) for s in self.gates]
+        every = [
+            (s.operation, [self.gates.find_bit(q).index for q in s.qubits]) for s in self.gates
+        ]
         steps = [(gate, on) for gate, on in every if set(on) <= set(near)]
-        left, right, both = (entropy(self._evolved(near, steps, x)) for x in (near[:3], near[3:], near))
+        left, right, both = (
+            entropy(self._evolved(near, steps, x)) for x in (near[:3], near[3:], near)
+        )
         return left + right - both
 
     def _evolved(self, cone, steps, kept):

@@ -129,7 +129,7 @@ def _expansion(
     guesses: Mapping[Side, list[np.ndarray]],
     known: Mapping[Side, KnownChain | GibbsChain],
 ) -> Expansion:
-    seen = {s: Sighting(each.tables(window), guesses[s][window.start]) for s, each in shots.items()}
+    seen = {s: Sighting(each, window, guesses[s][window.start]) for s, each in shots.items()}
     return Expansion(window, seen, {s: each.state.marginal(window) for s, each in known.items()})
 
 
@@ -138,10 +138,12 @@ def _lacks_support(expansion: Expansion, resolution: float) -> bool:
 
     A σ that is singular for want of ancillas, such as a pure one, shows it so at the chain's ends.
     """
-    vectors = np.linalg.eigh(expansion.seen["sigma"].guesses)[1]
+    vectors = np.linalg.eigh(expansion.seen["sigma"].guesses[0])[1]
     lowest = vectors[..., : vectors.shape[-1] // 2]
-    of_rho, of_sigma = (inner(lowest @ dagger(lowest), expansion.estimated(s)) for s in _SIDES)
-    return of_sigma < _UNRESOLVED * resolution < of_rho - of_sigma
+    of_rho, of_sigma = (
+        inner(lowest @ dagger(lowest), expansion.estimated(s)).mean() for s in _SIDES
+    )
+    return bool(of_sigma < _UNRESOLVED * resolution < of_rho - of_sigma)
 
 
 def _is_featureless(shots: Shots, guesses: list[np.ndarray]) -> bool:
@@ -150,7 +152,10 @@ def _is_featureless(shots: Shots, guesses: list[np.ndarray]) -> bool:
     d = fits.shape[-1]
     squares = (np.abs(fits - np.eye(d) / d) ** 2).sum(axis=(1, 2))
     # Noise alone gives this sum a mean of 5^width / shots.
-    return shots.num_qubits > math.log2(d) and squares.max() < _NOISES * 5 ** math.log2(d) / shots.total
+    return (
+        shots.num_qubits > math.log2(d)
+        and squares.max() < _NOISES * 5 ** math.log2(d) / shots.total
+    )
 
 
 def _shares_of_log_partition(

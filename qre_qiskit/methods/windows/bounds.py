@@ -45,7 +45,7 @@ def whole_chain(
             observable = observable - embedded(overlap, before, width)
         duals = held_out_duals(shots.tables(window), guess, 0)
         values = [each[0] for each in per_shot(duals, observable[None])]
-        constant += inner(observable, guess)
+        constant += float(inner(observable, guess))
         lowest += [each.min() for each in values]
         scores[window] = [np.tile(each, (FOLDS, 1, 1)) for each in values]
         calibrated += calibrated_terms(duals.tables, values, width)
@@ -57,7 +57,9 @@ def whole_chain(
     counts = Outcomes(seen / seen.sum(), seen.sum(axis=1))
     term = Term(counts, seen.sum() * totals[None], forecast / forecast.sum())
     risk = _CALIBRATION_RISK * (1 - confidence) if calibrated else 0.0
-    allowance = margin([term], confidence + risk) + (miscalibration(calibrated, risk) if risk else 0)
+    allowance = margin([term], confidence + risk) + (
+        miscalibration(calibrated, risk) if risk else 0
+    )
     return constant + mean([term]), constant + mean([term]) - allowance
 
 
@@ -84,7 +86,7 @@ def one_window(
             if not (first and second):
                 continue
             derived = MutualInformation(first)
-        if (value := inner(quantity(window, states)["rho"], states["rho"])) > most:
+        if (value := float(inner(quantity(window, states)["rho"], states["rho"]))) > most:
             best, most = (window, derived), value
     if best is None:
         return 0.0
@@ -105,4 +107,6 @@ def one_window(
         derived=derived,
         progress=False,
     )
-    return (Pilot(resamples=0).estimate(narrow, executor).lower_bound or 0.0) / goal.divergence.value(1)
+    return (
+        Pilot(resamples=0).estimate(narrow, executor).lower_bound or 0.0
+    ) / goal.divergence.value(1)

@@ -63,7 +63,9 @@ class Correlations:
                 cells, ends = np.ix_(used, used), np.searchsorted(folds[block], range(1, FOLDS))
                 for fold, own in enumerate(np.split(vectors, ends, axis=1)):
                     products[fold][cells] += own @ own.T
-                reach = along[used] ** 2 * (np.linalg.norm(roots[block]) if is_one else roots[block])
+                reach = along[used] ** 2 * (
+                    np.linalg.norm(roots[block]) if is_one else roots[block]
+                )
                 counts[cells] += reach @ reach.T
         # Where two axes were hardly ever measured together, nothing is known.
         inverse = np.where(counts > 10 * FOLDS, 1 / np.maximum(counts, 1), 0)
@@ -86,7 +88,9 @@ class Correlations:
         if not is_far.any():
             return None
         alone = excess > np.maximum(_DEVIATIONS * np.sqrt(variances), _STRONG**2)
-        sums, spreads = (np.bincount(distances[is_far], x)[::-1].cumsum() for x in (excess, variances))
+        sums, spreads = (
+            np.bincount(distances[is_far], x)[::-1].cumsum() for x in (excess, variances)
+        )
         if not alone.any() and not (sums > _DEVIATIONS * np.sqrt(spreads)).any():
             return None
         first, second = np.argwhere(is_far)[np.argmax(excess / np.sqrt(variances))]

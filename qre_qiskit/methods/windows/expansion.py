@@ -7,6 +7,9 @@ independent and unbiased estimates a and b of ρ - τ, so
     F(τ) + ∇F·(a + b)/2 + a·∇²F·b/2
 
 is unbiased up to third order in ρ - τ. Each fold takes its turn as the fit.
+
+The third order matters where τ's small eigenvalues were raised to the size of the noise. Raising
+them further shows how much, and the result is extrapolated back.
 """
 
 from collections.abc import Mapping
@@ -18,8 +21,9 @@ from ...derived import embedded, marginal
 from ...execution.requests import Side
 from ..inference.local import Duals
 from ..inference.tables import Table
+from .guesses import floored, resolution
 from .quantities import Quantity
-from .shots import FOLDS
+from .shots import FOLDS, Shots
 
 # The other two folds of each.
 _OTHERS = np.array([[1, 2], [0, 2], [0, 1]])
@@ -27,6 +31,9 @@ _OTHERS = np.array([[1, 2], [0, 2], [0, 1]])
 _FLOOR = 0.02
 # Second derivatives are differences of gradients, over this part of the smallest eigenvalue.
 _NUDGE = 1e-3
+# The second floor, in resolutions. On thermal, cold and pure states at 5e4 to 3e7 shots, the first
+# floor's bias was 0.5 to 2.8 times the change between the two, of which this multiple is removed.
+_RAISED, _REMOVED = 2.0, 1.25
 
 
 class Sighting:
@@ -34,32 +41,25 @@ class Sighting:
 
     Attributes:
         tables: The counts of each fold.
-        guesses: The fits, of shape (folds, d, d).
-        departures: The other folds' estimates of ρ less each fit, of shape (folds, 2, d, d).
+        guesses: The fits, as they are and with a higher floor, of shape (2, folds, d, d).
+        departures: The other two folds' estimates of ρ less each, of shape (2, folds, 2, d, d).
     """
 
-    def __init__(self, tables: tuple[Table, ...], guesses: np.ndarray) -> None:
-        self.tables, self.guesses = tables, guesses
-        self._duals = [held_out_duals(tables, guess, fold) for fold, guess in enumerate(guesses)]
-        self.departures = np.array(
-            [
-                duals.departure([2 * table.counts[others] for table in tables])
-                for duals, others in zip(self._duals, _OTHERS, strict=True)
-            ]
-        )
-
-    @property
-    def roughness(self) -> float:
-        """The square of the departures' noise relative to the fit, where that is largest."""
-        noise = (self.departures[:, 0] - self.departures[:, 1]) / 2
-        relative = np.linalg.eigvals(np.linalg.solve(self.guesses, noise))
-        return float((np.abs(relative).max(axis=1) ** 2).mean())
+    def __init__(self, shots: Shots, window: range, fits: np.ndarray) -> None:
+        self.tables = shots.tables(window)
+        self.guesses = np.array([fits, floored(fits, _RAISED * resolution(shots, len(window)))])
+        self._duals = [held_out_duals(self.tables, fit, fold) for fold, fit in enumerate(fits)]
+        departures = [
+            duals.departure([2 * table.counts[others] for table in self.tables])
+            for duals, others in zip(self._duals, _OTHERS, strict=True)
+        ]
+        self.departures = departures + (fits - self.guesses)[:, :, None]
 
     def scores(self, gradients: np.ndarray) -> list[np.ndarray]:
         """Return what one shot adds to the estimate, for each table, fold, setting and outcome.
 
         Args:
-            gradients: The estimate's, with respect to each of `departures`, times their number.
+            gradients: For each fold's fit, the quantity's as each of the other folds sees it.
         """
         found = [np.zeros_like(table.counts) for table in self.tables]
         for duals, others, pair in zip(self._duals, _OTHERS, gradients, strict=True):
@@ -74,12 +74,12 @@ class Expanded:
 
     Attributes:
         value: The estimate.
-        bias: The bias that was removed, which is what a fit to the same shots would have.
+        drift: How far it moved as the floor was raised.
         gradients: For each measured state, the argument of `Sighting.scores`.
     """
 
     value: float
-    bias: float
+    drift: float
     gradients: Mapping[Side, np.ndarray]
 
 
@@ -95,31 +95,32 @@ class Expansion:
             for each in seen.values()
         )
         self._nudge = min([1.0, *(_NUDGE * size for size in sizes)])
-        # For each fold: its fit, and the fit nudged along each of the two departures.
-        self._points = {side: np.tile(state, (FOLDS, 3, 1, 1)) for side, state in known.items()}
+        # For each floor and fold: the fit, and the fit nudged along each of the two departures.
+        self._points = {side: np.tile(state, (2, FOLDS, 3, 1, 1)) for side, state in known.items()}
         for side, each in seen.items():
-            self._points[side] = np.repeat(each.guesses[:, None], 3, axis=1)
-            self._points[side][:, 1:] += self._nudge * each.departures
+            self._points[side] = np.repeat(each.guesses[:, :, None], 3, axis=2)
+            self._points[side][:, :, 1:] += self._nudge * each.departures
 
     def estimated(self, side: Side) -> np.ndarray:
         """Return a state without bias, for each fold from the other two."""
-        departure = self.seen[side].departures.mean(axis=1) if side in self.seen else 0
-        return self._points[side][:, 0] + departure
+        departure = self.seen[side].departures[0].mean(axis=1) if side in self.seen else 0
+        return self._points[side][0, :, 0] + departure
 
     def of(self, quantity: Quantity, qubits: range) -> Expanded:
         """Estimate a quantity of some of the window's qubits."""
         places = tuple(qubit - self.window.start for qubit in qubits)
         states = {side: marginal(points, places) for side, points in self._points.items()}
         gradients = quantity(qubits, states)
-        value, bias, influences = inner(gradients["rho"][:, 0], states["rho"][:, 0]), 0.0, {}
+        values, influences = inner(gradients["rho"][:, :, 0], states["rho"][:, :, 0]), {}
+        weights = np.array([1 + _REMOVED, -_REMOVED])
         for side, each in self.seen.items():
             whole = embedded(gradients[side], places, len(self.window))
-            slope, curved = whole[:, :1], (whole[:, 1:] - whole[:, :1]) / self._nudge
-            first, second = each.departures[:, 0], each.departures[:, 1]
-            value += inner(slope[:, 0], first + second) / 2 + inner(curved[:, 0], second) / 2
-            bias += inner(curved[:, 0] - curved[:, 1], first - second) / 12
-            influences[side] = slope + curved[:, ::-1]
-        return Expanded(value, bias, influences)
+            slope, curved = whole[:, :, :1], (whole[:, :, 1:] - whole[:, :, :1]) / self._nudge
+            values += inner(slope, each.departures).mean(axis=2)
+            values += inner(curved[:, :, 0], each.departures[:, :, 1]) / 2
+            influences[side] = np.tensordot(weights, slope + curved[:, :, ::-1], 1)
+        low, raised = values.mean(axis=1)
+        return Expanded(float(weights @ [low, raised]), float(raised - low), influences)
 
 
 def held_out_duals(tables: tuple[Table, ...], guess: np.ndarray, fold: int) -> Duals:
@@ -138,6 +139,6 @@ def per_shot(duals: Duals, observables: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def inner(first: np.ndarray, second: np.ndarray) -> float:
-    """Return Tr AB for Hermitian matrices, as a mean over any leading axes."""
-    return float(np.mean((first * second.conj()).real.sum(axis=(-1, -2))))
+def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return Tr AB for Hermitian matrices along the last two axes."""
+    return (first * second.conj()).real.sum(axis=(-1, -2))

@@ -1,6 +1,7 @@
 """A rough fit of every window from each fold, helped by the narrower windows inside it."""
 
 import numpy as np
+from scipy.special import softmax
 
 from ...circuits.dense import dagger
 from ...derived import embedded, marginal
@@ -24,12 +25,11 @@ def fitted(shots: Shots, width: int) -> list[np.ndarray]:
     """Fit each window to each fold alone. Each result has the shape (folds, d, d)."""
     windows = windows_of(shots.num_qubits, width)
     if width <= 2:
-        return [Likelihood(shots.tables(window)).fit(_PAIR_HEDGE) for window in windows]
-    priors = extended(shots, fitted(shots, width - 1))
-    return [
-        Likelihood(shots.tables(window)).fit(HEDGE, towards=prior)
-        for window, prior in zip(windows, priors, strict=True)
-    ]
+        fits = [Likelihood(shots.tables(window)).fit(_PAIR_HEDGE) for window in windows]
+    else:
+        pairs = zip(windows, extended(shots, fitted(shots, width - 1)), strict=True)
+        fits = [Likelihood(shots.tables(w)).fit(HEDGE, towards=prior) for w, prior in pairs]
+    return list(floored(np.array(fits), resolution(shots, width)))
 
 
 def extended(shots: Shots, narrower: list[np.ndarray]) -> list[np.ndarray]:
@@ -39,15 +39,22 @@ def extended(shots: Shots, narrower: list[np.ndarray]) -> list[np.ndarray]:
     """
     fits = np.array(narrower)
     width = fits.shape[-1].bit_length()
-    left, right, middle = (tuple(range(*ends)) for ends in ([width - 1], [1, width], [1, width - 1]))
+    left, right, middle = (
+        tuple(range(*ends)) for ends in ([width - 1], [1, width], [1, width - 1])
+    )
     logs = logarithm(fits)
     exponent = embedded(logs[:-1], left, width) + embedded(logs[1:], right, width)
     if middle:
         shared = (marginal(fits[:-1], middle) + marginal(fits[1:], left[:-1])) / 2
         exponent -= embedded(logarithm(shared), middle, width)
     values, vectors = np.linalg.eigh(exponent)
-    values = np.exp(values) / np.exp(values).sum(axis=-1, keepdims=True)
-    # An expansion about a state with eigenvalues under the noise would not converge.
-    values = np.hypot(values, resolution(shots, width))
+    states = (vectors * softmax(values, axis=-1)[..., None, :]) @ dagger(vectors)
+    return list(floored(states, resolution(shots, width)))
+
+
+def floored(states: np.ndarray, floor: float) -> np.ndarray:
+    """Raise small eigenvalues. An expansion about one that is under the noise does not converge."""
+    values, vectors = np.linalg.eigh(states)
+    values = np.hypot(values, floor)
     values /= values.sum(axis=-1, keepdims=True)
-    return list((vectors * values[..., None, :]) @ dagger(vectors))
+    return (vectors * values[..., None, :]) @ dagger(vectors)

@@ -59,7 +59,9 @@ def mutual_information(part: frozenset[int]) -> Quantity:
 
 def sides_of(qubits: range, part: frozenset[int]) -> list[tuple[int, ...]]:
     """Return the places, among some qubits, of those in `part` and of the rest."""
-    return [tuple(i for i, q in enumerate(qubits) if (q in part) == first) for first in (True, False)]
+    return [
+        tuple(i for i, q in enumerate(qubits) if (q in part) == first) for first in (True, False)
+    ]
 
 
 def logarithm(states: np.ndarray) -> np.ndarray:

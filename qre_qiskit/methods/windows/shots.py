@@ -75,7 +75,9 @@ class Shots:
             flips, trials = (None if x is None else x[window] for x in (part.flips, part.trials))
             none = np.empty((0, len(window)), dtype=int)
             empty = Records(part.bases, settings, none[:, 0], none, none[:, 0], flips, trials)
-            table = table_of(empty, number).holding(self._tally(number, window, rows, len(settings)))
+            table = table_of(empty, number).holding(
+                self._tally(number, window, rows, len(settings))
+            )
             if table.readout is not None and part.flips is not None:
                 # Two states with the very same flip rates were read by one calibration.
                 names = tuple((hash(part.flips.tobytes()), qubit) for qubit in window)

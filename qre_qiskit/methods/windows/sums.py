@@ -19,9 +19,8 @@ from .expansion import Expansion
 from .quantities import Quantity
 from .shots import Shots
 
-# What is left of a window's bias is third order: up to this multiple of the bias that was removed,
-# times the roughness. Pure states, where it is largest, set it.
-GAP = 1.5
+# The bias that may be left, as a multiple of the sum's drift with the floor on the eigenvalues.
+_GAP = 1.5
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Summation:
     def __init__(self, quantity: Quantity, lengths: range) -> None:
         self._quantity, self._lengths = quantity, lengths
         self._added: dict[range, float] = {}
-        self._gap = 0.0
+        self._drift = 0.0
         self._scores: dict[Side, dict[range, list[np.ndarray]]] = defaultdict(dict)
         self._calibrated: list[Term] = []
 
@@ -73,8 +72,7 @@ class Summation:
                 for part, sign in parts:
                     signs[part] += sign
         terms = [(expanded(part), sign) for part, sign in signs.items() if part and sign]
-        roughness = max((each.roughness for each in expansion.seen.values()), default=0)
-        self._gap += GAP * abs(sum(sign * term.bias for term, sign in terms)) * min(roughness, 1)
+        self._drift += sum(sign * term.drift for term, sign in terms)
         for side, each in expansion.seen.items():
             scores = each.scores(np.sum([sign * t.gradients[side] for t, sign in terms], axis=0))
             self._scores[side][window] = scores
@@ -85,7 +83,7 @@ class Summation:
         variance = calibration_variance(self._calibrated)
         for side, scores in self._scores.items():
             variance += shots[side].weights @ shots[side].totals(scores) ** 2
-        return Sum(self._added, self._gap, float(variance) ** 0.5)
+        return Sum(self._added, _GAP * abs(self._drift), float(variance) ** 0.5)
 
 
 def calibrated_terms(

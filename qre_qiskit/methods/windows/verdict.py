@@ -114,7 +114,7 @@ def _truncation(found: Analysis, num_qubits: int) -> tuple[float, float]:
     if found.further:
         steps.append(found.further.value)
     step = abs(steps[-1])
-    real = max(step - _DEVIATIONS * latest.stderr - found.main.gap, 0)
+    real = max(step - _DEVIATIONS * latest.stderr - latest.gap, 0)
     ratio = min(max(real / (abs(steps[-2]) + 1e-300), _FASTEST), _SLOWEST)
     # The series begins with the latest step if the value leaves that out, and otherwise after it.
     factor = (1 if found.further else ratio) / (1 - ratio)

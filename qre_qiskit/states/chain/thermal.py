@@ -60,7 +60,9 @@ def thermal_chain(terms: Sequence[np.ndarray]) -> ThermalChain:
     steps = min(max(math.ceil(largest / (4 * _STEP)), 1), _MAX_STEPS)
     logs = []
     for multiple, max_bond in _RUNS:
-        train = PauliTrain(np.array([2**0.5, 0, 0, 0]), len(terms), cutoff=_CUTOFF, max_bond=max_bond)
+        train = PauliTrain(
+            np.array([2**0.5, 0, 0, 0]), len(terms), cutoff=_CUTOFF, max_bond=max_bond
+        )
         gates = []
         for last, (energies, vectors) in enumerate(spectra):
             # A gate acts on both sides of M, twice in a step, and M is half of the state.
