@@ -1,6 +1,5 @@
 """From shots to a sum over windows, its bound, and the reasons to doubt it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -38,24 +37,26 @@ class Analysis:
         main: The sum over them.
         further: What runs of one qubit more add, if the settings measure those.
         sites: Each qubit's part of the value, with ln Z where σ is a Gibbs state.
-        partition_error: How far that ln Z may be off.
+        thermal_error: How far that ln Z, or a Gibbs ρ's windows, may move the value.
         bound: What is proved to be at or under the truth.
         witness: What the shots that prove it gave, if it is a bound on the whole chain.
         distant: For each state that has one, a pair of qubits whose correlation has not faded.
         featureless: The measured states whose windows all look maximally mixed.
         may_be_infinite: Whether σ seems to have no weight somewhere.
+        is_infinite: Whether ρ has been shown to have weight there.
     """
 
     width: int
     main: Sum
     further: Sum | None
     sites: np.ndarray
-    partition_error: float
+    thermal_error: float
     bound: float
     witness: float | None
     distant: Mapping[Side, tuple[int, int]]
     featureless: tuple[Side, ...]
     may_be_infinite: bool
+    is_infinite: bool
 
 
 def analysed(
@@ -96,30 +97,32 @@ def analysed(
             further.add(_expansion(window, shots, wider, known))
 
     total = main.result(shots)
-    sites, partition_error, witness = total.sites(n), 0.0, None
+    sites, witness, is_infinite = total.sites(n), None, False
+    thermal_error = sum(x.state_error for x in known.values() if isinstance(x, GibbsChain))
     if isinstance(gibbs, GibbsChain) or isinstance(goal.derived, Entropy):
         witness, bound = bounds.whole_chain(quantity, shots["rho"], guesses["rho"], goal.confidence)
     else:
-        bound = bounds.one_window(goal, executor, quantity, shots, guesses, known)
+        bound, is_infinite = bounds.one_window(goal, executor, quantity, shots, guesses, known)
     if isinstance(gibbs, GibbsChain):
-        partition_error = gibbs.error
+        thermal_error = gibbs.error
         witness, bound = witness + gibbs.log_partition, bound + gibbs.log_partition - gibbs.error
         sites += _shares_of_log_partition(gibbs, quantity, n, width)
 
     correlations = {side: Correlations.measured(each) for side, each in shots.items()}
-    correlations |= {side: Correlations.exact(x.state.correlations()) for side, x in known.items()}
+    correlations |= {side: Correlations.exact(each) for side, each in known.items()}
     pairs = {side: each.unexplained(width) for side, each in correlations.items()}
     return Analysis(
         width=width,
         main=total,
         further=further and further.result(shots),
         sites=sites,
-        partition_error=partition_error,
+        thermal_error=thermal_error,
         bound=bound,
         witness=witness,
         distant={side: pair for side, pair in sorted(pairs.items()) if pair},
         featureless=tuple(side for side in shots if _is_featureless(shots[side], guesses[side])),
         may_be_infinite=may_be_infinite,
+        is_infinite=is_infinite,
     )
 
 
@@ -149,13 +152,10 @@ def _lacks_support(expansion: Expansion, resolution: float) -> bool:
 def _is_featureless(shots: Shots, guesses: list[np.ndarray]) -> bool:
     """Tell whether no window is further from I/d than noise would take it."""
     fits = np.mean(guesses, axis=1)
-    d = fits.shape[-1]
+    d, width = fits.shape[-1], fits.shape[-1].bit_length() - 1
     squares = (np.abs(fits - np.eye(d) / d) ** 2).sum(axis=(1, 2))
     # Noise alone gives this sum a mean of 5^width / shots.
-    return (
-        shots.num_qubits > math.log2(d)
-        and squares.max() < _NOISES * 5 ** math.log2(d) / shots.total
-    )
+    return shots.num_qubits > width and squares.max() < _NOISES * 5**width / shots.total
 
 
 def _shares_of_log_partition(

@@ -18,7 +18,6 @@ from .expansion import held_out_duals, inner, per_shot
 from .known import GibbsChain, KnownChain
 from .quantities import SMALLEST, Quantity, sides_of
 from .shots import FOLDS, Shots, windows_of
-from .sums import calibrated_terms
 
 # The part of a bound's risk that goes to the readout calibration. Any split is valid.
 _CALIBRATION_RISK = 0.3
@@ -48,7 +47,11 @@ def whole_chain(
         constant += float(inner(observable, guess))
         lowest += [each.min() for each in values]
         scores[window] = [np.tile(each, (FOLDS, 1, 1)) for each in values]
-        calibrated += calibrated_terms(duals.tables, values, width)
+        # A qubit's shots serve `width` windows, so for each they count as that many times fewer.
+        for term in duals.terms(observable):
+            if term.counts.readout:
+                shared = replace(term.counts, shots=term.counts.shots / width)
+                calibrated.append(replace(term, counts=shared))
     # Each record is one outcome of a single term. The first fold's records forecast its variance,
     # and one outcome more, which is never seen, is the lowest that a shot could score.
     totals = np.append(shots.totals(scores), lowest.min())
@@ -57,10 +60,9 @@ def whole_chain(
     counts = Outcomes(seen / seen.sum(), seen.sum(axis=1))
     term = Term(counts, seen.sum() * totals[None], forecast / forecast.sum())
     risk = _CALIBRATION_RISK * (1 - confidence) if calibrated else 0.0
-    allowance = margin([term], confidence + risk) + (
-        miscalibration(calibrated, risk) if risk else 0
-    )
-    return constant + mean([term]), constant + mean([term]) - allowance
+    witness = constant + mean([term])
+    bound = witness - margin([term], confidence + risk)
+    return witness, bound - (miscalibration(calibrated, risk) if calibrated else 0)
 
 
 def one_window(
@@ -70,14 +72,17 @@ def one_window(
     shots: Mapping[Side, Shots],
     guesses: Mapping[Side, Sequence[np.ndarray]],
     known: Mapping[Side, KnownChain | GibbsChain],
-) -> float:
+) -> tuple[float, bool]:
     """Bound D or the mutual information, in nats, by the window that shows most of it.
 
     Leaving qubits out never raises either, and the pilot bounds what the qubits that are left show.
+
+    Returns:
+        The bound, and whether that window proves the divergence infinite.
     """
-    widest = next(iter(guesses.values()))[0].shape[-1].bit_length() - 1
+    width = next(iter(guesses.values()))[0].shape[-1].bit_length() - 1
     best, most = None, -np.inf
-    for place, window in enumerate(windows_of(goal.num_qubits, widest)):
+    for place, window in enumerate(windows_of(goal.num_qubits, width)):
         states = {side: each.state.marginal(window) for side, each in known.items()}
         states |= {side: each[place][0] for side, each in guesses.items()}
         derived = goal.derived
@@ -89,13 +94,13 @@ def one_window(
         if (value := float(inner(quantity(window, states)["rho"], states["rho"]))) > most:
             best, most = (window, derived), value
     if best is None:
-        return 0.0
+        return 0.0, False
     window, derived = best
     size, exact = 2 ** len(window), {}
     for side, each in known.items():
         values, vectors = np.linalg.eigh(each.state.marginal(window))
         matrix = (vectors * np.where(values > SMALLEST, values, 0)) @ vectors.conj().T
-        exact[side] = KnownState(Source(tuple(range(widest)), size, matrix), widest, size)
+        exact[side] = KnownState(Source(tuple(range(width)), size, matrix), width, size)
     narrow = replace(
         goal,
         num_qubits=len(window),
@@ -107,6 +112,5 @@ def one_window(
         derived=derived,
         progress=False,
     )
-    return (
-        Pilot(resamples=0).estimate(narrow, executor).lower_bound or 0.0
-    ) / goal.divergence.value(1)
+    found = Pilot(resamples=0).estimate(narrow, executor)
+    return (found.lower_bound or 0.0) / goal.divergence.value(1), found.value == np.inf

@@ -9,89 +9,141 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...states.chain.forms import PAULIS
+from ...states.records import Records
+from .known import GibbsChain, KnownChain
 from .shots import FOLDS, Shots
 
 # A correlation counts as fading if it keeps no more than this of its size from a qubit to the next.
-FADING = 0.85
-# One pair alone must stand this many deviations over the noise, and be this strong, so that slight
-# crosstalk passes. Weaker ones count where all pairs beyond some distance show them together.
-_DEVIATIONS, _STRONG = 9, 0.05
-# Simulated correlations are good to about this.
-_ROUNDING = 1e-5
+_FADING = 0.85
+# It counts as seen at this many deviations. There are thousands of pairs, with long tails.
+_DEVIATIONS = 8
+# One pair alone must also be this strong, so that slight crosstalk passes, and a correlation along
+# the Bloch vectors must hide this many nats, so that slight drift does.
+_STRONG, _MATERIAL = 0.05, 0.05
+# A qubit's variance is taken as at least this over the root of the shots, or one chance
+# coincidence of rare outcomes would pass for a correlation.
+_RARE = 20
+# Simulated correlations are as good as those of this many shots.
+_EXACT_SHOTS = 1e10
 _BLOCK = 2048
 
 
 @dataclass(frozen=True)
 class Correlations:
-    """For each pair of qubits, Σ (⟨PQ⟩ - ⟨P⟩⟨Q⟩)² over X, Y and Z on each.
+    """⟨PQ⟩ - ⟨P⟩⟨Q⟩, for X, Y and Z on each pair of qubits.
 
     Attributes:
-        squares: Unbiased estimates, of shape (qubits, qubits).
-        variances: At most theirs, for a pair that is not correlated.
+        values: Of shape (qubits, 3, qubits, 3).
+        squares: Unbiased estimates of their squares.
+        weights: One over the shots behind each, or 0 if there are too few.
+        bloch: Each qubit's ⟨P⟩, of shape (qubits, 3).
+        variances: The variance of each of those in one shot.
+        floor: What is added to such a variance before dividing by it.
     """
 
+    values: np.ndarray
     squares: np.ndarray
+    weights: np.ndarray
+    bloch: np.ndarray
     variances: np.ndarray
+    floor: float
 
     @classmethod
-    def exact(cls, correlations: np.ndarray) -> "Correlations":
-        """Take a known state's, of shape (qubits, 3, qubits, 3)."""
-        squares = (correlations**2).sum(axis=(1, 3))
-        return cls(squares, np.full_like(squares, _ROUNDING**4))
+    def exact(cls, known: KnownChain | GibbsChain) -> "Correlations":
+        """Take a known state's."""
+        values = known.state.correlations()
+        qubits = [known.state.marginal([qubit]) for qubit in range(len(values))]
+        bloch = np.einsum("qab,pba->qp", qubits, PAULIS[1:]).real
+        weights, floor = np.full_like(values, 1 / _EXACT_SHOTS), _RARE / _EXACT_SHOTS**0.5
+        return cls(values, values**2, weights, bloch, 1 - bloch**2, floor)
 
     @classmethod
     def measured(cls, shots: Shots) -> "Correlations":
         """Estimate them as read. Products of different folds keep the noise out of the squares."""
         n = shots.num_qubits
         products, counts = np.zeros((FOLDS, 3 * n, 3 * n)), np.zeros((3 * n, 3 * n))
-        for part, folds, means in zip(shots.parts, shots.folds, shots.means(), strict=True):
-            roots = np.sqrt(part.repeats / part.dispersion, dtype=np.float32)
+        bloch, variances = np.zeros((2, n, 3))
+        for part, folds, tallies in zip(shots.parts, shots.folds, shots.by_qubit(), strict=True):
             first = part.bases[:, :, 0]
-            axes = np.einsum("bs,pst,bt->pb", first.conj(), PAULIS[1:], first).real
-            axes = axes.round(9).astype(np.float32)
-            for start in range(0, len(folds), _BLOCK):
-                block = start + np.argsort(folds[start : start + _BLOCK], kind="stable")
-                # Most blocks hold one setting, and then each qubit has one axis to fill.
-                is_one = np.ptp(part.setting[block]) == 0
-                bases = part.settings.T.take(part.setting[block[:1] if is_one else block], axis=1)
-                along = axes[:, bases].swapaxes(0, 1).reshape(3 * n, -1)
-                used = np.flatnonzero(along.any(axis=1))
-                bits = part.bits.T[:, start : start + _BLOCK].take(block - start, axis=1)
-                vectors = (bits - np.take_along_axis(means, bases, axis=1))[used // 3]
-                vectors *= 2 * roots[block]
-                vectors *= along[used]
-                cells, ends = np.ix_(used, used), np.searchsorted(folds[block], range(1, FOLDS))
-                for fold, own in enumerate(np.split(vectors, ends, axis=1)):
-                    products[fold][cells] += own @ own.T
-                reach = along[used] ** 2 * (
-                    np.linalg.norm(roots[block]) if is_one else roots[block]
-                )
-                counts[cells] += reach @ reach.T
-        # Where two axes were hardly ever measured together, nothing is known.
-        inverse = np.where(counts > 10 * FOLDS, 1 / np.maximum(counts, 1), 0)
+            axes = np.einsum("bs,pst,bt->bp", first.conj(), PAULIS[1:], first).real.round(9)
+            ones = tallies[..., 1] / np.maximum(tallies.sum(axis=2), 1e-9)
+            bloch += (tallies[..., 0] - tallies[..., 1]) @ axes
+            variances += (4 * ones * tallies[..., 0]) @ axes**2
+            _accumulate(products, counts, part, folds, axes, ones)
         crossed = (products.sum(axis=0) ** 2 - (products**2).sum(axis=0)) * FOLDS / (FOLDS - 1)
-        squares, variances = (
-            (x * inverse**2).reshape(n, 3, n, 3).sum(axis=(1, 3))
-            for x in (crossed, 2 * FOLDS / (FOLDS - 1))
-        )
-        return cls(squares, variances + _ROUNDING**4)
+        weights = np.where(counts > 10 * FOLDS, 1 / np.maximum(counts, 1), 0)
+        pairs = (products.sum(axis=0) * weights, crossed * weights**2, weights)
+        values, squares, weights = (each.reshape(n, 3, n, 3) for each in pairs)
+        # The three axes' squares add up to 1, so this leaves the shots along each axis.
+        along = np.maximum(counts.reshape(n, 3, n, 3)[:, :, 0].sum(axis=2), 1)
+        floor = _RARE / min(shots.total, _EXACT_SHOTS) ** 0.5
+        weights = np.where(weights > 0, np.maximum(weights, 1 / _EXACT_SHOTS), 0)
+        return cls(values, squares, weights, bloch / along, variances / along, floor)
 
     def unexplained(self, width: int) -> tuple[int, int] | None:
-        """Return the pair whose correlation has faded least, if some have not faded as they should."""
-        qubits = np.arange(len(self.squares))
+        """Return a pair of qubits whose correlation has not faded as it should, if there is one."""
+        qubits = np.arange(len(self.bloch))
         distances = qubits - qubits[:, None]
-        is_near = (distances != 0) & (np.abs(distances) < width)
-        strongest = np.where(is_near, self.squares, 0).max(axis=1)
-        faded = np.maximum.outer(strongest, strongest) * FADING ** (2 * np.abs(distances) - 2)
-        is_far = distances >= width
-        excess, variances = (self.squares - faded)[is_far], self.variances[is_far]
+        is_near, is_far = (distances != 0) & (np.abs(distances) < width), distances >= width
         if not is_far.any():
             return None
-        alone = excess > np.maximum(_DEVIATIONS * np.sqrt(variances), _STRONG**2)
-        sums, spreads = (
-            np.bincount(distances[is_far], x)[::-1].cumsum() for x in (excess, variances)
-        )
-        if not alone.any() and not (sums > _DEVIATIONS * np.sqrt(spreads)).any():
-            return None
-        first, second = np.argwhere(is_far)[np.argmax(excess / np.sqrt(variances))]
-        return int(first), int(second)
+        products = np.multiply.outer(*[self.variances + self.floor] * 2)
+        squares = (self.squares / products).sum(axis=(1, 3))
+        of_squares = 2 * FOLDS / (FOLDS - 1) * (self.weights**2).sum(axis=(1, 3))
+        # A mixture of a few product states, such as a damped GHZ state, correlates all pairs along
+        # the Bloch vectors. That is seen far sooner with its sign than in the squares.
+        lengths = np.linalg.norm(self.bloch, axis=1)
+        along = np.multiply.outer(*[self.bloch / (lengths[:, None] + 1e-12)] * 2)
+        aligned = (along * self.values).sum(axis=(1, 3))
+        of_aligned = (along**2 * products * self.weights).sum(axis=(1, 3))
+        nats = (0.5 / (np.maximum(1 - lengths**2, 0) + self.floor)).sum()
+
+        for sizes, noise, power, alone, together in [
+            (squares, of_squares, 2, _STRONG**2, 0),
+            (aligned, of_aligned, 1, np.inf, _MATERIAL / nats),
+        ]:
+            strongest = np.where(is_near, np.abs(sizes), 0).max(axis=1)
+            kept = _FADING ** (power * (np.abs(distances) - 1))
+            excess = (sizes - kept * np.maximum.outer(strongest, strongest))[is_far]
+            variances = noise[is_far] + 1e-300
+            # Over all the pairs at each distance or beyond.
+            sums, spreads, pairs = (
+                np.bincount(distances[is_far], each)[::-1].cumsum()
+                for each in (excess, variances, None)
+            )
+            if (excess > np.maximum(_DEVIATIONS * np.sqrt(variances), alone)).any() or (
+                sums > np.maximum(_DEVIATIONS * np.sqrt(spreads), together * pairs)
+            ).any():
+                first, second = np.argwhere(is_far)[np.argmax(excess / np.sqrt(variances))]
+                return int(first), int(second)
+        return None
+
+
+def _accumulate(
+    products: np.ndarray,
+    counts: np.ndarray,
+    part: Records,
+    folds: np.ndarray,
+    axes: np.ndarray,
+    ones: np.ndarray,
+) -> None:
+    """Add up each fold's products of centred spins along X, Y and Z, and the shots behind them."""
+    roots = np.sqrt(part.repeats / part.dispersion, dtype=np.float32)
+    axes, ones = axes.T.astype(np.float32), ones.astype(np.float32)
+    for start in range(0, len(folds), _BLOCK):
+        block = start + np.argsort(folds[start : start + _BLOCK], kind="stable")
+        # Most blocks hold one setting, and then each qubit has one axis to fill.
+        is_one = np.ptp(part.setting[block]) == 0
+        rows = part.setting[block[:1] if is_one else block]
+        bases = part.settings.T.take(rows, axis=1)
+        along = axes[:, bases].swapaxes(0, 1).reshape(len(counts), -1)
+        used = np.flatnonzero(along.any(axis=1))
+        bits = part.bits.T[:, start : start + _BLOCK].take(block - start, axis=1)
+        spins = (bits - np.take_along_axis(ones, bases, axis=1))[used // 3]
+        spins *= 2 * roots[block]
+        spins *= along[used]
+        cells, ends = np.ix_(used, used), np.searchsorted(folds[block], range(1, FOLDS))
+        for fold, own in enumerate(np.split(spins, ends, axis=1)):
+            products[fold][cells] += own @ own.T
+        reach = along[used] ** 2 * (np.linalg.norm(roots[block]) if is_one else roots[block])
+        counts[cells] += reach @ reach.T

@@ -8,8 +8,9 @@ independent and unbiased estimates a and b of ρ - τ, so
 
 is unbiased up to third order in ρ - τ. Each fold takes its turn as the fit.
 
-The third order matters where τ's small eigenvalues were raised to the size of the noise. Raising
-them further shows how much, and the result is extrapolated back.
+Two things make the higher orders matter, and each is measured and removed. The fits' small
+eigenvalues were raised to the size of the noise: raising them further shows what that does. And
+the fits scatter: expanding from each to their mean, where F is known, shows what the series misses.
 """
 
 from collections.abc import Mapping
@@ -34,24 +35,28 @@ _NUDGE = 1e-3
 # The second floor, in resolutions. On thermal, cold and pure states at 5e4 to 3e7 shots, the first
 # floor's bias was 0.5 to 2.8 times the change between the two, of which this multiple is removed.
 _RAISED, _REMOVED = 2.0, 1.25
+# The fits are further from the truth than from their own mean, by this factor in the fourth power.
+_SPREAD = (FOLDS / (FOLDS - 1)) ** 2
+# The bias that may be left, as multiples of that change and of the correction for the scatter.
+_DRIFT_DOUBT, _SCATTER_DOUBT = 1.5, 0.5
 
 
 class Sighting:
     """One window of a measured state, as each fold fits it and the other two correct that.
 
     Attributes:
-        tables: The counts of each fold.
+        duals: For each fold, the local witness that its fit chooses for the other two.
         guesses: The fits, as they are and with a higher floor, of shape (2, folds, d, d).
         departures: The other two folds' estimates of ρ less each, of shape (2, folds, 2, d, d).
     """
 
     def __init__(self, shots: Shots, window: range, fits: np.ndarray) -> None:
-        self.tables = shots.tables(window)
+        tables = shots.tables(window)
         self.guesses = np.array([fits, floored(fits, _RAISED * resolution(shots, len(window)))])
-        self._duals = [held_out_duals(self.tables, fit, fold) for fold, fit in enumerate(fits)]
+        self.duals = [held_out_duals(tables, fit, fold) for fold, fit in enumerate(fits)]
         departures = [
-            duals.departure([2 * table.counts[others] for table in self.tables])
-            for duals, others in zip(self._duals, _OTHERS, strict=True)
+            duals.departure([2 * table.counts[others] for table in tables])
+            for duals, others in zip(self.duals, _OTHERS, strict=True)
         ]
         self.departures = departures + (fits - self.guesses)[:, :, None]
 
@@ -61,8 +66,8 @@ class Sighting:
         Args:
             gradients: For each fold's fit, the quantity's as each of the other folds sees it.
         """
-        found = [np.zeros_like(table.counts) for table in self.tables]
-        for duals, others, pair in zip(self._duals, _OTHERS, gradients, strict=True):
+        found = [np.zeros((FOLDS, *expected.shape)) for expected in self.duals[0].expected]
+        for duals, others, pair in zip(self.duals, _OTHERS, gradients, strict=True):
             for scores, values in zip(found, per_shot(duals, pair), strict=True):
                 scores[others] += values / FOLDS
         return found
@@ -70,16 +75,16 @@ class Sighting:
 
 @dataclass(frozen=True)
 class Expanded:
-    """A quantity on one window. It is linear in the quantity, so these can be added.
+    """A quantity on one window. Each part is linear in the quantity, so they can be added.
 
     Attributes:
         value: The estimate.
-        drift: How far it moved as the floor was raised.
+        doubts: How far the floor's correction and the scatter's may be off, with their signs.
         gradients: For each measured state, the argument of `Sighting.scores`.
     """
 
     value: float
-    drift: float
+    doubts: np.ndarray
     gradients: Mapping[Side, np.ndarray]
 
 
@@ -95,11 +100,14 @@ class Expansion:
             for each in seen.values()
         )
         self._nudge = min([1.0, *(_NUDGE * size for size in sizes)])
-        # For each floor and fold: the fit, and the fit nudged along each of the two departures.
-        self._points = {side: np.tile(state, (2, FOLDS, 3, 1, 1)) for side, state in known.items()}
+        # For each floor and fold: the fit; the fit nudged along each of the two departures, and
+        # towards the mean of the folds' fits; and that mean.
+        self._points = {side: np.tile(state, (2, FOLDS, 5, 1, 1)) for side, state in known.items()}
         for side, each in seen.items():
-            self._points[side] = np.repeat(each.guesses[:, :, None], 3, axis=2)
-            self._points[side][:, :, 1:] += self._nudge * each.departures
+            fits = each.guesses[:, :, None]
+            inwards = fits.mean(axis=1, keepdims=True) - fits
+            steps = [0 * fits, self._nudge * each.departures, self._nudge * inwards, inwards]
+            self._points[side] = fits + np.concatenate(steps, axis=2)
 
     def estimated(self, side: Side) -> np.ndarray:
         """Return a state without bias, for each fold from the other two."""
@@ -111,16 +119,19 @@ class Expansion:
         places = tuple(qubit - self.window.start for qubit in qubits)
         states = {side: marginal(points, places) for side, points in self._points.items()}
         gradients = quantity(qubits, states)
-        values, influences = inner(gradients["rho"][:, :, 0], states["rho"][:, :, 0]), {}
+        at = inner(gradients["rho"], states["rho"])
+        values, missed, influences = at[:, :, 0].copy(), at[:, :, 4] - at[:, :, 0], {}
         weights = np.array([1 + _REMOVED, -_REMOVED])
         for side, each in self.seen.items():
-            whole = embedded(gradients[side], places, len(self.window))
-            slope, curved = whole[:, :, :1], (whole[:, :, 1:] - whole[:, :, :1]) / self._nudge
-            values += inner(slope, each.departures).mean(axis=2)
-            values += inner(curved[:, :, 0], each.departures[:, :, 1]) / 2
-            influences[side] = np.tensordot(weights, slope + curved[:, :, ::-1], 1)
-        low, raised = values.mean(axis=1)
-        return Expanded(float(weights @ [low, raised]), float(raised - low), influences)
+            whole = embedded(gradients[side][:, :, :4], places, len(self.window))
+            slope, curved = whole[:, :, 0], (whole[:, :, 1:] - whole[:, :, :1]) / self._nudge
+            first, second = each.departures[:, :, 0], each.departures[:, :, 1]
+            values += inner(slope, first + second) / 2 + inner(curved[:, :, 0], second) / 2
+            missed -= inner(slope + curved[:, :, 2] / 2, self._points[side][:, :, 4] - each.guesses)
+            influences[side] = np.tensordot(weights, slope[:, :, None] + curved[:, :, 1::-1], 1)
+        floors, scatter = values.mean(axis=1), _SPREAD * weights @ missed.mean(axis=1)
+        doubts = np.array([_DRIFT_DOUBT * (floors[1] - floors[0]), _SCATTER_DOUBT * scatter])
+        return Expanded(float(weights @ floors + scatter), doubts, influences)
 
 
 def held_out_duals(tables: tuple[Table, ...], guess: np.ndarray, fold: int) -> Duals:

@@ -10,8 +10,8 @@ from .quantities import logarithm
 from .shots import Shots, windows_of
 
 # The counts that pull a fit towards what its two halves predict. With fewer, small eigenvalues
-# scatter widely. With more, pure states are smeared. Pairs are well measured, and need next to none.
-HEDGE, _PAIR_HEDGE = 16.0, 1.0
+# scatter widely. With more, pure states are smeared. Pairs are well measured, and need few.
+_HEDGE, _PAIR_HEDGE = 16.0, 1.0
 # A window's variance per shot grows by about this factor with each qubit.
 _GROWTH = 1.25
 
@@ -28,7 +28,7 @@ def fitted(shots: Shots, width: int) -> list[np.ndarray]:
         fits = [Likelihood(shots.tables(window)).fit(_PAIR_HEDGE) for window in windows]
     else:
         pairs = zip(windows, extended(shots, fitted(shots, width - 1)), strict=True)
-        fits = [Likelihood(shots.tables(w)).fit(HEDGE, towards=prior) for w, prior in pairs]
+        fits = [Likelihood(shots.tables(w)).fit(_HEDGE, towards=prior) for w, prior in pairs]
     return list(floored(np.array(fits), resolution(shots, width)))
 
 

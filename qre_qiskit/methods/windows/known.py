@@ -65,6 +65,7 @@ class GibbsChain:
         state: Gives the marginals and the correlations.
         log_partition: ln Z, without the Hamiltonian's constant term.
         error: How far ln Z may be off.
+        state_error: How far the errors of `state` may move a relative entropy.
     """
 
     is_singular = False
@@ -89,7 +90,8 @@ class GibbsChain:
         for span in self._terms:
             ending[span[-1]].append(span)
         chain = thermal_chain([self._sum(set(spans), max(spans, key=len)) for spans in ending])
-        self.state, self.log_partition, self.error = chain.state, chain.log_partition, chain.error
+        self.log_partition, self.error = chain.log_partition, chain.error
+        self.state, self.state_error = chain.state, chain.state_error
 
     def energy(self, qubits: range) -> np.ndarray:
         """Return the sum of the terms of βH that lie within some qubits."""

@@ -70,9 +70,9 @@ class Windows:
         if not self.applies(goal.divergence, goal.derived):
             name = "coherence" if goal.derived else goal.divergence.name
             raise InputError(
-                f"Windows cannot estimate {name}. They rest on the chain rule of the entropy, which "
-                "makes only relative_entropy, entropy and mutual_information sums over neighbouring "
-                "qubits. Use another method, on fewer qubits if need be."
+                f"Windows cannot estimate {name}. They rest on the chain rule of the entropy, "
+                "which makes only relative_entropy, entropy and mutual_information sums over "
+                "neighbouring qubits. Use another method, on fewer qubits if need be."
             )
         if goal.to_measure and len(executor.mitigation.folds) > 1:
             raise InputError(

@@ -1,7 +1,7 @@
 """One state's shots, dealt into folds, as the tallies of a window or as each shot's total."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import TypeAlias
@@ -88,18 +88,12 @@ class Shots:
             self._tables[window] = tuple(tables)
         return tuple(tables)
 
-    def means(self) -> list[np.ndarray]:
-        """Return each part's mean outcomes, of shape (qubits, bases)."""
-        found = []
+    def by_qubit(self) -> Iterator[np.ndarray]:
+        """Yield each part's counts of single qubits, of shape (qubits, bases, 2)."""
         for number, part in enumerate(self.parts):
-            counts = np.array(
-                [
-                    self._tally(number, range(qubit, qubit + 1), rows, len(part.bases)).sum(axis=0)
-                    for qubit, rows in enumerate(part.settings.T)
-                ]
-            )
-            found.append((counts[..., 1] / np.maximum(counts.sum(axis=2), 1e-9)).astype(np.float32))
-        return found
+            qubits = zip(windows_of(self.num_qubits, 1), part.settings.T, strict=True)
+            counts = [self._tally(number, qubit, rows, len(part.bases)) for qubit, rows in qubits]
+            yield np.sum(counts, axis=1)
 
     def missing(self, width: int) -> str | None:
         """Say what keeps the shots from determining every window's state, if anything does."""

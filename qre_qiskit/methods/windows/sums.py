@@ -5,22 +5,18 @@ What all runs up to some width add is the sum over windows of that width, less t
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
 
-from ...execution.requests import Outcomes, Side
+from ...execution.requests import Side
 from ..inference.statistics import Term, calibration_variance
-from ..inference.tables import Table
 from .expansion import Expansion
 from .quantities import Quantity
 from .shots import Shots
-
-# The bias that may be left, as a multiple of the sum's drift with the floor on the eigenvalues.
-_GAP = 1.5
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ class Summation:
     def __init__(self, quantity: Quantity, lengths: range) -> None:
         self._quantity, self._lengths = quantity, lengths
         self._added: dict[range, float] = {}
-        self._drift = 0.0
+        self._doubts = np.zeros(2)
         self._scores: dict[Side, dict[range, list[np.ndarray]]] = defaultdict(dict)
         self._calibrated: list[Term] = []
 
@@ -72,37 +68,16 @@ class Summation:
                 for part, sign in parts:
                     signs[part] += sign
         terms = [(expanded(part), sign) for part, sign in signs.items() if part and sign]
-        self._drift += sum(sign * term.drift for term, sign in terms)
+        self._doubts += sum(sign * term.doubts for term, sign in terms)
         for side, each in expansion.seen.items():
-            scores = each.scores(np.sum([sign * t.gradients[side] for t, sign in terms], axis=0))
-            self._scores[side][window] = scores
-            self._calibrated += calibrated_terms(each.tables, [x.mean(axis=0) for x in scores])
+            gradients = np.sum([sign * term.gradients[side] for term, sign in terms], axis=0)
+            self._scores[side][window] = each.scores(gradients)
+            if any(table.readout for table in each.duals[0].tables):
+                self._calibrated += each.duals[0].terms(gradients.mean(axis=(0, 1)))
 
     def result(self, shots: Mapping[Side, Shots]) -> Sum:
         """Add up. Windows share their shots, so the variance is that of each shot's total score."""
         variance = calibration_variance(self._calibrated)
         for side, scores in self._scores.items():
             variance += shots[side].weights @ shots[side].totals(scores) ** 2
-        return Sum(self._added, _GAP * abs(self._drift), float(variance) ** 0.5)
-
-
-def calibrated_terms(
-    tables: Iterable[Table], scores: Iterable[np.ndarray], windows: int = 1
-) -> list[Term]:
-    """Write each shot's scores as terms of a sum, for the tables whose readout was calibrated.
-
-    Args:
-        tables: A window's counts, whose folds are pooled.
-        scores: For each table, setting and outcome as read.
-        windows: How many windows share each shot, which makes it worth that much less.
-    """
-    terms = []
-    for table, values in zip(tables, scores, strict=True):
-        if table.readout is not None:
-            counts = table.counts.sum(axis=0)
-            shots = counts.sum(axis=1, keepdims=True)
-            used = shots[:, 0] > 0
-            read = Outcomes(counts[used] / shots[used], shots[used, 0] / windows, table.readout)
-            as_true = table.readout.distort(np.eye(values.shape[1])).T
-            terms.append(Term(read, (values * shots)[used] @ as_true))
-    return terms
+        return Sum(self._added, float(np.abs(self._doubts).sum()), float(variance) ** 0.5)

@@ -33,12 +33,14 @@ class ThermalChain:
     Attributes:
         log_partition: ln Z.
         error: How far that may be off.
-        state: The state itself.
+        state: The state itself, from the smallest steps.
+        state_error: How far the logarithm of that may be off.
     """
 
     log_partition: float
     error: float
     state: PureChain
+    state_error: float
 
 
 def thermal_chain(terms: Sequence[np.ndarray]) -> ThermalChain:
@@ -86,4 +88,5 @@ def thermal_chain(terms: Sequence[np.ndarray]) -> ThermalChain:
         both = np.einsum("lpr,psa->lsar", tensor, PAULIS).reshape(len(tensor), 2, -1)
         tensors += [both, np.eye(both.shape[2]).reshape(both.shape[2], 2, -1)]
     error = _SAFETY * (abs(best - second) + math.sqrt(train.discarded))
-    return ThermalChain(float(best), float(error), PureChain(tensors, range(0, len(tensors), 2)))
+    state = PureChain(tensors, range(0, len(tensors), 2))
+    return ThermalChain(float(best), float(error), state, float(error + 2 * abs(logs[-1] - best)))
