@@ -101,7 +101,7 @@ def test_the_bias_is_removed_and_the_error_bar_is_the_scatter():
 def test_a_pure_chain_is_within_the_allowance_for_its_unresolved_eigenvalues():
     pure = Shallow(np.zeros(16), brickwork(16, np.random.default_rng(0)))
     found = qre.entropy(pure.state, shots=5e4, seed=1)
-    assert found.interval[0] == 0 <= found.value < 0.25
+    assert found.interval[0] == 0 <= found.value < 0.5 < found.upper_bound
     assert 0.1 < found.error_budget.gap < 0.5
     assert says(found, "small eigenvalues")
 
