@@ -1,6 +1,8 @@
 """Arrays as programs print them: [[a, b], [c, d]], {{a, b}, {c, d}} or [a b; c d]."""
 
 import re
+from bisect import bisect
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +38,9 @@ def read_bracketed(text: str, path: Path) -> np.ndarray:
     """Return the array, or refuse if any text in or around it is not understood."""
     if text.count("[") + text.count("{") > MAX_CELLS:
         raise too_large(path)
-    lines = _WRAPPING.sub(lambda found: "\n" * found[0].count("\n"), text).split("\n")
+    if re.search("[a-z][a-z]", text):
+        text = _WRAPPING.sub(lambda found: "\n" * found[0].count("\n"), text)
+    lines = text.split("\n")
     for at, line in enumerate(lines):
         if line.strip() and not _TITLE.fullmatch(line):
             break
@@ -46,7 +50,8 @@ def read_bracketed(text: str, path: Path) -> np.ndarray:
     if "..." in text:
         raise InputError(f"{path} was shortened when it was printed. Save it with numpy.savetxt.")
     factor = _factor(text, groups, path)
-    found = [(text.count("\n", 0, group.start()) + 1, group[1]) for group in groups]
+    starts = list(accumulate((len(line) + 1 for line in lines), initial=0))
+    found = [(bisect(starts, group.start()), group[1]) for group in groups]
     is_flat = len(groups) == 1 and text.count("[") == 1
     if is_flat:
         first, content = found[0]

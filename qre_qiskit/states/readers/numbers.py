@@ -88,7 +88,9 @@ def as_number(text: str) -> complex | None:
 
 def without_square_brackets(text: str) -> str:
     """Write Mathematica's Sqrt[2] as Sqrt(2), so that square brackets are left to lists."""
-    while "[" in text and (changed := _respelled(text, _MATHEMATICA)) != text:
+    while (
+        re.search(r"\[(?<=[a-z\\]\[)", text) and (changed := _respelled(text, _MATHEMATICA)) != text
+    ):
         text = changed
     return text
 
