@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
-from qiskit.quantum_info import Choi, Kraus, Operator
+from qiskit.quantum_info import Choi, Clifford, Kraus, Operator, Pauli, SparsePauliOp
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from ..errors import InputError, check_integer
@@ -46,7 +46,7 @@ def checked_channel(channel: ChannelLike) -> tuple[np.ndarray, tuple[str, ...]]:
         channel = from_qutip(channel)
     if isinstance(channel, Kraus) and isinstance(channel.data, list):
         channel = channel.data
-    elif isinstance(channel, Operator):
+    elif isinstance(channel, Operator | Pauli | Clifford | SparsePauliOp):
         channel = [channel]
     if isinstance(channel, QuantumChannel):
         kraus, gram, slack, flaws = _from_choi(channel)

@@ -45,7 +45,7 @@ def placed(table: np.ndarray, rows: Labels, columns: Labels, name: str) -> np.nd
         table = table[:, parts[0]] + 1j * table[:, parts[1]]
     elif table.ndim == 2 and 1 in table.shape and table.size > 1:
         table, rows = table.ravel(), rows if len(table) > 1 else columns
-    if table.ndim > 2 or len(set(table.shape)) != 1:
+    if table.ndim > 2 or len(set(table.shape)) != 1 or not table.size:
         return table  # The caller refuses its shape.
     labels = [rows, columns][: table.ndim]
     if any(each is not None and len(each) != len(table) for each in labels):

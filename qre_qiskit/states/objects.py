@@ -1,5 +1,6 @@
 """The numbers in other libraries' objects, none of which is imported here."""
 
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .labels import HEADING, placed
+from .labels import HEADING, placed, real_and_imaginary
 from .matrices import check_dimension, check_shape
 
 # The libraries whose first qubit is the most significant, by the name of their package.
@@ -78,7 +79,7 @@ def _plain(data: Any) -> Any:
 
 def _labelled(data: Any, name: str) -> np.ndarray | None:
     """Return the entries of a dict of amplitudes, or of a pandas or xarray object, in place."""
-    if isinstance(data, Mapping) and all(str(key).strip("01|<>⟩") == "" for key in data):
+    if isinstance(data, Mapping) and all(re.fullmatch(r"\|?[01]+[>⟩]?", str(x)) for x in data):
         check_dimension(len(data), name)
         return placed(numbers_in(list(data.values()), name), list(data), None, name)
     if hasattr(data, "to_pandas") and getattr(data, "ndim", None) in (1, 2):
@@ -88,8 +89,12 @@ def _labelled(data: Any, name: str) -> np.ndarray | None:
     check_dimension(max(data.shape) - 1, name)
     if data.ndim == 2 and data.shape[1] > 1 and list(data.index) == list(range(len(data))):
         # read_csv leaves the labels in a column unless it is told otherwise.
-        first = data.columns[0]
-        if HEADING.fullmatch(str(first)) or data.shape[1] == len(data) + 1 > 2:
+        first, labels = data.columns[0], data.iloc[:, 0]
+        has_text = all(isinstance(cell, str) and cell.isdecimal() for cell in labels)
+        is_surplus = data.shape[1] == len(data) + 1 > 2 or data.shape[1] == 2 < len(data)
+        is_numbered = is_surplus and labels.dtype.kind in "iuO" and labels.is_unique
+        is_label = HEADING.fullmatch(str(first)) or has_text or is_numbered
+        if is_label and not real_and_imaginary(list(data.columns)):
             data = data.set_index(first)
     columns = list(data.columns) if data.ndim == 2 else None
     return placed(numbers_in(data.to_numpy(), name), list(data.index), columns, name)

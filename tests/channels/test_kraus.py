@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import qutip
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import PTM, Chi, Choi, Kraus, Operator, Stinespring, SuperOp
+from qiskit.quantum_info import PTM, Chi, Choi, Kraus, Operator, Pauli, Stinespring, SuperOp
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.noise import depolarizing_error
 
@@ -104,6 +104,7 @@ def test_antidegradability_begins_at_the_known_threshold(build, threshold):
 def test_one_matrix_is_read_where_its_meaning_is_clear():
     for given in ([HADAMARDS.data], HADAMARDS, qutip.Qobj(HADAMARDS.data)):
         assert superoperator(as_kraus(given)) == pytest.approx(SuperOp(HADAMARDS).data)
+    assert as_kraus(Pauli("XY")).shape == (1, 4, 4)
     assert as_kraus(np.eye(3, 2)).shape == (1, 3, 2)
 
 

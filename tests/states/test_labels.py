@@ -80,6 +80,8 @@ def test_every_style_of_label_in_memory_and_in_a_file(read, labels):
         (SERIES.to_dict(), KET),
         (Statevector([0.6, 0, 0, 0.8]).to_dict(), [0.6, 0, 0, 0.8]),
         (COLUMNS, KET),
+        (pd.DataFrame({"a": ["11", "00"], "b": [0.8, 0.6]}), [0.6, 0, 0, 0.8]),
+        (pd.DataFrame({"n": [11, 0, 10, 1], "b": KET[ORDER]}), KET),
         (COLUMNS.to_csv(), KET),
         (COLUMNS.to_csv(index=False), KET),
         (COLUMNS.iloc[:, ::-1].to_csv(index=False), KET),

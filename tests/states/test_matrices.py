@@ -76,6 +76,8 @@ def test_exact_numbers_and_stabilizer_states():
         ([[1, 0], [0]], "ragged"),
         ([], "empty"),
         ([[]], "empty"),
+        ({}, "empty"),
+        (DensityMatrix(RHO).to_dict(), "must be a density matrix"),
         ([[1]], "single number"),
         (None, "not None"),
         (0.5, "not 0.5"),
