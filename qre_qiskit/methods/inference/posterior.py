@@ -243,23 +243,32 @@ class Fit:
         point: Its peak, in a batch of one.
         prior: The prior that the counts chose.
         factor: The Cholesky factor of the inverse covariance.
-        cost: Minus twice the logarithm of the evidence, by which priors are compared.
+        tugs: For each string, the standard deviation of a random force on it, which adds what the
+            Gaussian leaves out of its variance.
+        parameters: How many parameters the counts have decided, in effect.
     """
 
     counts: Likelihood
     point: Point
     prior: Prior
     factor: np.ndarray
-    cost: float
+    tugs: np.ndarray | float = 0.0
+    parameters: float = 0.0
 
     def variance(self, observable: np.ndarray) -> float:
         """Return the variance of Tr ρX, to first order."""
         return float(self._variances(self.point.pulled_back(observable[None]))[0])
 
-    def log_errors(self) -> np.ndarray:
-        """Return the standard error of each eigenvalue's logarithm, to first order."""
-        diagonals = np.diagonal(self.point.rotated_paulis[0], axis1=1, axis2=2).real.T
-        return np.sqrt(self._variances(diagonals - np.exp(self.point.states.logs) @ diagonals))
+    def relative_errors(self) -> np.ndarray:
+        """Return the relative error, to first order, of the sum of the k least eigenvalues, by k.
+
+        Close eigenvalues can trade weight, so each one's own error would overstate how near to
+        singular the state may be.
+        """
+        logs = self.point.states.logs[0]
+        means = np.diagonal(self.point.rotated_paulis[0], axis1=1, axis2=2).real.T
+        parts = np.tril(np.exp(np.minimum(logs - np.logaddexp.accumulate(logs)[:, None], 0)))
+        return np.sqrt(self._variances((parts - np.exp(logs)) @ means))
 
     def draws(self, copies: int, rng: np.random.Generator) -> np.ndarray:
         """Return values of θ that the counts allow.
@@ -267,7 +276,8 @@ class Fit:
         Where an eigenvalue is unresolved, the Gaussian reaches states that the counts rule out.
         Such a draw is pulled in until it costs no more than twice what the Gaussian says.
         """
-        noise = rng.normal(size=(copies, len(self.factor)))
+        noise, forces = rng.normal(size=(2, copies, len(self.factor)))
+        noise += solve_triangular(self.factor, (self.tugs * forces).T, lower=True).T
         steps = solve_triangular(self.factor, noise.T, lower=True, trans="T").T
         allowed = self.point.cost(self.prior) + 2 * (noise**2).sum(axis=1) + 4
         for _ in range(_PULLS):
@@ -291,7 +301,8 @@ class Fit:
         return point
 
     def _variances(self, gradients: np.ndarray) -> np.ndarray:
-        return (solve_triangular(self.factor, gradients.T, lower=True) ** 2).sum(axis=0)
+        responses = lapack.dpotrs(self.factor.T, gradients.T)[0].T
+        return (responses * gradients + (responses * self.tugs) ** 2).sum(axis=1)
 
 
 def _sandwiched(operators: np.ndarray, unitaries: np.ndarray) -> np.ndarray:

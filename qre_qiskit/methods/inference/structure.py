@@ -6,7 +6,8 @@ each has widths that the counts themselves choose:
 - Few Pauli strings in log ρ, as in thermal states and those of shallow circuits.
 - A few large eigenvalues over a nearly flat tail, as when white noise is added to any state.
 
-Both become a plain broad prior on a state with no structure. The one with more evidence wins.
+With no large eigenvalues the second is the prior of a state with no structure. The one that is expected to predict
+new counts better wins.
 """
 
 from collections.abc import Sequence
@@ -14,14 +15,13 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import xlogy
 
 from .posterior import Eigenstates, Fit, Point, Prior, descend
 from .tomography import Likelihood
 
 # The numbers of large eigenvalues that are tried, until two in a row do worse.
-_RANKS = (1, 2, 3, 4, 6, 8, 12, 16)
-# What choosing one of those costs, in twice the log-evidence.
-_RANK_COST = 4.0
+_RANKS = (0, 1, 2, 3, 4, 6, 8, 12, 16)
 # The variance of a tail's entries at the start, wide enough that the counts pull it either way.
 _FIRST_SPREAD = 0.1
 # Counts cannot show that a tail is exactly flat. This many directions' worth of unevenness is
@@ -36,6 +36,9 @@ _SCALE_STEP = 4
 _DAMPING = 0.7
 # The most curvatures for one prior, and the updates of the variances and of the groups for each.
 _ROUNDS, _UPDATES, _SWEEPS = 10, 2, 6
+# Akaike's criterion charges 2 for each parameter. The priors were themselves chosen to suit the
+# counts, so a little more is charged, and most where every string chose its own.
+_TAIL_PARAMETER, _STRING_PARAMETER = 2.2, 2.5
 # A search ends when a round gains less than this, in twice the log-posterior.
 _SETTLED = 1.0
 
@@ -49,32 +52,41 @@ def structured_fits(likelihood: Likelihood, hedge: float, earlier: Sequence[Fit]
         earlier: This function's result for a part of the counts, which shortens the search.
 
     Returns:
-        The fits, the most probable first.
+        The best fit of each kind, the better first.
     """
     d, start = likelihood.dimension, Eigenstates.of(likelihood.fit(hedge))
-    ranks = [rank for rank in _RANKS if rank <= d / 2 and d > 2]
-    if tails := [fit.prior.tail for fit in earlier if fit.prior.tail]:
-        # More counts can show more eigenvalues, and hardly fewer.
-        ranks = ranks[ranks.index(d - tails[0]) :]
-    fits: list[Fit] = []
+    ranks = [rank for rank in _RANKS if rank <= min(d / 2, d - 2)]
+    for fit in earlier:
+        if fit.prior.tail:  # More counts can show more eigenvalues, and hardly fewer.
+            ranks = ranks[ranks.index(d - fit.prior.tail) :]
+    best, worse = np.inf, 0
     for rank in ranks:
-        fits.append(_with_flat_tail(likelihood, hedge, start, d - rank))
-        costs = [fit.cost for fit in fits]
-        if len(fits) - np.argmin(costs) > (1 if earlier else 2):
+        fit, cost = _with_flat_tail(likelihood, hedge, start, d - rank)
+        if cost < best:
+            flat, best, worse = fit, cost, 0
+        elif (worse := worse + 1) == (1 if earlier else 2):
             break
-    theta = min(fits, key=lambda fit: fit.cost).point.theta if fits else start.theta
-    return sorted([*fits, _with_few_strings(likelihood, hedge, theta)], key=lambda fit: fit.cost)
+    sparse = _with_few_strings(likelihood, hedge, flat.point.theta)
+    gain = flat.point.deviance[0] - sparse.point.deviance[0]
+    price = _STRING_PARAMETER * sparse.parameters - _TAIL_PARAMETER * flat.parameters
+    return [sparse, flat] if gain > price else [flat, sparse]
 
 
 def plain_fit(likelihood: Likelihood, hedge: float) -> Fit:
     """Fit by hedged maximum likelihood alone, which is many times faster."""
     point = Point(likelihood.conditioned(), Eigenstates.of(likelihood.fit(hedge)).theta)
     prior = Prior(np.full(point.theta.size, 1 / (1 + (point.theta**2).sum())), hedge)
-    return Fit(likelihood, point, prior, np.linalg.cholesky(point.curvature(prior)[0]), np.inf)
+    return Fit(likelihood, point, prior, np.linalg.cholesky(point.curvature(prior)[0]))
 
 
-def _with_flat_tail(likelihood: Likelihood, hedge: float, start: Eigenstates, tail: int) -> Fit:
-    """Find the tail's variance by MacKay's rule: its squares over the directions measured."""
+def _with_flat_tail(
+    likelihood: Likelihood, hedge: float, start: Eigenstates, tail: int
+) -> tuple[Fit, float]:
+    """Find the tail's variance by MacKay's rule: its squares over the directions measured.
+
+    Returns:
+        The fit, and minus twice the logarithm of its evidence, by which tails are compared.
+    """
     d, freedom = likelihood.dimension, tail**2 - 1
     values = np.exp(start.logs)
     values[:, :tail] = (values[:, :tail] + values[:, :tail].mean()) / 2
@@ -99,9 +111,10 @@ def _with_flat_tail(likelihood: Likelihood, hedge: float, start: Eigenstates, ta
             pull + (push if push * pull > 0 else 0), -2 - 6 * (measured / freedom) ** 8, 2
         )
         spread *= np.exp(push)
-    volume = 2 * np.log(np.diag(factor)).sum() - (d * d - 1) * np.log(broad)
-    volume -= freedom * np.log1p(d * prior.stiffness / broad)
-    return Fit(likelihood, point, prior, factor, float(point.cost(prior)[0] + volume + _RANK_COST))
+    volume = 2 * np.log(np.diag(factor)).sum() - xlogy(d * d - tail**2, broad)
+    volume -= freedom * np.log(broad + d * prior.stiffness)
+    fit = Fit(likelihood, point, prior, factor, parameters=d * d - tail**2 + measured)
+    return fit, float(point.cost(prior)[0] + volume)
 
 
 def _with_few_strings(likelihood: Likelihood, hedge: float, theta: np.ndarray) -> Fit:
@@ -113,7 +126,7 @@ def _with_few_strings(likelihood: Likelihood, hedge: float, theta: np.ndarray) -
     point, size = Point(likelihood.conditioned(), theta), theta.size
     variances = theta[0] ** 2 + np.mean(theta**2) + 1e-12
     # The scales run from far under the least noise to over the largest coefficient.
-    least, most = 0.01 / np.diag(point.information[0]).max(), 4 * (theta**2).max() + 1
+    least, most = 0.01 / (np.diag(point.information[0]).max() + 1), 4 * (theta**2).max() + 1
     scales = np.geomspace(least, most, int(np.log(most / least) / np.log(_SCALE_STEP)) + 2)
     members = np.full((size, len(scales)), 1 / len(scales))
     for finished in range(_ROUNDS):
@@ -124,49 +137,37 @@ def _with_few_strings(likelihood: Likelihood, hedge: float, theta: np.ndarray) -
             covariance = _inverse(np.linalg.cholesky(information + np.diag(1 / variances)))
             measured = np.maximum((covariance * information).sum(axis=1), 1e-9)
             seen, noise = covariance @ target / measured, np.diag(covariance) / measured
-            members, log_evidence = _memberships(members, scales, seen, noise)
-            matched = _matching_variances(members, scales, seen, noise)
+            members = _memberships(members, scales, seen, noise)
+            # This one Gaussian shrinks the string as much as the mixture does.
+            kept, lost = (x / (scales + noise[:, None]) for x in (scales, noise[:, None]))
+            matched = noise * (members * kept).sum(axis=1) / (members * lost).sum(axis=1)
             variances = variances ** (1 - _DAMPING) * matched**_DAMPING
         prior = Prior(1 / variances, hedge)
         factor = np.linalg.cholesky(information + np.diag(prior.precisions))
         point, gain = descend(point, prior, factor[None], 4)
         if finished and gain < _SETTLED:
             break
-    volume = 2 * np.log(np.diag(factor)).sum() + np.log(variances).sum()
-    mixture = 2 * (log_evidence - _log_normal(seen, variances + noise)).sum()
-    return Fit(likelihood, point, prior, factor, float(point.cost(prior)[0] + volume - mixture))
+    # But the mixture is also unsure how much to shrink, which adds to the string's variance.
+    unsure = seen**2 * (members * (lost - (members * lost).sum(axis=1)[:, None]) ** 2).sum(axis=1)
+    parameters = float((measured + unsure / noise).sum())
+    return Fit(likelihood, point, prior, factor, np.sqrt(unsure) / np.diag(covariance), parameters)
 
 
 def _memberships(
     members: np.ndarray, scales: np.ndarray, seen: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Update each string's chances of each scale, and return them with its log-evidence."""
-    logs = _log_normal(seen[:, None], scales + noise[:, None])
-    peaks = logs.max(axis=1, keepdims=True)
-    fits = np.exp(logs - peaks)
+) -> np.ndarray:
+    """Update each string's chances of having each scale."""
+    totals = scales + noise[:, None]
+    logs = -(seen[:, None] ** 2 / totals + np.log(totals)) / 2
+    fits = np.exp(logs - logs.max(axis=1, keepdims=True))
     for _ in range(_SWEEPS):
         chances = np.full_like(members, 1 / len(scales))
         for group in _groups(len(seen).bit_length() // 2):
             # A string has no say in its own prior.
             chances = np.maximum(group.T @ (group @ members) - members, 0) + _WIDER_GROUP * chances
             chances /= chances.sum(axis=1, keepdims=True)
-        evidence = (chances * fits).sum(axis=1, keepdims=True)
-        members = chances * fits / evidence
-    return members, (np.log(evidence) + peaks)[:, 0]
-
-
-def _matching_variances(
-    members: np.ndarray, scales: np.ndarray, seen: np.ndarray, noise: np.ndarray
-) -> np.ndarray:
-    """Return the one Gaussian prior for each string that gives it the mixture's mean square."""
-    kept = scales / (scales + noise[:, None])
-    lost = noise[:, None] / (scales + noise[:, None])
-    ratio = seen**2 / noise
-    # The part kept, w, solves w + ratio w² = square. Both w and 1 - w must keep their digits.
-    square = (members * (kept + ratio[:, None] * kept**2)).sum(axis=1)
-    deficit = (members * lost * (1 + ratio[:, None] * (1 + kept))).sum(axis=1)
-    root = np.sqrt(1 + 4 * ratio * square)
-    return noise * square / (1 + root) * (1 + 2 * ratio + root) / deficit
+        members = chances * fits / (chances * fits).sum(axis=1, keepdims=True)
+    return members
 
 
 @cache
@@ -175,10 +176,6 @@ def _groups(num_qubits: int) -> list[np.ndarray]:
     acts = (np.arange(1, 4**num_qubits)[:, None] >> 2 * np.arange(num_qubits)) & 3 > 0
     labels = np.zeros(len(acts)), acts.sum(axis=1), acts @ (1 << np.arange(num_qubits))
     return [(label == np.unique(label)[:, None]).astype(float) for label in labels]
-
-
-def _log_normal(x: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    return -(x**2 / variance + np.log(variance)) / 2
 
 
 def _inverse(factor: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ...circuits.bases import diagonals
 from ...derived import MutualInformation
@@ -25,14 +26,16 @@ from .survey import Survey
 
 # The replay's bias is itself taken to be wrong by this part, since its states are not the truth.
 _BIAS_DOUBT = 1 / 3
-# An eigenvalue is unresolved when its logarithm's error is over this. It may then be this many
-# errors lower, though σ's keeps this part, or every such interval would be infinite.
-_UNRESOLVED, _LOWERED_BY, _SIGMA_KEEPS = 0.2, 3, 0.2
-# Where σ's eigenvalue is within this many errors of 0, ρ may have this many times its weight.
-_NEAR_ZERO, _HEAVIER = 3, 5
-# A fit misses its counts when its deviance is this many spreads, and this much more, above the
-# repeats'. The second allows for the long tail of a χ² with few degrees of freedom.
-_MISFIT_SPREADS, _MISFIT_TAIL = 4, 8
+# The least eigenvalues are unresolved when their sum is within this many errors of 0.
+_RESOLVED = 3
+# They are then lowered to see what that would do. σ's keep this part, or the interval would be
+# infinite even where ρ has no weight on them.
+_SIGMA_KEEPS = 0.2
+# The divergence may be infinite if ρ has this many times σ's weight there.
+_HEAVIER = 5
+# The chance of a false warning that no state fits: for counts given, where drift is common, and
+# for a run of our own, where it is taken out by measuring all settings in each job.
+_FALSE_MISFIT_GIVEN, _FALSE_MISFIT_MEASURED = 3e-3, 1e-6
 # The chance of calling a finite divergence infinite, and the least weight that is not rounding.
 _FALSE_INFINITY, _LEAST_LEAK = 1e-6, 1e-12
 
@@ -52,7 +55,7 @@ def conclude(
     """Turn the fits, the witness and the replay into the estimate."""
     score, rule, quadrature, final = design.rule.score, design.rule, design.quadrature, second.final
     fits = {side: fit.point.states for side, fit in fitted.items()}
-    log_errors = {side: fit.log_errors() for side, fit in fitted.items()}
+    unresolved = {side: _unresolved(fit) for side, fit in fitted.items()}
     states, plane = score.admitted(fits), rule(fits)
 
     if repeats.refit:
@@ -70,11 +73,12 @@ def conclude(
         variance = max(variance, spread) if repeats.refit else variance + spread
         variance += spread / copies
         # The replay trusts the posterior, but an unresolved eigenvalue may truly be 0.
-        extreme = score.admitted(_nearer_singular(goal, fits, log_errors))
+        extreme = score.admitted(_nearer_singular(goal, fits, unresolved))
         doubt, usual = (score(each, rule.quadrature) - plane(each) for each in (extreme, states))
         gap = overshoot = _BIAS_DOUBT * abs(bias) + abs(float((doubt - usual)[0]))
         for side, fit in fitted.items():
-            if (excess := _misfit(fit, repeats.deviances[side])) > 1:
+            risk = _FALSE_MISFIT_GIVEN if side in survey.given else _FALSE_MISFIT_MEASURED
+            if (excess := _misfit(fit, repeats.deviances[side], risk)) > 1:
                 variance *= excess
                 warnings.append(
                     f"No single state fits the counts of {_SYMBOLS[side]}: they scatter "
@@ -102,7 +106,7 @@ def conclude(
         overshoot=overshoot,
         quadrature_error=max(map(quadrature.error, spectra), default=0.0),
         q2=max((float(spectrum.power(2)[0]) for spectrum in spectra), default=1.0),
-        may_be_infinite="sigma" in fits and _lacks_support(rho, fits["sigma"], log_errors),
+        may_be_infinite="sigma" in fits and _lacks_support(rho, fits["sigma"], unresolved["sigma"]),
         nodes=quadrature.nodes(history[-1], -np.linalg.svd(operators, compute_uv=False), history),
         more_shots=f"{more}: four times as many halve it.",
         gap_warning=(
@@ -120,36 +124,39 @@ def conclude(
     return _with_singular_sigma(estimate, goal, score.kernel, fitted["rho"])
 
 
-def _nearer_singular(goal: Goal, fits: States, log_errors: Mapping[Side, np.ndarray]) -> States:
-    """Lower the fits' unresolved eigenvalues as far as the counts allow."""
+def _unresolved(fit: Fit) -> int:
+    """Return how many of the least eigenvalues could all be 0."""
+    return int(np.flatnonzero(_RESOLVED * fit.relative_errors() > 1).max(initial=-1)) + 1
+
+
+def _nearer_singular(goal: Goal, fits: States, unresolved: Mapping[Side, int]) -> States:
+    """Lower the fits' unresolved eigenvalues."""
     lowered = {}
     for side, fit in fits.items():
-        errors = log_errors[side]
         keep = _SIGMA_KEEPS if side == "sigma" and goal.divergence.needs_support else 1e-30
-        factors = np.where(errors > _UNRESOLVED, np.maximum(1 - _LOWERED_BY * errors, keep), 1)
-        logs = fit.logs + np.log(np.r_[factors[:-1], 1])
+        logs = fit.logs + math.log(keep) * (np.arange(fit.logs.size) < unresolved[side])
         lowered[side] = Eigenstates(logs - np.logaddexp.reduce(logs[0]), fit.vectors)
     return lowered
 
 
-def _lacks_support(
-    rho: Eigenstates, sigma: Eigenstates, log_errors: Mapping[Side, np.ndarray]
-) -> bool:
-    """Return whether ρ has real weight where σ's eigenvalue cannot be told from 0."""
-    values, errors = np.exp(sigma.logs[0]), log_errors["sigma"]
-    weights = diagonals(rho.matrices[0], sigma.vectors[0])
-    return bool(((_NEAR_ZERO * errors > 1) & (weights > _HEAVIER * values * (1 + errors))).any())
+def _lacks_support(rho: Eigenstates, sigma: Eigenstates, unresolved: int) -> bool:
+    """Return whether ρ has real weight where σ's eigenvalues cannot be told from 0."""
+    values, weights = np.exp(sigma.logs[0]), diagonals(rho.matrices[0], sigma.vectors[0])
+    return bool((weights.cumsum() > _HEAVIER * values.cumsum())[:unresolved].any())
 
 
-def _misfit(fit: Fit, repeats: np.ndarray) -> float:
+def _misfit(fit: Fit, repeats: np.ndarray, risk: float) -> float:
     """Return the fit's deviance over the repeats', or 1 if chance explains the difference."""
     if not len(repeats):
         return 1.0
     deviance, usual = float(fit.point.deviance[0]), float(repeats.mean())
-    spread = math.sqrt(max(repeats.var(ddof=1), 2 * usual))
-    if deviance < usual + _MISFIT_SPREADS * spread + _MISFIT_TAIL:
-        return 1.0
-    return deviance / max(usual, 1)
+    # The repeats' deviances are about a multiple of a χ², with a spread no less than shot noise's.
+    multiple = max(repeats.var(ddof=1) / (2 * usual + 1), 1) * (1 + 1 / len(repeats))
+    return (
+        deviance / max(usual, 1)
+        if chdtrc(max(usual, 1) / multiple, deviance / multiple) < risk
+        else 1.0
+    )
 
 
 def _with_singular_sigma(estimate: Estimate, goal: Goal, kernel: np.ndarray, fit: Fit) -> Estimate:
@@ -165,6 +172,7 @@ def _with_singular_sigma(estimate: Estimate, goal: Goal, kernel: np.ndarray, fit
             f"The divergence is infinite: σ is singular, and ρ has a weight of about {leak:.2g} "
             f"outside its support. {advice}"
         )
+        low = low if estimate.lower_bound is None else estimate.lower_bound
         return replace(
             estimate, value=sign * math.inf, stderr=0.0, interval=(low, high), warnings=(warning,)
         )

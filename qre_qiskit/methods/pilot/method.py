@@ -73,7 +73,7 @@ class Pilot:
         """Run both rounds."""
         if goal.divergence.t == 0:
             return at_node_zero(goal, "pilot")
-        check_width(goal.num_qubits)
+        check_width(goal)
         if goal.to_measure:
             needed = minimum_shots(goal.num_qubits), WITNESS_SHARES * overhead(executor)
             goal.require_shots(math.ceil(3 * max(needed)), "pilot")

@@ -31,6 +31,7 @@ _MOST_SOFTENING = 0.5
 # The bound is about this many standard errors, and this many largest shots, under the mean.
 _BOUND_ERRORS, _BOUND_JUMPS = 2.5, 5
 _LEAST_SHARES = 3
+_DRAWS = 32
 
 
 def better_measure(goal: Goal, executor: Executor) -> str:
@@ -77,11 +78,14 @@ class WitnessRule:
         """Return the witness."""
         return self.score.tangent(self.touching(fits), self.quadrature)
 
-    def tuned(self, fits: States, shots: Mapping[Side, float], local: set[Side]) -> "WitnessRule":
+    def tuned(
+        self, fits: States, truths: States, shots: Mapping[Side, float], local: set[Side]
+    ) -> "WitnessRule":
         """Choose the softening that promises the best bound.
 
         Args:
-            fits: Taken as the truth.
+            fits: The states that give the witness.
+            truths: The states that it is expected to meet.
             shots: About how many fresh shots each state will get.
             local: The states that will be measured with one-qubit gates.
         """
@@ -90,7 +94,7 @@ class WitnessRule:
         planes = replace(self, softening=choices)(fits)
         variances, jumps = np.zeros((2, len(choices)))
         for side, observables in planes.observables.items():
-            guess, eigen = fits[side].matrices[0], Observable(*np.linalg.eigh(observables))
+            guess, eigen = truths[side].matrices[0], Observable(*np.linalg.eigh(observables))
             deviations = eigen.deviation(guess)
             if side in local:
                 settings = 3 ** (d.bit_length() - 1)
@@ -98,7 +102,7 @@ class WitnessRule:
                 deviations = duals.spreads(observables).sum(axis=1)
             variances += deviations**2 / shots[side]
             jumps += np.ptp(eigen.values, axis=1) / shots[side]
-        bounds = planes(self.score.admitted(fits))
+        bounds = planes(self.score.admitted(truths))
         bounds -= _BOUND_ERRORS * np.sqrt(variances) + _BOUND_JUMPS * jumps
         return replace(self, softening=float(choices[np.argmax(bounds)]))
 
@@ -143,7 +147,10 @@ class Design:
         by_nodes = not goal.derived and (goal.divergence.alpha is None or goal.nodes or fixed_node)
         turned = goal.to_measure if measure == "eigenbasis" else ()
         rule = WitnessRule(score, quadrature if by_nodes else None)
-        rule = rule.tuned(guesses, fresh, local=fresh.keys() - turned)
+        # The posterior's mean has more weight than its peak wherever an eigenvalue is unresolved.
+        draws = {s: Eigenstates.of_theta(fit.draws(_DRAWS, goal.rng)) for s, fit in fits.items()}
+        means = {s: Eigenstates.of(x.matrices.mean(axis=0)[None]) for s, x in draws.items()}
+        rule = rule.tuned(guesses, means, fresh, local=fresh.keys() - turned)
         plane = rule(guesses)
         bases = {side: Observable(*np.linalg.eigh(plane.observables[side][0])) for side in turned}
         return cls(rule, quadrature, guesses, plane, bases)

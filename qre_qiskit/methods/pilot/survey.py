@@ -20,9 +20,9 @@ MAX_QUBITS = 5
 HEDGES: dict[Side, float] = {"rho": 0.5, "sigma": 1.0}
 _SHARES: dict[Side, int] = {"rho": 2, "sigma": 3}
 # A survey of about this to the power n shots begins to resolve a state of n qubits.
-_ENOUGH_PER_QUBIT = 25
+_ENOUGH_PER_QUBIT, _SHARE_POWER = 25, 0.22
 # A local second round goes on surveying, and with better shares, so it is left more.
-_LEAST_SHARE, _MOST_SHARE = 0.05, {"eigenbasis": 0.5, "local": 0.3}
+_LEAST_SHARE, _MOST_SHARE = 0.05, {"eigenbasis": 0.55, "local": 0.3}
 
 
 @dataclass(frozen=True)
@@ -62,17 +62,18 @@ def survey_share(goal: Goal, measure: str) -> float:
 
     What a rough witness loses falls as 1/N and its noise as 1/√N, so the part shrinks with N.
     """
-    share = (_ENOUGH_PER_QUBIT**goal.num_qubits / max(goal.shots, 1)) ** 0.25
+    share = (_ENOUGH_PER_QUBIT**goal.num_qubits / max(goal.shots, 1)) ** _SHARE_POWER
     return float(np.clip(share, _LEAST_SHARE, _MOST_SHARE[measure]))
 
 
-def check_width(num_qubits: int) -> None:
+def check_width(goal: Goal) -> None:
     """Refuse states whose settings and fits would be too many."""
-    if num_qubits > MAX_QUBITS:
+    if goal.num_qubits > MAX_QUBITS:
+        loop = "" if goal.counted or goal.derived else ', or method="variational"'
         raise InputError(
             f"A pilot needs all 3^n Pauli settings and is limited to {MAX_QUBITS} qubits, but "
-            f"these states have {num_qubits}. Keep fewer with `qubits=`, or use "
-            'method="windows" for a chain, or method="variational".'
+            f"these states have {goal.num_qubits}. Keep fewer with `qubits=`, or use "
+            f'method="windows" for a chain{loop}.'
         )
 
 
