@@ -139,12 +139,12 @@ def _separator(lines: tuple[str, ...]) -> str:
         return ""
 
     def merit(separator: str) -> tuple[float, int]:
-        """Return the share of cells that are numbers, summed over the lines, and their count."""
+        """Return the fraction of cells that are numbers, summed over the lines, and their count."""
         texts = _with_parts_joined(last, is_numpy=False) if separator == " " else last
         rows = [list(filter(None, _split(line, separator))) for line in texts]
         good = [sum(as_number(cell) is not None for cell in row) for row in rows]
-        shares = [count / max(len(row), 1) for count, row in zip(good, rows, strict=True)]
-        return sum(shares), sum(good)
+        fractions = [count / max(len(row), 1) for count, row in zip(good, rows, strict=True)]
+        return sum(fractions), sum(good)
 
     present = [mark for mark in ";\t,|& " if any(mark in line.strip() for line in last)]
     for mark in ";\t":
