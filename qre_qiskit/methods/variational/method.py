@@ -129,7 +129,9 @@ class Variational:
         deep = n <= MAX_DENSE_QUBITS or warm or named == "deep"
         optimiser = ("natural" if deep else "adam") if self.optimiser == "auto" else self.optimiser
         local = self.measure == "local"
-        final = ("witness" if deep or local else "nodes") if self.final == "auto" else self.final
+        # Only the witness can make up for a cold σ, and a known σ is a matrix anyway.
+        by_witness = deep or local or ("sigma" in goal.known and n <= MAX_PAULI_QUBITS)
+        final = ("witness" if by_witness else "nodes") if self.final == "auto" else self.final
         if (warm or local) and n > MAX_PAULI_QUBITS:
             setting = "A warm start" if warm else 'measure="local"'
             raise InputError(

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp
 from scipy.linalg import expm, logm
@@ -14,6 +16,7 @@ from tests.helpers import random_pair, warns
 
 RHO, SIGMA = random_pair(1, 3)
 FIELD = SparsePauliOp(["Z", "X"], [0.6, 0.8])
+COUNTS = qre.Counts({basis: {"0": 60, "1": 40} for basis in "XYZ"})
 
 
 def run(rho, sigma, alpha=1, *, shots=1e8, backend="matrix", nodes=6, **tuning):
@@ -76,10 +79,23 @@ def test_a_cold_gibbs_state(beta):
     assert "warmer" in estimate.notes[0]
 
 
+@given(st.integers(0, 1000), st.floats(0, 80), st.sampled_from([0.4, 1, 1.7]), st.integers(0, 2))
+def test_however_training_went_the_witness_stays_under_the_truth(seed, beta, alpha, iterations):
+    rho, sigma = random_pair(1, seed, mixing=0)[0], qre.Gibbs(FIELD, beta)
+    estimate = run(rho, sigma, alpha, shots="exact", nodes=3, iterations=iterations)
+    assert estimate.value <= qre.exact.petz_renyi(rho, sigma, alpha) + 1e-9
+
+
 def test_a_state_near_a_cold_one_keeps_its_small_divergence():
     rho = expm(-1.5 * FIELD.to_matrix()) / (2 * math.cosh(1.5))
     sigma = qre.Gibbs(FIELD, 3)
     check(run(rho, sigma, iterations=28), qre.exact.relative_entropy(rho, sigma), 0.003)
+
+
+def test_a_cold_state_of_four_qubits_is_made_up_for_too():
+    rho, sigma = np.eye(16) / 16, qre.Gibbs(SparsePauliOp(["ZZII", "IXXI", "IIZZ"]), 20)
+    estimate = run(rho, sigma, nodes=3, layers=1, shared_iterations=3, iterations=0)
+    assert 0.98 < estimate.lower_bound / qre.exact.relative_entropy(rho, sigma) < 1
 
 
 def test_above_alpha_1_a_cold_state_gives_a_lower_limit():
@@ -140,9 +156,6 @@ def test_a_plan_and_a_stored_run_match_the_run(tmp_path):
 def test_what_the_loop_cannot_do_is_refused(call, words, method):
     with pytest.raises(qre.InputError, match=words):
         call(method=method)
-
-
-COUNTS = qre.Counts({basis: {"0": 60, "1": 40} for basis in "XYZ"})
 
 
 def test_the_local_witness_has_the_same_mean_and_no_entangling_gate(submitted):
