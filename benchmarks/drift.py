@@ -7,7 +7,6 @@ cases to run only those, and give a number for fewer runs: `python -m benchmarks
 import sys
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix
 
 import qre_qiskit as qre
 from tests.execution.drifting import DriftingDevice, twirl_as_ibm
@@ -31,13 +30,12 @@ DEVICES = {
 
 def cases() -> dict[str, tuple]:
     """Return each case's states, method and shots."""
-    one = table_pair(1)
-    chain = [DensityMatrix(np.kron(state, np.kron(state, state))) for state in one]
+    one, two = table_pair(1), table_pair(2)
     return {
         "pilot": (one, "pilot", 4e5),
-        "pilot-2": (table_pair(2), "pilot", 4e5),
+        "pilot-local": (two, qre.Pilot(measure="local"), 4e5),
         "variational": (one, qre.Variational(warm_start=True, iterations=2), 1e6),
-        "windows": (chain, "windows", 4e5),
+        "windows": (two, qre.Windows(2), 4e5),
     }
 
 

@@ -110,12 +110,13 @@ def test_the_config_for_two_devices_sees_their_difference(command):
     state = qre.State(CONFIGS / "states/entangled_chain.qasm", [1, 2])
     exact = qre.exact.relative_entropy(as_prepared("manila", state), as_prepared("fez", state))
     assert result["value"] == pytest.approx(exact, rel=0.3) and not result["warnings"]
-    assert result["value"] > 10 * result["stderr"]
+    assert result["interval"][0] > 0.5 * exact
 
 
 def test_unequal_noise_in_the_measuring_gates_is_reported():
     def warnings(error):
         backends = {"backend": simulator(cx=0.001), "sigma_backend": simulator(cx=error)}
-        return " ".join(qre.plan(*table_pair(2), **backends, **PILOT).warnings)
+        options = PILOT | {"method": qre.Pilot(measure="eigenbasis", resamples=0)}
+        return " ".join(qre.plan(*table_pair(2), **backends, **options).warnings)
 
     assert "err by 0.1% on ρ and 1.2% on σ" in warnings(0.008) and not warnings(0.002)
