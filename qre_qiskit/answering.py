@@ -87,6 +87,11 @@ def _opened(
         question.prepared, options, default_shots, settings, dry_run=dry_run
     ) as executor:
         assert method is not None
+        if len(executor.mitigation.folds) > 1 and not question.prepared:
+            raise InputError(
+                "Zero-noise extrapolation has to run circuits, and counts that were already taken "
+                "run none. Leave `mitigation` out."
+            )
         # Noise leaks into the padding, which is then part of the states.
         sizes = (state.size for state in question.states.values())
         goal = Goal(

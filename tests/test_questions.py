@@ -16,7 +16,9 @@ from scipy.linalg import expm
 
 import qre_qiskit as qre
 from qre_qiskit.execution.executor import Executor
+from qre_qiskit.methods.named import suited_method
 from qre_qiskit.options import Options
+from qre_qiskit.question import Question
 from qre_qiskit.result import to_json
 from tests.helpers import random_pair
 
@@ -149,6 +151,7 @@ def test_only_a_relative_entropy_to_a_finite_temperature_has_a_free_energy():
         (lambda: qre.mutual_information(RHO, [0], method="variational"), "pilot"),
         (lambda: qre.coherence(RHO, method="paper"), "pilot"),
         (lambda: qre.mutual_information(RHO, [0, 1]), "every qubit"),
+        (lambda: qre.entropy(qre.Counts({"Z": {"0": 1}}), mitigation="zne"), "run none"),
         (lambda: qre.plan(RHO), "'sigma' is missing"),
         (lambda: qre.plan(RHO, SIGMA, quantity="entropy"), "takes no sigma"),
         (lambda: qre.plan(RHO, quantity="entropy", part=[0]), "belongs to the mutual"),
@@ -161,19 +164,32 @@ def test_a_question_without_an_answer_says_why(call, message):
 
 
 @pytest.mark.parametrize(
-    ("options", "method"),
+    ("num_qubits", "shots", "noisy", "alpha", "method"),
     [
-        ({}, "variational"),
-        ({"shots": "exact"}, "variational"),
-        ({"shots": 1e6}, "pilot"),
-        ({"shots": 1e6, "method": "variational"}, "variational"),
-        ({"method": "pilot"}, "pilot"),
-        ({"shots": 1e9, "backend": "fake:manila"}, "pilot"),
+        (2, None, False, 1, qre.Variational),
+        (2, "exact", False, 1, qre.Variational),
+        (2, 10**6, False, 1, qre.Pilot),
+        (2, 10**12, True, 1, qre.Pilot),
+        (5, None, False, 1, qre.Pilot),
+        (6, 10**6, False, 1, qre.Windows),
+        (6, 10**12, True, 1, qre.Windows),
+        (6, 10**6, False, 0.5, qre.Variational),
+        (8, None, False, 1, qre.Variational),
+        (9, None, False, 1, qre.Windows),
     ],
 )
-def test_the_method_suits_the_budget_and_the_backend_unless_it_is_named(options, method):
-    one_qubit = random_pair(1, 3) if options.get("shots") != 1e6 else (RHO, SIGMA)
-    assert qre.plan(*one_qubit, **{"backend": "matrix", **options}).method == method
+def test_the_default_method_suits_the_size_budget_and_noise(
+    num_qubits, shots, noisy, alpha, method
+):
+    state = QuantumCircuit(num_qubits)
+    question = Question.chosen(state, state, alpha=alpha)
+    assert suited_method(question, shots, shots_are_free=True, noisy=noisy) == method()
+
+
+def test_a_plan_names_the_method_and_obeys_a_named_one():
+    pair, options = random_pair(1, 3), {"backend": "matrix", "shots": 1e6}
+    assert qre.plan(*pair, **options).method == "pilot"
+    assert qre.plan(*pair, **options, method="variational").method == "variational"
 
 
 def test_the_first_call_is_a_good_one():
@@ -182,11 +198,11 @@ def test_the_first_call_is_a_good_one():
 
 
 def test_a_wide_circuit_gets_windows_and_nothing_of_its_dimension():
-    chain = QuantumCircuit(60)
-    chain.ry(0.4, range(60))
-    field = SparsePauliOp.from_sparse_list([("Z", [q], -1) for q in range(60)], 60)
+    chain = QuantumCircuit(40)
+    chain.ry(0.4, range(40))
+    field = SparsePauliOp.from_sparse_list([("Z", [q], -1) for q in range(40)], 40)
     assert qre.plan(chain, qre.Gibbs(field, 1), shots=100_000).method == "windows"
-    assert qre.plan(chain, part=range(30), shots=100_000).method == "windows"
+    assert qre.plan(chain, part=range(20), shots=100_000).method == "windows"
     with pytest.raises(qre.InputError, match="coherence"):
         qre.coherence(chain)
 

@@ -15,7 +15,7 @@ from ..methods.variational.paper import Paper
 from ..methods.windows.method import Windows
 from ..states.readers import read_circuit
 from ..states.readers.lists import from_lists
-from .options import parse_base
+from .options import parse_base, parse_qubits
 from .toml import Config, ConfigPath, ConfigShots, Table, table_of
 
 
@@ -26,6 +26,11 @@ def _beside(value: Any, info: ValidationInfo) -> Any:
     return TypeAdapter(ConfigPath).validate_python(value, context=info.context)
 
 
+def _listed(value: Any, info: ValidationInfo) -> Any:
+    return parse_qubits(value, str(info.field_name)) if isinstance(value, str) else value
+
+
+_Qubits = Annotated[list[Any] | None, BeforeValidator(_listed)]
 # The keywords of `Counts` that say how to read a file, beside `qubits` and `order`.
 CONVENTIONS = (
     "basis_order",
@@ -43,7 +48,7 @@ class StateTable(Table):
     """A state: a file and how to read it, numbers written in the config, or a Gibbs state."""
 
     path: ConfigPath | None = None
-    qubits: list[Any] | None = None
+    qubits: _Qubits = None
     real: list[Any] | None = None
     imag: list[Any] | None = None
     hamiltonian: ConfigPath | None = None
@@ -113,7 +118,7 @@ class RunConfig(Config):
     rho: _State | None = None
     sigma: _State | None = None
     quantity: str | None = None
-    part: list[Any] | None = None
+    part: _Qubits = None
     observable: Annotated[Any, PlainValidator(_observable)] = None
     known: str | None = None
     hamiltonian: ConfigPath | None = None

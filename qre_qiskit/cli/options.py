@@ -82,7 +82,10 @@ class Flags:
     ] = None
     measure: Annotated[
         str | None,
-        Option(metavar="NAME", help="Use the pilot, with a local or eigenbasis witness."),
+        Option(
+            metavar="NAME",
+            help="The witness: local or eigenbasis. It implies the pilot by default.",
+        ),
     ] = None
     width: Annotated[int | None, Option(help="Use windows of this many qubits.")] = None
     backend: Backend = None
@@ -207,8 +210,11 @@ def parse_base(value: object) -> float:
 
 
 def parse_qubits(text: str, flag: str = "--qubits") -> list[int]:
-    """Interpret a list such as "0,1"."""
-    try:
-        return [int(part) for part in text.strip("[]() ").replace(",", " ").split()]
-    except ValueError:
-        raise InputError(f"{flag} must be a list such as 0,1, not {text!r}.") from None
+    """Interpret a list such as "0,1", whose items may be ranges with both ends, such as "2-5"."""
+    qubits: list[int] = []
+    for item in text.strip("[]() ").replace(",", " ").split():
+        if not (ends := re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", item)):
+            raise InputError(f"{flag} must be a list such as 0,1 or 0-49, not {text!r}.")
+        first, last = int(ends[1]), int(ends[2] or ends[1])
+        qubits += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+    return qubits

@@ -9,7 +9,7 @@ from ..answering import answer, plan_for
 from ..errors import InputError
 from ..execution.backends.ibm.settings import IBM
 from ..execution.planning import Plan
-from ..methods.named import METHODS
+from ..methods.named import METHODS, named_method
 from ..question import Question
 from ..result import Estimate
 from ..states.operators import as_hermitian
@@ -28,7 +28,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "part": lambda text: parse_qubits(text, "--part"),
     "measurement_indices": lambda text: parse_qubits(text, "--measurement-indices"),
 }
-# Each flag that sets a field of a method, and so chooses that method.
+# Each flag that sets a field of a method, with the method that it implies if none is chosen.
 _METHOD_FLAGS = {"measure": "pilot", "width": "windows"}
 
 
@@ -93,24 +93,26 @@ def _question(options: dict[str, Any]) -> Question:
 
 
 def _choose_method(options: dict[str, Any]) -> None:
-    """Replace the method's name by its table. A config's only table needs no name."""
+    """Replace the method's name by its table, with the flags that set its fields applied."""
     tables = {name: options.pop(name) for name in METHODS if name in options}
-    for flag, name in _METHOD_FLAGS.items():
-        if flag in options:
-            if options.setdefault("method", name) != name:
-                raise InputError(
-                    f"--{flag} is a setting of the {name} method, not of {options['method']!r}. "
-                    f"Give --method {name}, or leave it out."
-                )
-            tables[name] = replace(tables.get(name, METHODS[name]()), **{flag: options.pop(flag)})
-    if "method" in options:
-        options["method"] = tables.get(options["method"], options["method"])
-    elif len(tables) == 1:
-        (options["method"],) = tables.values()
-    elif tables:
+    settings = {flag: options.pop(flag) for flag in _METHOD_FLAGS if flag in options}
+    if "method" not in options and len(tables) > 1:
         raise InputError(
             f"The config has tables for {' and '.join(tables)}. Choose one with the key method."
         )
+    # Without a name, a config's only table chooses the method, or else a flag does.
+    name = options.get("method", next(iter([*tables, *map(_METHOD_FLAGS.get, settings)]), None))
+    if name is None:
+        return
+    options["method"] = tables.get(name, name)
+    for flag, value in settings.items():
+        method = named_method(options["method"])
+        if not hasattr(method, flag):
+            raise InputError(
+                f"--{flag} is no setting of the {name} method. Leave it out, or give --method "
+                f"{_METHOD_FLAGS[flag]}."
+            )
+        options["method"] = replace(method, **{flag: value})
 
 
 def _apply_ibm_table(options: dict[str, Any]) -> None:

@@ -26,6 +26,9 @@ METHODS: dict[str, type[Method]] = {
     "windows": Windows,
     "paper": Paper,
 }
+# Up to here a simulator trains the loop's shallow ansatz in minutes. Unlike windows, it does not
+# need the correlations to be short.
+_MAX_SHALLOW_QUBITS = 8
 
 
 def named_method(method: Any) -> Method:
@@ -50,9 +53,10 @@ def suited_method(
         return loop
     if n <= MAX_PILOT_QUBITS:
         return Pilot()
-    loop_converges = loop_applies and not noisy and n <= 8
-    loop_converges = loop_converges and budget >= loop.default_shots(n, shots_are_free=True)
-    if not loop_converges and Windows.applies(question.divergence, question.derived):
+    is_funded = not noisy and budget >= loop.default_shots(n, shots_are_free=True)
+    if len(question.prepared) == 2 and n <= _MAX_SHALLOW_QUBITS and is_funded:
+        return loop
+    if Windows.applies(question.divergence, question.derived):
         return Windows()
     # Nothing suits, so the nearest method either warns or says what its limit is.
     return loop if loop_applies else Pilot()

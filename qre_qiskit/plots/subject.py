@@ -41,10 +41,15 @@ class Subject:
             return Divergence(t=parameter)
         return Divergence(alpha=parameter or 1.0, base=base or 2.0)
 
+    @property
+    def is_warmed(self) -> bool:
+        """Whether the nodes were trained against a warmer state than a known σ."""
+        return any("warmer state" in note for note in self.estimate.notes)
+
     @cached_property
     def spectrum(self) -> Spectrum | None:
-        """That of the two states, if they are at hand."""
-        if self.question is None or self.question.derived:
+        """That of the two states that the nodes belong to, if they are at hand."""
+        if self.question is None or self.question.derived or self.is_warmed:
             return None
         return spectrum_of(*self.question.states.values())
 

@@ -86,9 +86,14 @@ def convergence(
         for node in estimate.nodes
     ]
     scores = -divergence.coefficients(subject.rule) @ np.array(values)
+    running = np.array([divergence.value(score) for score in scores])
+    if estimate.quantity == "entropy":
+        # The nodes add up to log d - S, and only their final sum tells d.
+        final = divergence.value(-divergence.coefficients(subject.rule) @ subject.values)
+        running = estimate.value + final - running
     figure = new_figure()
     axes = tidy(figure.add_subplot())
-    _plot_history(axes, np.array([divergence.value(score) for score in scores]), "running estimate")
+    _plot_history(axes, running, "against a warmer σ" if subject.is_warmed else "running estimate")
     if np.isfinite(estimate.value):
         plot_final(axes, length + 1, estimate)
     if (exact := subject.exact_value) is not None:

@@ -56,7 +56,7 @@ def test_json_is_alone_on_standard_output(command, flag, function, parameter):
         ("mutual-information pair.npy --part 1", qre.mutual_information, [table_pair(2)[0], [1]]),
     ],
 )
-def test_a_command_is_its_function_and_has_a_plan_and_plots(command, line, function, arguments):
+def test_a_command_is_its_function_and_has_a_plan(command, line, function, arguments):
     np.save("pair.npy", table_pair(2)[0])
     code, out, _ = command(f"{line} {QUICK} --run-dir run --json")
     found = qre.Estimate.from_dict(json.loads(out))
@@ -65,7 +65,7 @@ def test_a_command_is_its_function_and_has_a_plan_and_plots(command, line, funct
     assert found.value == pytest.approx(expected.value, abs=3 * expected.stderr)
     planned = json.loads(command(f"plan {line.removeprefix('estimate')} {QUICK} --json")[1])
     assert planned["jobs"] == found.jobs
-    assert command("plot run --kind interval")[1].strip().endswith("interval.png")
+    assert qre.load_run("run") == found
 
 
 def test_order_is_that_of_the_matrix_and_of_counts_only_if_there_is_none(command, tmp_path, capsys):
@@ -112,7 +112,7 @@ def test_a_summary_has_the_exact_value_and_warnings(command, tmp_path):
         ("estimate rho.npy sigma.txt --hamiltonian h.txt --beta 1", "takes the place"),
         ("estimate rho.npy sigma.txt --order large", "'large'"),
         ("estimate rho.npy sigma.txt --counts-shots 10", "no file here holds any"),
-        ("estimate rho.npy sigma.txt --width 2 --method pilot", "setting of the windows method"),
+        ("estimate rho.npy sigma.txt --width 2 --method pilot", "no setting of the pilot"),
         ("estimate rho.npy counts.json --known sigma", "never make a state exactly known"),
         ("mutual-information rho.npy", "--part"),
         ("run rho.npy", "rho.npy"),

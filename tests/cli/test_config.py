@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qre_qiskit as qre
 from qre_qiskit.cli.config import RunConfig, StateTable
-from qre_qiskit.cli.options import Flags
+from qre_qiskit.cli.options import Flags, parse_qubits
 from qre_qiskit.cli.request import make_request
 from tests.helpers import REFERENCE, table_pair
 
@@ -105,6 +107,13 @@ def test_counts_with_their_conventions(load, tmp_path):
     assert (records.settings.tolist(), records.table().tolist()) == ([[2]], [[300, 100]])
 
 
+@given(st.lists(st.tuples(st.integers(0, 120), st.integers(0, 120)), min_size=1, max_size=4))
+def test_a_range_of_qubits_has_both_ends_and_runs_either_way(ranges):
+    expected = [q for a, b in ranges for q in np.linspace(a, b, abs(b - a) + 1).round()]
+    text = ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in ranges)
+    assert parse_qubits(text) == StateTable(path="a.qasm", qubits=text).qubits == expected
+
+
 def test_flags_override_the_config(load):
     request = load(STATES + "alpha = 1.5\nshots = 10\nseed = 3", t=0.0, shots="exact", seed=0)
     assert (request.question.divergence.t, request.options) == (0, {"shots": "exact", "seed": 0})
@@ -124,6 +133,8 @@ def test_tables_become_settings(load, tmp_path):
     text = STATES + "[pilot]\nresamples = 8"
     assert load(text, measure="local").options["method"] == qre.Pilot(resamples=8, measure="local")
     assert load(STATES + "[windows]\nwidth = 2").options["method"] == qre.Windows(width=2)
+    loop = load(STATES + "[variational]", measure="local").options["method"]
+    assert loop == qre.Variational(measure="local")
     assert load(STATES, width=4).options["method"] == qre.Windows(width=4)
 
 

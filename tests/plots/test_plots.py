@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 import qre_qiskit as qre
 from qre_qiskit.result import to_json
@@ -48,6 +50,44 @@ def test_convergence_is_what_the_callback_saw(run):
     assert dashed(axes)[0].get_ydata()[0] == pytest.approx(qre.exact.petz_renyi(RHO, SIGMA, 1.5))
 
 
+def test_an_entropy_is_drawn_as_an_entropy():
+    estimate = qre.entropy(RHO, backend="matrix", shots=1e5, seed=1)
+    exact = -sum(p * np.log2(p) for p in np.linalg.eigvalsh(RHO))
+    running = qre.plots.convergence(estimate).axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(running, exact, atol=0.05)
+
+    value, budget = qre.plots.interval(estimate, RHO).axes
+    heights = {line.get_label(): line.get_ydata()[0] for line in value.lines}
+    assert (heights["upper bound"], heights["exact"]) == (
+        estimate.upper_bound,
+        pytest.approx(exact),
+    )
+    assert budget.patches[0].get_width() == estimate.error_budget.shot_noise
+    with pytest.raises(qre.InputError, match="no sigma"):
+        qre.plots.interval(estimate, RHO, SIGMA)
+
+
+def test_training_against_a_warmer_state_is_labelled_so():
+    states, method = (RHO, qre.Gibbs(np.diag([0, 1]), 10)), qre.Variational(iterations=2)
+    estimate = qre.relative_entropy(*states, method=method, nodes=2, **OPTIONS)
+    assert "warmer" in qre.plots.convergence(estimate, *states).axes[0].lines[0].get_label()
+    assert not dashed(qre.plots.losses(estimate, *states).axes[0])
+
+
+def test_sites_show_where_two_chains_differ():
+    chain = QuantumCircuit(6)
+    chain.ry(np.pi / 2, 4)
+    field = SparsePauliOp.from_sparse_list([("Z", [site], -1) for site in range(6)], 6)
+    estimate = qre.relative_entropy(
+        chain, qre.Gibbs(field, 2), method=qre.Windows(1), shots=1e5, seed=1
+    )
+    heights = [bar.get_height() for bar in qre.plots.sites(estimate).axes[0].patches]
+    assert (len(heights), np.argmax(heights)) == (6, 4)
+    assert sum(heights) == pytest.approx(estimate.value)
+    with pytest.raises(qre.InputError, match="no sites"):
+        qre.plots.sites(replace(estimate, sites=()))
+
+
 @pytest.mark.parametrize("alpha", [0.5, 1, 1.5])
 def test_the_quadrature_follows_its_function_near_1(alpha):
     estimate = qre.petz_renyi(RHO, SIGMA, alpha, method="pilot", nodes=8, **OPTIONS)
@@ -61,7 +101,7 @@ def test_the_quadrature_follows_its_function_near_1(alpha):
 @pytest.mark.parametrize(
     ("function", "parameter", "sigma", "nodes"),
     [
-        (qre.petz_renyi, 1, RHO, 64),
+        (qre.petz_renyi, 1, RHO, 20),
         (qre.petz_renyi, 2, np.diag([1, 0]), None),
         (qre.ft_divergence, 0.5, SIGMA, None),
     ],
