@@ -20,6 +20,7 @@ BROKEN = 0.5
 _UNLISTED_FACTOR, _WORST_UNLISTED = 10, 0.25
 # Readout error is corrected, at some cost in variance, so it counts less in the choice of qubits.
 _READOUT_WEIGHT = 0.1
+_STANDARD = get_standard_gate_name_mapping()
 
 
 def listed_error(properties: InstructionProperties | None) -> float | None:
@@ -121,7 +122,7 @@ def as_data(target: Target) -> dict[str, Any]:
             for qubits, p in target[name].items()
         ]
         for name in _usable_names(target)
-        if name in get_standard_gate_name_mapping()
+        if name in _STANDARD
     }
     return {"num_qubits": target.num_qubits, "dt": target.dt, "gates": gates}
 
@@ -134,7 +135,7 @@ def from_data(data: dict[str, Any]) -> Target:
             qubits and tuple(qubits): InstructionProperties(duration, error)
             for qubits, duration, error in listed
         }
-        target.add_instruction(get_standard_gate_name_mapping()[name], properties)
+        target.add_instruction(_STANDARD[name], properties)
     return target
 
 

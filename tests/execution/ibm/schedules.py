@@ -9,11 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit.transpiler import generate_preset_pass_manager
 from requests.adapters import HTTPAdapter
 
 import qre_qiskit as qre
+from qre_qiskit.execution.transpile import device
+from qre_qiskit.execution.transpile.calibration import as_data
 from tests.execution.loopback.service import CANCELLED, DONE, TIMED_OUT, TOKEN, failed
-from tests.execution.runs import EXACT, RHO, SIGMA
+from tests.execution.runs import RHO, SIGMA
 
 DEVICE, BUDGET = "ibm_manila", 6000
 _PILOT = qre.Pilot(resamples=0)
@@ -23,11 +26,14 @@ _LOOP = qre.Variational(iterations=1, warm_start=True)
 RUNS = [
     (partial(qre.relative_entropy, RHO, SIGMA), {"method": _PILOT}, {}),
     (partial(qre.relative_entropy, RHO, SIGMA), {"method": _PILOT}, {"max_execution_time": 3}),
+    (partial(qre.relative_entropy, RHO, qre.Known(SIGMA)), {"method": _PILOT}, {}),
+    (partial(qre.entropy, RHO), {"method": _PILOT}, {"max_execution_time": 3}),
     (partial(qre.relative_entropy, RHO, SIGMA), {"method": _LOOP, "nodes": 2}, {}),
 ]
 _OF_A_REQUEST = [429, 500, 502, 503, "drop", "empty", "truncate"]
 _FATES = [failed(9999, "Internal error"), failed(6050, "internal"), CANCELLED, TIMED_OUT]
 _EVENTS = ["outage", "revoke", "break", "worsen", "retire", "delete", "expire", "finish"]
+_UNBROKEN, _PASS_MANAGERS = {}, {}
 
 
 class Killed(BaseException):
@@ -43,18 +49,26 @@ class Schedule:
 
     def __init__(self, server, seed):
         self.server, self.rng, self.seen = server, np.random.default_rng(seed), Counter()
-        self.estimate, self.options, sampler = RUNS[seed % len(RUNS)]
+        self._kind = seed % len(RUNS)
+        estimate, options, sampler = RUNS[self._kind]
+        self.estimate = partial(estimate, **options, shots=BUDGET, seed=1)
         private = {"environment": {"private": bool(self.rng.random() < 0.2)}}
         mode = str(self.rng.choice(["job", "batch"]))
         self.backend = qre.IBM(DEVICE, mode=mode, options=sampler | private)
         server.listing_lag = self.rng.choice([0, 5, 25])
-        self._left, self._dead = int(self.rng.integers(1, 6)), False
+        self._left, self._dead = int(self.rng.integers(2, 8)), False
         # The number of the process that sent each job, and the lost jobs that may be repeated.
         self._sender, self._agreed = {}, set()
 
     def run(self, folder):
         """Run to the end, and assert that the account was charged rightly."""
         with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(device, "generate_preset_pass_manager", _shared_pass_manager)
+            if self._kind not in _UNBROKEN:
+                found = self.estimate(backend=self.backend, run_dir=folder.with_name("unbroken"))
+                _UNBROKEN[self._kind] = found.value
+                self.server.jobs.clear()
+                self.server.clock.sleep(61)
             patch.setattr(HTTPAdapter, "send", self._mortal(HTTPAdapter.send, self._misfortune))
             patch.setattr(Path, "replace", self._mortal(Path.replace, lambda *_: None))
             estimate = self._see_through(folder)
@@ -68,7 +82,11 @@ class Schedule:
         """Let the process be killed just before or just after a request or a write."""
 
         def step(*arguments, **options):
-            strikes = self._left > 0 and not self._dead and self.rng.random() < 0.06
+            strikes = (
+                self._left > 0
+                and not self._dead
+                and self.rng.random() < (0.05 if self.server.jobs else 0.01)
+            )
             kill = self.rng.choice(["before", "after", "", "", ""]) if strikes else ""
             if kill:
                 self._left, self.seen["kill"] = self._left - 1, self.seen["kill"] + 1
@@ -90,7 +108,7 @@ class Schedule:
         # Submissions and downloads are few, and are where money is lost.
         submits = request.method == "POST" and request.url.endswith("/jobs")
         matters = submits or request.url.endswith("/results")
-        if not (strikes or (matters and self._left > 0 and self.rng.random() < 0.3)):
+        if not (strikes or (matters and self._left > 0 and self.rng.random() < 0.5)):
             return
         self._left -= 1
         if submits and self.rng.random() < 0.5:
@@ -126,8 +144,7 @@ class Schedule:
             try:
                 if (folder / "run.json").exists():
                     return qre.resume(folder, backend=self.backend, repeat_lost=repeat)
-                options = self.options | {"shots": BUDGET, "seed": 1, "run_dir": folder}
-                return self.estimate(backend=self.backend, **options)
+                return self.estimate(backend=self.backend, run_dir=folder)
             except Killed:
                 pass
             except qre.RunStopped as error:
@@ -187,4 +204,13 @@ class Schedule:
         assert bought <= BUDGET
         if estimate is not None:
             assert (estimate.shots, estimate.jobs) == (bought, len(self.server.jobs))
-            assert estimate.lower_bound is None or estimate.lower_bound < EXACT + 0.1
+            # The service is seeded, and only a job that timed out is sent in another form.
+            if all(job.state != TIMED_OUT for job in self.server.jobs.values()):
+                assert estimate.value == _UNBROKEN[self._kind]
+
+
+def _shared_pass_manager(level, *, target, **options):
+    """Making one takes a tenth of a schedule."""
+    if (key := repr((level, as_data(target), options))) not in _PASS_MANAGERS:
+        _PASS_MANAGERS[key] = generate_preset_pass_manager(level, target=target, **options)
+    return _PASS_MANAGERS[key]

@@ -11,6 +11,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import dateutil.parser
 from qiskit_ibm_runtime.accounts import management
+from qiskit_ibm_runtime.utils import backend_decoder
 from urllib3 import Retry
 
 from qre_qiskit.execution.backends.ibm import service as calls
@@ -119,6 +120,8 @@ def lead_client_to(port, home, monkeypatch, clock=None):
         "QISKIT_IBM_URL": url + PREFIX,
         "QISKIT_IBM_TOKEN": TOKEN,
         "QISKIT_IBM_INSTANCE": INSTANCE,
+        # Nothing here uses TLS or a proxy, and looking for them takes a third of a short run.
+        "SSL_CERT_FILE": str(home / "empty"),
         "no_proxy": "127.0.0.1",
         "USAGE_DATA_OPT_OUT": "True",
     }
@@ -128,6 +131,7 @@ def lead_client_to(port, home, monkeypatch, clock=None):
     monkeypatch.setattr(calls, "time", clock or Clock())
     # The client's own waits, and its reading of dates, would take much of a test's time.
     monkeypatch.setattr(dateutil.parser, "isoparse", datetime.fromisoformat)
+    monkeypatch.setattr(backend_decoder, "utc_to_local_all", lambda data: data)
     monkeypatch.setattr(Retry, "sleep", lambda *arguments: None)
     return strays
 
