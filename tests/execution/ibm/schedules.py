@@ -1,6 +1,7 @@
 """One run under random faults and kills, resumed as its messages advise, and then audited."""
 
 import itertools
+import os
 import re
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -15,7 +16,8 @@ from requests.adapters import HTTPAdapter
 import qre_qiskit as qre
 from qre_qiskit.execution.transpile import device
 from qre_qiskit.execution.transpile.calibration import as_data
-from tests.execution.loopback.service import CANCELLED, DONE, TIMED_OUT, TOKEN, failed
+from tests.execution.ibm.chains import chain_circuit
+from tests.execution.loopback.service import CANCELLED, DONE, TIMED_OUT, TOKEN, Service, failed
 from tests.execution.runs import RHO, SIGMA
 
 DEVICE, BUDGET = "ibm_manila", 6000
@@ -29,11 +31,12 @@ RUNS = [
     (partial(qre.relative_entropy, RHO, qre.Known(SIGMA)), {"method": _PILOT}, {}),
     (partial(qre.entropy, RHO), {"method": _PILOT}, {"max_execution_time": 3}),
     (partial(qre.relative_entropy, RHO, SIGMA), {"method": _LOOP, "nodes": 2}, {}),
+    (partial(qre.entropy, chain_circuit(2)), {"method": qre.Windows(1)}, {"max_execution_time": 3}),
 ]
 _OF_A_REQUEST = [429, 500, 502, 503, "drop", "empty", "truncate"]
 _FATES = [failed(9999, "Internal error"), failed(6050, "internal"), CANCELLED, TIMED_OUT]
 _EVENTS = ["outage", "revoke", "break", "worsen", "retire", "delete", "expire", "finish"]
-_UNBROKEN, _PASS_MANAGERS = {}, {}
+_UNBROKEN, _OUTCOMES, _PASS_MANAGERS = {}, {}, {}
 
 
 class Killed(BaseException):
@@ -64,6 +67,9 @@ class Schedule:
         """Run to the end, and assert that the account was charged rightly."""
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(device, "generate_preset_pass_manager", _shared_pass_manager)
+            patch.setattr(os, "fsync", lambda file: None)
+            patch.setattr(HTTPAdapter, "send", lambda *a, **_: self.server.send(*a))
+            patch.setattr(self.server, "outcome", self._outcome)
             if self._kind not in _UNBROKEN:
                 found = self.estimate(backend=self.backend, run_dir=folder.with_name("unbroken"))
                 _UNBROKEN[self._kind] = found.value
@@ -77,6 +83,13 @@ class Schedule:
         self.server.finish()
         self._audit(estimate)
         self.seen["finished" if estimate else "ended on a retired device"] += 1
+
+    def _outcome(self, job):
+        """Simulate each job once for all schedules, and know it by what it runs."""
+        angles = [np.round(item.circuit_arguments, 9).tolist() for item in job.program.items]
+        if (key := repr((self._kind, job.slot, job.executions, angles))) not in _OUTCOMES:
+            _OUTCOMES[key] = Service.outcome(self.server, job)
+        return _OUTCOMES[key]
 
     def _mortal(self, act, mishap):
         """Let the process be killed just before or just after a request or a write."""

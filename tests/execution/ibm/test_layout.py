@@ -16,6 +16,7 @@ from qre_qiskit.execution.transpile.chain import best_path
 from qre_qiskit.execution.transpile.device import DeviceCompiler, placed_gates
 from qre_qiskit.execution.transpile.gates import active_qubits
 from qre_qiskit.states import as_source
+from tests.execution.ibm.chains import chain_circuit
 from tests.execution.runs import PILOT, RHO, SIGMA
 from tests.helpers import random_state, table_pair
 
@@ -28,16 +29,6 @@ def line(size, errors):
             properties = InstructionProperties(1e-7, error)
             device.target.update_instruction_properties(name, turned, properties)
     return device
-
-
-def chain_circuit(size, ancillas=False):
-    circuit = QuantumCircuit(size * (1 + ancillas))
-    circuit.ry(0.7, range(size))
-    if ancillas:
-        circuit.cx(range(size), range(size, 2 * size))
-    for first in (*range(0, size - 1, 2), *range(1, size - 1, 2)):
-        circuit.rzz(0.6, first, first + 1)
-    return qre.State(circuit, range(size))
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
 """The loopback service over HTTP, with faults, and the settings that lead IBM's client to it."""
 
+import io
 import json
 import os
 import socket
+import ssl
 import threading
 from datetime import datetime
 from fnmatch import fnmatchcase
@@ -10,6 +12,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
 import dateutil.parser
+import requests
+from ibm_cloud_sdk_core.token_managers import token_manager
 from qiskit_ibm_runtime.accounts import management
 from qiskit_ibm_runtime.utils import backend_decoder
 from urllib3 import Retry
@@ -55,6 +59,20 @@ class Server(Service):
     def pending_faults(self):
         return len(self._faults)
 
+    def send(self, adapter, request, **options):
+        """Stand in for `HTTPAdapter.send`, and answer without a socket, which is much quicker."""
+        assert urlsplit(request.url).port == self.port
+        body = request.body or b""
+        body = body.encode() if isinstance(body, str) else body
+        answer = self.respond(*_parsed(request.method, request.url, request.headers, body))
+        if answer is None:
+            raise requests.ConnectionError("The server hung up")
+        response = requests.Response()
+        response.status_code, response.raw = answer[0], io.BytesIO(answer[1])
+        response.url, response.encoding = request.url, "utf-8"
+        response.headers["Content-Type"] = "application/json"
+        return response
+
     def respond(self, route, *request):
         """Return a status and a body, or None to hang up."""
         self.requests.append(route)
@@ -85,15 +103,16 @@ def _error(status, message):
     return status, {"errors": [{"code": status, "message": message}]}
 
 
+def _parsed(method, url, headers, body):
+    address = urlsplit(url)
+    route = f"{method} {address.path.removeprefix(PREFIX)}"
+    return route, parse_qs(address.query), body, headers.get("Authorization")
+
+
 class _Handler(BaseHTTPRequestHandler):
     def _serve(self):
-        address = urlsplit(self.path)
-        answer = self.server.owner.respond(
-            f"{self.command} {address.path.removeprefix(PREFIX)}",
-            parse_qs(address.query),
-            self.rfile.read(int(self.headers.get("Content-Length", 0))),
-            self.headers.get("Authorization"),
-        )
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        answer = self.server.owner.respond(*_parsed(self.command, self.path, self.headers, body))
         if answer is not None:
             self.send_response(answer[0])
             self.send_header("Content-Type", "application/json")
@@ -120,15 +139,19 @@ def lead_client_to(port, home, monkeypatch, clock=None):
         "QISKIT_IBM_URL": url + PREFIX,
         "QISKIT_IBM_TOKEN": TOKEN,
         "QISKIT_IBM_INSTANCE": INSTANCE,
-        # Nothing here uses TLS or a proxy, and looking for them takes a third of a short run.
-        "SSL_CERT_FILE": str(home / "empty"),
         "no_proxy": "127.0.0.1",
         "USAGE_DATA_OPT_OUT": "True",
     }
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(home / "accounts"))
-    monkeypatch.setattr(calls, "time", clock or Clock())
+    clock = clock or Clock()
+    monkeypatch.setattr(calls, "time", clock)
+    # After a failed sign-in, IBM's library waits a minute.
+    monkeypatch.setattr(token_manager, "time", clock)
+    # Nothing here uses TLS, and loading its certificates would take a third of a short run.
+    for loading in ("load_default_certs", "load_verify_locations"):
+        monkeypatch.setattr(ssl.SSLContext, loading, lambda *arguments, **options: None)
     # The client's own waits, and its reading of dates, would take much of a test's time.
     monkeypatch.setattr(dateutil.parser, "isoparse", datetime.fromisoformat)
     monkeypatch.setattr(backend_decoder, "utc_to_local_all", lambda data: data)

@@ -43,6 +43,9 @@ class Clock:
     def monotonic(self):
         return self.now
 
+    def time(self):
+        return _EPOCH.timestamp() + self.now
+
 
 @dataclass
 class Job:
