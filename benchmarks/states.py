@@ -8,6 +8,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus, SparsePauliOp, partial_tra
 from scipy.linalg import expm
 
 import qre_qiskit as qre
+from qre_qiskit.states import as_source
 
 
 def chain(num_qubits: int, **couplings) -> np.ndarray:
@@ -81,8 +82,6 @@ def shallow_pair(num_qubits: int, seed: int) -> tuple[qre.State, qre.State]:
 
 def studied_pairs(n: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Return the set, by name. Names begin with the family."""
-    from qre_qiskit.states import as_source
-
     rng = np.random.default_rng(n)
     ising, xxz = chain(n, ZZ=-1, X=-1), chain(n, XX=1, YY=1, ZZ=0.5)
     tilted = chain(n, ZZ=1, X=0.9, Z=0.5)

@@ -172,8 +172,8 @@ def device_notes(executor: Executor, final: FinalStage | None = None) -> list[st
     counted = final is not None and final.gate_shifts and not math.isnan(sum(final.gate_shifts))
     gates = "allowed for in the interval and" if counted else "not in the interval or"
     notes = [
-        "The value and bounds are about the states as the device prepares them, which are usually "
-        f"closer than the ideal ones. Readout error is {readout}. Noise in the measuring gates is "
+        "The value and bounds are about the states as the device prepares them, and not the ideal "
+        f"ones. Readout error is {readout}. Noise in the measuring gates is "
         f"{gates} the bound."
     ]
     if final is not None and final.damping != 1:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...derived import Entropy
 from ...divergences import Divergence, Spectrum
 from ...quadrature import Rule
 from ...result import Node, Snapshot
+from ..goal import Goal
 
 _NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 # Shot noise is about one nat over √shots, and this part of that does not show beside it.
@@ -46,9 +48,13 @@ class Quadrature:
         errors = self.divergence.score(spectrum) - self.divergence.score(spectrum, self.rule)
         return float(np.abs(errors).max()) if len(self.rule.t) > 1 else 0.0
 
-    def snapshot(self, history: Sequence[np.ndarray], iterations: int, shots: int) -> Snapshot:
+    def snapshot(
+        self, goal: Goal, history: Sequence[np.ndarray], iterations: int, shots: int
+    ) -> Snapshot:
         """Describe the latest of the iterations whose losses are in `history`."""
         score = possible_score(self.divergence, float(self.score(history[-1])), 1e-9)
+        if isinstance(goal.derived, Entropy):
+            score = math.log(goal.size) - score
         value, losses = self.divergence.value(score), tuple(history[-1].tolist())
         return Snapshot(len(history), iterations, value, losses, shots)
 

@@ -16,7 +16,7 @@ from ..goal import Goal
 from ..inference.error_budget import CURVATURE_RISK, Findings, assess
 from ..inference.local import Duals
 from ..inference.posterior import Eigenstates, Fit
-from ..inference.statistics import calibration_variance, margin, mean, shot_variance
+from ..inference.statistics import Term, calibration_variance, margin, mean, shot_variance
 from ..inference.tangent import States
 from ..inference.witness import optimal_operators
 from .marginals import curvature_allowance
@@ -121,7 +121,8 @@ def conclude(
     estimate = assess(goal, executor, quadrature, found)
     if score.kernel is None:
         return estimate
-    return _with_singular_sigma(estimate, goal, score.kernel, fitted["rho"])
+    leak = Duals(second.counts["rho"].tables, design.guesses["rho"].matrices[0]).terms(score.kernel)
+    return _with_singular_sigma(estimate, goal, leak)
 
 
 def _unresolved(fit: Fit) -> int:
@@ -159,9 +160,8 @@ def _misfit(fit: Fit, repeats: np.ndarray, risk: float) -> float:
     )
 
 
-def _with_singular_sigma(estimate: Estimate, goal: Goal, kernel: np.ndarray, fit: Fit) -> Estimate:
-    """Any weight of ρ outside a known σ's support makes the divergence infinite, so look for it."""
-    terms = Duals(fit.counts.tables, goal.known["sigma"].matrix).terms(kernel)
+def _with_singular_sigma(estimate: Estimate, goal: Goal, terms: list[Term]) -> Estimate:
+    """Any weight of ρ outside a known σ's support is an infinite divergence. `terms` measure it."""
     leak, doubt = mean(terms), margin(terms, 1 - _FALSE_INFINITY)
     sign = -1 if goal.divergence.alpha is None else 1
     # The kernel's weight was scored as if σ had a little there, which only gives a lower limit.

@@ -93,12 +93,12 @@ class Pilot:
             if is_released:
                 design = released.design(goal, survey, design, self.fixed_node)
             history = [design.losses(surveyed)]
-            goal.report(design.quadrature.snapshot(history, 2, executor.shots))
+            goal.report(design.quadrature.snapshot(goal, history, 2, executor.shots))
 
             second = SecondRound.measure(executor, survey, design, fresh_shots)
             fitted = surveyed if extrapolated else fitter.fit(second.counts)
             refit = self.refit and not extrapolated
             repeats = replay(design, surveyed, fitted, refit, copies, goal.rng, fitter.advance)
         history.append(design.losses(fitted))
-        goal.report(design.quadrature.snapshot(history, 2, executor.shots))
+        goal.report(design.quadrature.snapshot(goal, history, 2, executor.shots))
         return conclude(goal, executor, survey, design, second, fitted, repeats, history)

@@ -106,4 +106,6 @@ class Training:
         """Add an iteration to the history, and report it."""
         self.history.append(losses)
         total = len(self.budget.shared) + len(self.budget.steps) + (self.recipe.final != "history")
-        self.goal.report(self.quadrature.snapshot(self.history, total, self.executor.shots))
+        self.goal.report(
+            self.quadrature.snapshot(self.goal, self.history, total, self.executor.shots)
+        )
