@@ -152,9 +152,8 @@ class Question:
     @property
     def has_cheap_matrices(self) -> bool:
         """Whether every state has a matrix, and finding it takes no more than about a second."""
-        return not self.counted and all(
-            state.has_cheap_matrix for state in (*self.prepared.values(), *self.known.values())
-        )
+        states = self.states.values()
+        return all(not isinstance(s, CountedState) and s.has_cheap_matrix for s in states)
 
     def exact_value(self) -> float:
         """Return the answer for the ideal states. It is for comparison, never for a method."""

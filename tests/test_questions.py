@@ -173,7 +173,7 @@ def test_a_question_without_an_answer_says_why(call, message):
         (5, None, False, 1, qre.Pilot),
         (6, 10**6, False, 1, qre.Windows),
         (6, 10**12, True, 1, qre.Windows),
-        (6, 10**6, False, 0.5, qre.Variational),
+        (11, 10**6, False, 0.5, qre.Variational),
         (8, None, False, 1, qre.Variational),
         (9, None, False, 1, qre.Windows),
     ],
@@ -203,6 +203,8 @@ def test_a_wide_circuit_gets_windows_and_nothing_of_its_dimension():
     field = SparsePauliOp.from_sparse_list([("Z", [q], -1) for q in range(40)], 40)
     assert qre.plan(chain, qre.Gibbs(field, 1), shots=100_000).method == "windows"
     assert qre.plan(chain, part=range(20), shots=100_000).method == "windows"
+    with pytest.raises(qre.InputError, match="Windows cannot estimate petz_renyi"):
+        qre.petz_renyi(chain, chain, 0.5)
     with pytest.raises(qre.InputError, match="coherence"):
         qre.coherence(chain)
 

@@ -44,6 +44,7 @@ def plot(
 
     from .. import plots
     from ..plots.subject import subject_of
+    from ..question import DERIVED
     from .states import in_file, read_states
 
     files = {side: in_file(path) for side, path in {"rho": rho, "sigma": sigma}.items() if path}
@@ -52,9 +53,11 @@ def plot(
     subject = subject_of(result, states.get("rho"), states.get("sigma"))
     if not kinds:
         nodes = subject.estimate.nodes
-        kinds = ["shares", "quadrature"] if nodes else ["interval"]
+        kinds = ["shares", "quadrature"] if nodes else []
         if any(node.history for node in nodes):
             kinds = ["losses", *kinds, "convergence"]
+        if not nodes or subject.estimate.quantity in DERIVED:
+            kinds.append("interval")
         if subject.estimate.sites:
             kinds.append("sites")
     folder = output or (result if result.is_dir() else result.parent)

@@ -29,6 +29,8 @@ METHODS: dict[str, type[Method]] = {
 # Up to here a simulator trains the loop's shallow ansatz in minutes. Unlike windows, it does not
 # need the correlations to be short.
 _MAX_SHALLOW_QUBITS = 8
+# Beyond this, the loop's 2^n singular values exhaust memory.
+_MAX_LOOP_QUBITS = 11
 
 
 def named_method(method: Any) -> Method:
@@ -56,10 +58,10 @@ def suited_method(
     is_funded = not noisy and budget >= loop.default_shots(n, shots_are_free=True)
     if len(question.prepared) == 2 and n <= _MAX_SHALLOW_QUBITS and is_funded:
         return loop
-    if Windows.applies(question.divergence, question.derived):
-        return Windows()
-    # Nothing suits, so the nearest method either warns or says what its limit is.
-    return loop if loop_applies else Pilot()
+    if loop_applies and n <= _MAX_LOOP_QUBITS and question.divergence.alpha != 1:
+        return loop
+    # If the quantity is no sum over windows, their refusal says why no method is left.
+    return Windows()
 
 
 def stored_method(manifest: Mapping[str, Any]) -> Method:

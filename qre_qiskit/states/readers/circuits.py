@@ -91,7 +91,7 @@ def _circuit(text: str, version: int) -> QuantumCircuit:
         return interpreted(text, version)
     except LineError as error:
         # A name such as `in` is free in version 2 alone, and then stops our reader too early.
-        if re.search(r"\w", "".join(text.split("\n")[error.line : stopped - 1])):
+        if stopped and re.search(r"\w", "".join(text.split("\n")[error.line : stopped - 1])):
             raise LineError(stopped, "this is not standard OpenQASM 2") from error
         raise
 

@@ -75,3 +75,8 @@ def test_loops_equal_their_statements(read, loop, written_out):
 def test_refusals_name_the_line(read, line, message):
     with pytest.raises(InputError, match=f"line 2.*{message}"):
         read("qubit[1] q;\n" + line)
+
+
+def test_a_mistake_before_the_last_line_of_version_3_is_named(read):
+    with pytest.raises(InputError, match="line 2: 'angle'"):
+        read("OPENQASM 3.0;\ngate zz(angle) a { rz(angle) a; }\nqubit q;\nx q;\n")
