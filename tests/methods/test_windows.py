@@ -223,6 +223,9 @@ def test_counts_in_settings_that_repeat_or_in_random_bases():
     repeating = counted(rho.state, np.tile(chain_settings(3, 3), 2), 5000, rng)
     found = qre.entropy(repeating, seed=1)
     assert holds(found, rho.entropy) and found.shots == 0 and "No wider" in found.notes[0]
+    assert not says(found, "No single state")
+    repeating.parts[0].bits[:1000, 4] = 0
+    assert says(qre.entropy(repeating, method=qre.Windows(1)), "counts of ρ: qubit 4")
     with pytest.raises(qre.InputError, match="0 shots measure qubits 0 to 3 in X X X Y"):
         qre.entropy(repeating, method=qre.Windows(4))
 

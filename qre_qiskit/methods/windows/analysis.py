@@ -41,6 +41,7 @@ class Analysis:
         bound: What is proved to be at or under the truth.
         witness: What the shots that prove it gave, if it is a bound on the whole chain.
         distant: For each state that has one, a pair of qubits whose correlation has not faded.
+        drifting: For each state that has one, a qubit whose shots fit no single state.
         featureless: The measured states whose windows all look maximally mixed.
         may_be_infinite: Whether σ seems to have no weight somewhere.
         is_infinite: Whether ρ has been shown to have weight there.
@@ -54,6 +55,7 @@ class Analysis:
     bound: float
     witness: float | None
     distant: Mapping[Side, tuple[int, int]]
+    drifting: Mapping[Side, int]
     featureless: tuple[Side, ...]
     may_be_infinite: bool
     is_infinite: bool
@@ -120,6 +122,7 @@ def analysed(
         bound=bound,
         witness=witness,
         distant={side: pair for side, pair in sorted(pairs.items()) if pair},
+        drifting={s: qubit for s, each in shots.items() if (qubit := each.drifting()) is not None},
         featureless=tuple(side for side in shots if _is_featureless(shots[side], guesses[side])),
         may_be_infinite=may_be_infinite,
         is_infinite=is_infinite,

@@ -7,6 +7,7 @@ from itertools import product
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ...states.records import PAULI_BASES, Records, distinct_rows
 from ..inference.tables import PauliTable, Table, table_of
@@ -15,8 +16,10 @@ from ..inference.tables import PauliTable, Table, table_of
 FOLDS = 3
 # With this many shots, a window's setting is all but sure to reach more than one fold.
 _FEWEST = 20
-# The most numbers that may describe a window's measurements, which is 160 MB.
-_LARGEST_TABLE = 2 * 10**7
+# The most numbers that may describe a window's measurements, which is 64 MB.
+_LARGEST_TABLE = 2**23
+# The chance of taking steady shots for drifting ones.
+_FALSE_DRIFT = 1e-4
 
 # For each window, and each part of the shots, a number for every fold, setting and outcome.
 Scores: TypeAlias = Mapping[range, Sequence[np.ndarray]]
@@ -94,6 +97,23 @@ class Shots:
             qubits = zip(windows_of(self.num_qubits, 1), part.settings.T, strict=True)
             counts = [self._tally(number, qubit, rows, len(part.bases)) for qubit, rows in qubits]
             yield np.sum(counts, axis=1)
+
+    def drifting(self) -> int | None:
+        """Return a qubit whose mean in one basis differs between settings, as with drift."""
+        for number, part in enumerate(self.parts):
+            count = len(part.settings)
+            if self._by_setting[number].max() < 2 * _FEWEST:
+                continue
+            for qubit, bases in enumerate(part.settings.T):
+                seen = self._tally(number, range(qubit, qubit + 1), np.arange(count), count).sum(0)
+                pooled = np.transpose([np.bincount(bases, column) for column in seen.T])[bases]
+                expected = pooled * (seen.sum(axis=1) / np.maximum(pooled.sum(axis=1), 1))[:, None]
+                used = expected.min(axis=1) >= _FEWEST
+                freedom = used.sum() - len(np.unique(bases[used]))
+                misfit = ((seen - expected)[used] ** 2 / expected[used]).sum()
+                if freedom and chdtrc(freedom, misfit) < _FALSE_DRIFT / self.num_qubits:
+                    return qubit
+        return None
 
     def missing(self, width: int) -> str | None:
         """Say what keeps the shots from determining every window's state, if anything does."""

@@ -111,6 +111,12 @@ def _warnings(
         f"state, whose structure windows cannot see. {fallback}"
         for side in found.featureless
     ]
+    warnings += [
+        f"No single state fits the counts of {_SYMBOLS[side]}: qubit {qubit} differs between "
+        "settings that measure it alike. The device may have drifted, or the settings may be "
+        "mislabelled. The interval and the bound do not allow for that."
+        for side, qubit in found.drifting.items()
+    ]
     if unsettled is not None:
         remedy = "Raise `width` and `shots`." if found.width < MAX_WIDTH else fallback
         warnings.append(

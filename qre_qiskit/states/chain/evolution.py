@@ -1,7 +1,6 @@
 """A wide Hermitian operator, by its real Pauli coefficients, under maps on neighbouring qubits.
 
-This is time-evolving block decimation (Vidal, arXiv:quant-ph/0310089) on an operator (Zwolak and
-Vidal, arXiv:cond-mat/0406440). Noisy circuits and thermal states both use it.
+This is time-evolving block decimation on an operator. Noisy circuits and thermal states use it.
 """
 
 from functools import cache
