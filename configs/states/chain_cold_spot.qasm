@@ -1,7 +1,7 @@
 // The same chain as chain_even.qasm, but colder, and far colder on qubits 30 to 34.
 OPENQASM 3.0;
 include "stdgates.inc";
-gate zz(angle) a, b { cx a, b; rz(angle) b; cx a, b; }
+gate zz(theta) a, b { cx a, b; rz(theta) b; cx a, b; }
 qubit[50] q;
 qubit[50] partner;
 ry(0.8) q;

@@ -1,7 +1,7 @@
 // 50 mixed qubits, each purified by a partner, under two layers of gates.
 OPENQASM 3.0;
 include "stdgates.inc";
-gate zz(angle) a, b { cx a, b; rz(angle) b; cx a, b; }
+gate zz(theta) a, b { cx a, b; rz(theta) b; cx a, b; }
 qubit[50] q;
 qubit[50] partner;
 ry(1.1) q;

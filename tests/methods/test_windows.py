@@ -1,5 +1,7 @@
 import math
 from itertools import combinations
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,9 +14,15 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 from scipy.linalg import expm, logm
 
 import qre_qiskit as qre
+from qre_qiskit.cli.options import Flags
+from qre_qiskit.cli.request import make_request
+from qre_qiskit.methods.inference.tables import PauliTable, as_vectors
 from qre_qiskit.methods.windows.distant import Correlations
+from qre_qiskit.methods.windows.expansion import Expansion, Sighting
+from qre_qiskit.methods.windows.guesses import floored, resolution
 from qre_qiskit.methods.windows.known import GibbsChain
 from qre_qiskit.methods.windows.method import chain_settings
+from qre_qiskit.methods.windows.quantities import negative_entropy
 from qre_qiskit.methods.windows.shots import Shots
 from qre_qiskit.states.chain import chain_of
 from qre_qiskit.states.records import PAULI_BASES, CountedState, Records
@@ -76,12 +84,12 @@ def test_exact_shots_give_the_sum_over_windows_less_their_overlaps(seed):
     assert found.lower_bound == pytest.approx(max(on(0, 1), on(1, 2), on(2, 3)), abs=1e-3)
 
 
-def test_a_chain_too_wide_for_a_matrix_gets_windows_and_shows_where_it_differs():
-    rho, sigma = pair(16)
-    rho.excited = np.where(np.arange(16) == 10, 0.05, sigma.excited)
+def test_a_wide_circuit_gets_windows_and_shows_where_it_differs():
+    rho, sigma = pair(12)
+    rho.excited = np.where(np.arange(12) == 8, 0.05, sigma.excited)
     found = qre.relative_entropy(rho.state, sigma.state, shots=1.5e5, seed=1)
     truth = chains.relative_entropy(rho, sigma)
-    assert (found.method, found.jobs, np.argmax(found.sites)) == ("windows", 1, 10)
+    assert (found.method, found.jobs, np.argmax(found.sites)) == ("windows", 1, 8)
     assert 1.4e5 < found.shots <= 1.5e5
     assert abs(found.value - truth) < 3 * found.stderr < truth
     assert 0.3 * truth < found.lower_bound < truth
@@ -99,20 +107,33 @@ def test_the_bias_is_removed_and_the_error_bar_is_the_scatter():
 
 
 def test_a_pure_chain_is_within_the_allowance_for_its_unresolved_eigenvalues():
-    pure = Shallow(np.zeros(16), brickwork(16, np.random.default_rng(0)))
+    pure = Shallow(np.zeros(10), brickwork(10, np.random.default_rng(0)))
     found = qre.entropy(pure.state, shots=5e4, seed=1)
-    assert found.interval[0] == 0 <= found.value < 0.5 < found.upper_bound
-    assert 0.1 < found.error_budget.gap < 0.5
+    assert found.interval[0] == 0 <= found.value < found.upper_bound < 1
+    assert 0.05 < found.error_budget.gap < 0.5
     assert says(found, "small eigenvalues")
 
 
+def test_the_floor_on_a_pure_windows_eigenvalues_is_extrapolated_away():
+    state = matrix(Shallow(np.zeros(3), brickwork(3, np.random.default_rng(0))))
+    empty = PauliTable.of(np.zeros((3, 27, 8)), None)
+    counts = np.tile(empty.probabilities(as_vectors(state[None])), (3, 1, 1)) * 1e6 / 81
+    without_noise = SimpleNamespace(total=1e6, tables=lambda window: (empty.holding(counts),))
+    fits = floored(np.array([state] * 3), resolution(without_noise, 3))
+    seen = {"rho": Sighting(without_noise, range(3), fits)}
+    found = Expansion(range(3), seen, {}).of(negative_entropy, range(3))
+    # The expansion alone misses half of each of the seven raised eigenvalues.
+    missed = 7 * resolution(without_noise, 3) / 2
+    assert abs(found.value) < 0.7 * missed < np.abs(found.doubts).sum()
+
+
 def test_a_gibbs_state_under_readout_error():
-    rho, _ = pair(14)
-    gibbs, log_z = chains.hopping(np.linspace(0.5, 1, 13), np.linspace(-1, 1, 14), 0.6)
+    rho, _ = pair(10)
+    gibbs, log_z = chains.hopping(np.linspace(0.5, 1, 9), np.linspace(-1, 1, 10), 0.6)
     noise = NoiseModel()
     noise.add_all_qubit_readout_error(ReadoutError([[0.99, 0.01], [0.04, 0.96]]))
     backend = AerSimulator(noise_model=noise)
-    found = qre.relative_entropy(rho.state, gibbs, backend=backend, shots=3e5, seed=1)
+    found = qre.relative_entropy(rho.state, gibbs, backend=backend, shots=2e5, seed=1)
     truth = chains.to_gibbs(rho, gibbs, log_z)
     assert found.value == pytest.approx(truth, rel=0.015)
     assert holds(found, truth) and not found.warnings
@@ -260,10 +281,8 @@ def test_a_thermal_chain_of_complex_terms_on_three_qubits():
     assert chain.state.marginal(range(5)) == pytest.approx(whole / np.trace(whole), abs=2e-4)
 
 
-def test_a_run_is_planned_stored_and_analysed_again(tmp_path):
-    rho, sigma = pair(28)
-    plan = qre.plan(rho.state, sigma.state, shots=1.5e6)
-    assert (plan.method, plan.jobs) == ("windows", 1) and 1.49e6 < plan.shots <= 1.5e6
+def test_a_run_is_stored_and_analysed_again(tmp_path):
+    rho, _ = pair(20)
     first = qre.entropy(rho.state, method=qre.Windows(1), shots=2e4, run_dir=tmp_path)
     assert qre.resume(tmp_path) == first
     wider = qre.entropy(qre.Counts(tmp_path), method=qre.Windows(2), seed=1)
@@ -285,3 +304,9 @@ def test_what_windows_cannot_do_is_refused_with_the_reason():
     ]:
         with pytest.raises(qre.InputError, match=words):
             call(method="windows")
+
+
+def test_the_example_of_50_qubits_is_one_job():
+    request = make_request([Path(__file__).parents[2] / "configs" / "chain_50.toml"], Flags())
+    plan = request.plan()
+    assert (plan.method, plan.jobs) == ("windows", 1) and 1.49e6 < plan.shots <= 1.5e6

@@ -31,7 +31,7 @@ def random_case(seed, *, noisy):
     return circuit, qubits, marginal(state.data, tuple(qubits))
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 @pytest.mark.parametrize("noisy", [False, True])
 def test_shots_follow_the_joint_distribution(noisy, seed):

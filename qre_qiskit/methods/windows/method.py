@@ -62,7 +62,7 @@ class Windows:
         return divergence.alpha == 1 and not isinstance(derived, Coherence)
 
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
-        """Return what fits in one month of IBM's free plan, or more for wider windows."""
+        """Return 1.5 million, whatever the chain's length, or more for wider windows."""
         return 1_500_000 * 3 ** max(self.width - 3, 0)
 
     def estimate(self, goal: Goal, executor: Executor) -> Estimate:
