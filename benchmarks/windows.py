@@ -20,7 +20,7 @@ from tests.methods.chains import Shallow, brickwork, ghz
 
 from .common import report
 
-QUBITS, SHOTS, STATES = 50, 1.5e6, 6
+QUBITS, SHOTS, STATES, READOUT_STATES = 50, 1.5e6, 6, 4
 GATES = [("rzz", 0.6), ("rxx", 0.5), ("cp", 1.2), ("rzx", 0.7), ("cry", 1.0), ("rzz", 0.8)]
 
 
@@ -74,7 +74,7 @@ def accuracy(*, readout: bool = False) -> None:
     held, jobs = [], []
     for kind, label, target in (("unknown", "both unknown", 2), ("gibbs", "Gibbs σ", 1)):
         errors, bounds = [], []
-        for number in range(STATES):
+        for number in range(READOUT_STATES if readout else STATES):
             states, truth = problem(kind, number)
             backend = misread(np.random.default_rng(number)) if readout else "aer"
             found = qre.relative_entropy(*states, backend=backend, shots=SHOTS, seed=number)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
@@ -237,6 +238,26 @@ def test_windows_that_show_nothing_are_not_trusted():
     rho = (np.eye(32) + SparsePauliOp("XYZYX").to_matrix()) / 32
     found = qre.entropy(rho, method="windows", shots=1e5, **ON_MATRICES)
     assert says(found, "maximally mixed") and holds(found, 4)
+
+
+def test_jobs_with_their_own_settings_and_calibrations():
+    (rho, _), rng = pair(5), np.random.default_rng(0)
+    whole, parts = counted(rho.state, chain_settings(5, 3), 3000, rng).parts[0], []
+    for kept, rate in ((whole.setting < 30, 0.01), (whole.setting >= 30, 0.08)):
+        bits = whole.bits[kept] ^ (rng.random((kept.sum(), 5)) < rate).astype(np.uint8)
+        shots = whole.setting[kept], bits, whole.repeats[kept]
+        parts.append(Records(PAULI_BASES, whole.settings, *shots, np.full((5, 2), rate)))
+    found = [
+        qre.entropy(
+            CountedState(tuple(replace(part, trials=np.full((5, 2), trials)) for part in parts)),
+            method="windows",
+            seed=1,
+        )
+        for trials in (1e7, 1e3)
+    ]
+    assert holds(found[0], rho.entropy) and not found[0].warnings
+    assert found[1].stderr > 1.5 * found[0].stderr
+    assert found[1].upper_bound > found[0].upper_bound + 0.1 > rho.entropy + 0.1
 
 
 def test_counts_in_settings_that_repeat_or_in_random_bases():

@@ -91,7 +91,7 @@ def analysed(
             smallest = np.linalg.eigvalsh(expansion.estimated("sigma")).min()
             may_be_infinite |= known["sigma"].is_singular or bool(smallest < SMALLEST)
 
-    further = None
+    further: Summation | None = None
     if width < min(n, MAX_WIDTH) and not any(each.missing(width + 1) for each in shots.values()):
         wider = {side: extended(shots[side], guesses[side]) for side in shots}
         further = Summation(quantity, range(width + 1, width + 2))
@@ -105,7 +105,7 @@ def analysed(
         witness, bound = bounds.whole_chain(quantity, shots["rho"], guesses["rho"], goal.confidence)
     else:
         bound, is_infinite = bounds.one_window(goal, executor, quantity, shots, guesses, known)
-    if isinstance(gibbs, GibbsChain):
+    if isinstance(gibbs, GibbsChain) and witness is not None:
         thermal_error = gibbs.error
         witness, bound = witness + gibbs.log_partition, bound + gibbs.log_partition - gibbs.error
         sites += _shares_of_log_partition(gibbs, quantity, n, width)
@@ -116,7 +116,7 @@ def analysed(
     return Analysis(
         width=width,
         main=total,
-        further=further and further.result(shots),
+        further=None if further is None else further.result(shots),
         sites=sites,
         thermal_error=thermal_error,
         bound=bound,

@@ -5,8 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ...derived import Coherence, Derived
-from ...divergences import Divergence
+from ...derived import Coherence
 from ...errors import InputError, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
@@ -56,18 +55,13 @@ class Windows:
     def __post_init__(self) -> None:
         object.__setattr__(self, "width", check_integer("width", self.width, 1, MAX_WIDTH))
 
-    @staticmethod
-    def applies(divergence: Divergence, derived: Derived | None) -> bool:
-        """Tell whether a quantity is a sum over windows."""
-        return divergence.alpha == 1 and not isinstance(derived, Coherence)
-
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
         """Return 1.5 million, whatever the chain's length, or more for wider windows."""
         return 1_500_000 * 3 ** max(self.width - 3, 0)
 
     def estimate(self, goal: Goal, executor: Executor) -> Estimate:
         """Check everything that can be checked, measure once, and analyse the shots."""
-        if not self.applies(goal.divergence, goal.derived):
+        if goal.divergence.alpha != 1 or isinstance(goal.derived, Coherence):
             name = "coherence" if goal.derived else goal.divergence.name
             raise InputError(
                 f"Windows cannot estimate {name}. They rest on the chain rule of the entropy, "

@@ -45,7 +45,8 @@ class Shots:
         self.num_qubits = parts[0].num_qubits
         self.parts: list[Records] = []
         self.folds: list[np.ndarray] = []
-        for part in parts:
+        for part in (part for part in parts if part.shots):
+            folds: np.ndarray
             if part.repeats.max() == 1 == part.repeats.min():
                 folds = rng.integers(FOLDS, size=len(part.repeats), dtype=np.uint8)
             else:
@@ -78,9 +79,8 @@ class Shots:
             flips, trials = (None if x is None else x[window] for x in (part.flips, part.trials))
             none = np.empty((0, len(window)), dtype=int)
             empty = Records(part.bases, settings, none[:, 0], none, none[:, 0], flips, trials)
-            table = table_of(empty, number).holding(
-                self._tally(number, window, rows, len(settings))
-            )
+            counts = self._tally(number, window, rows, len(settings))
+            table = table_of(empty, number).holding(counts)
             if table.readout is not None and part.flips is not None:
                 # Two states with the very same flip rates were read by one calibration.
                 names = tuple((hash(part.flips.tobytes()), qubit) for qubit in window)

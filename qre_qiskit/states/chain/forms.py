@@ -176,4 +176,5 @@ def _opened(carried: np.ndarray, tensor: np.ndarray) -> np.ndarray:
 
 def _traced(carried: np.ndarray, tensor: np.ndarray) -> np.ndarray:
     """Carry matrices on a bond past a site that is traced out."""
-    return sum(tensor[:, value].T @ carried @ tensor[:, value].conj() for value in (0, 1))
+    zero, one = tensor[:, 0], tensor[:, 1]
+    return zero.T @ carried @ zero.conj() + one.T @ carried @ one.conj()
