@@ -158,6 +158,7 @@ def _check_option_names(question: Question, options: Mapping[str, Any]) -> None:
         "sigma_backend": "`backend`, since there is only one state",
         "qubits": "qre.State(circuit, qubits=...) or qre.Counts(data, qubits=...) as the state",
         "order": "qre.State(matrix, order=...) as the state",
+        "measure": "method=qre.Pilot(measure=...)",
         "optimizer": "method=qre.Variational(optimizer=...)",
     }
     for method in METHODS.values():

@@ -87,7 +87,8 @@ class Question:
             quantity = "mutual_information"
         if quantity is None and observable is not None:
             quantity = "coherence"
-        if quantity is None:
+        is_default = quantity == "relative_entropy" and alpha is None and t is None
+        if quantity is None or (is_default and part is None and observable is None):
             if sigma is None:
                 raise InputError(
                     "'sigma' is missing. Give it, or name a quantity of one state: "

@@ -189,8 +189,9 @@ class Estimate:
         digits = _digits(self.stderr)
         level = f"{100 * self.confidence:g}%"
         low, high = self.interval
+        error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.value) else ""
         rows = [
-            (self.symbol, f"{self.value:.{digits}f} ± {self.stderr:.{digits}f} {self.unit}"),
+            (self.symbol, f"{self.value:.{digits}f}{error} {self.unit}"),
             (f"{level} interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
         ]
         for side, bound in (("lower", self.lower_bound), ("upper", self.upper_bound)):

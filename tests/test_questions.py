@@ -122,6 +122,11 @@ def test_counts_alone_open_no_backend_and_cost_nothing(tmp_path, monkeypatch):
     assert qre.resume(tmp_path) == found
 
 
+def test_an_infinite_value_has_no_error_bar():
+    found = qre.relative_entropy(np.eye(2) / 2, qre.Known([1, 0]), **QUICK)
+    assert repr(found).split()[1:3] == ["inf", "bits"]
+
+
 @pytest.mark.parametrize("base", [2, math.e])
 def test_the_excess_free_energy(base):
     def free_energy(state):
@@ -188,7 +193,7 @@ def test_the_default_method_suits_the_size_budget_and_noise(
 
 def test_a_plan_names_the_method_and_obeys_a_named_one():
     pair, options = random_pair(1, 3), {"backend": "matrix", "shots": 1e6}
-    assert qre.plan(*pair, **options).method == "pilot"
+    assert qre.plan(*pair, **options, quantity="relative_entropy").method == "pilot"
     assert qre.plan(*pair, **options, method="variational").method == "variational"
 
 

@@ -13,11 +13,11 @@ def approved(request: Request, *, yes: bool) -> Request:
     """Show the plan of a run on IBM hardware and ask. Return it tied to the devices shown."""
     options = dict(request.options)
     hardware = [key for key in ("backend", "sigma_backend") if isinstance(options.get(key), IBM)]
-    if not request.question.prepared:
-        return request
     if not hardware or ("run_dir" in options and (as_path(options["run_dir"]) / RESULT).exists()):
         return request
     plan = request.plan()
+    if not plan.paid:  # The states that hardware would measure are known, or counted.
+        return request
     typer.echo(repr(plan), err=True)
     if not (yes or _agrees()):
         typer.echo("Nothing was submitted. --yes runs without asking.", err=True)
