@@ -144,7 +144,7 @@ def wide(num_qubits, **options):
         (lambda: wide(6, method="pilot"), "5 qubits"),
         (lambda: wide(7, method=qre.Variational(ansatz="deep")), "memory"),
         (lambda: wide(12, method="paper"), "memory"),
-        (lambda: wide(40), "memory"),
+        (lambda: wide(40, method="variational"), "memory"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_measured(call, message, monkeypatch):
