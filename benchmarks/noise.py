@@ -13,11 +13,8 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 import qre_qiskit as qre
-from qre_qiskit.circuits.bases import pauli_probe
-from qre_qiskit.execution.backends.aer import AerBackend
-from qre_qiskit.execution.backends.choice import open_backend
 from qre_qiskit.execution.backends.ibm.fakes import fake_device
-from qre_qiskit.states import as_source
+from tests.helpers import as_prepared
 
 from .common import random_pairs, report
 
@@ -52,19 +49,11 @@ def device(name: str) -> Any:
     return AerSimulator(noise_model=model)
 
 
-def as_prepared(name: str, state: np.ndarray) -> np.ndarray:
-    """Return the state that a run's own preparation leaves on the noisy device."""
-    backend, source = open_backend(device(name)), as_source(state, "state")
-    assert isinstance(backend, AerBackend)
-    preparation = backend.compiler.compile(source, pauli_probe(source.num_qubits)).preparation
-    return backend.prepared(preparation, preparation.metadata["qubits"])
-
-
 @cache
 def truths(name: str, num_qubits: int) -> np.ndarray:
     """Return each pair's D for the ideal states, and for the prepared ones."""
     pairs = random_pairs(num_qubits)
-    prepared = [[as_prepared(name, state) for state in pair] for pair in pairs]
+    prepared = [[as_prepared(device(name), state) for state in pair] for pair in pairs]
     return np.array([[qre.exact.relative_entropy(*p) for p in each] for each in (pairs, prepared)])
 
 

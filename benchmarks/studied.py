@@ -16,10 +16,11 @@ from qre_qiskit.circuits.bases import pauli_probe, pauli_rows
 from qre_qiskit.execution.opening import open_executor
 from qre_qiskit.execution.requests import Request
 from qre_qiskit.states import as_source
+from tests.helpers import as_prepared
 
 from .baselines import FITTERS, cramer_rao, mitigated_tomography
 from .common import report
-from .noise import as_prepared, device
+from .noise import device
 from .states import shallow_pair, studied_pairs
 
 SHOTS = 10**6
@@ -138,7 +139,9 @@ def devices(n: int) -> None:
     for index, name in enumerate(("fez", "torino")):
         for seed in range(index * DEVICE_PAIRS[n], (index + 1) * DEVICE_PAIRS[n]):
             pair = shallow_pair(n, seed)
-            truth = qre.exact.relative_entropy(*(as_prepared(name, state) for state in pair))
+            truth = qre.exact.relative_entropy(
+                *(as_prepared(device(name), state) for state in pair)
+            )
             if not 0.05 <= truth <= 5:
                 continue
             ours = qre.relative_entropy(

@@ -7,6 +7,7 @@ divergence they serve.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -175,5 +176,9 @@ class Divergence:
         """
         if self.single_node is not None:
             return 0.0
-        ends = [self.coefficients(self.rule(nodes, end))[-end] for end in (0, 1)]
-        return float(max(ends)) * max(q2 - 1, 0.0)
+        return _fixed_coefficient(self, nodes) * max(q2 - 1, 0.0)
+
+
+@lru_cache(maxsize=256)
+def _fixed_coefficient(divergence: Divergence, nodes: int) -> float:
+    return float(max(divergence.coefficients(divergence.rule(nodes, end))[-end] for end in (0, 1)))

@@ -6,8 +6,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
 import qre_qiskit as qre
+from qre_qiskit.circuits.bases import pauli_probe
+from qre_qiskit.execution.backends.choice import open_backend
 from qre_qiskit.execution.opening import open_executor
-from qre_qiskit.states import as_sources
+from qre_qiskit.states import as_source, as_sources
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 
@@ -88,6 +90,13 @@ def own_ansatz():
 def exact_executor(rho, sigma, backend="matrix"):
     sources = dict(zip(("rho", "sigma"), as_sources(rho, sigma), strict=True))
     return open_executor(sources, {"backend": backend, "shots": "exact"}, None)
+
+
+def as_prepared(device, state):
+    """Return the state that a run's own preparation leaves on the noisy device."""
+    backend, source = open_backend(device), as_source(state, "state")
+    preparation = backend.compiler.compile(source, pauli_probe(source.num_qubits)).preparation
+    return backend.prepared(preparation, preparation.metadata["qubits"])
 
 
 def warns(estimate, words):

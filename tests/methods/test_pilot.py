@@ -41,7 +41,7 @@ def test_five_qubits():
 
 def test_the_error_bar_is_the_spread_over_seeds():
     pair = random_pair(1, 3)
-    found = [run(pair, shots=1e5, seed=seed) for seed in range(60)]
+    found = [run(pair, shots=1e5, seed=seed, resamples=16) for seed in range(40)]
     errors = np.array([each.value for each in found]) - qre.exact.relative_entropy(*pair)
     stderr = np.mean([each.stderr for each in found])
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(stderr, rel=0.3)

@@ -22,7 +22,8 @@ class Fitter:
     """Fits the states, and remembers what the last round showed of their structure."""
 
     def __init__(self, goal: Goal, states: int, *, structured: bool) -> None:
-        self._structured = structured
+        # One qubit's three parameters leave no structure to find.
+        self._structured = structured and goal.num_qubits > 1
         self._earlier: dict[Side, list[Fit]] = {}
         shown = goal.progress and structured and goal.num_qubits >= _SLOW_QUBITS
         self._bar = tqdm(total=_STAGES * states, desc="fitting", leave=False) if shown else None

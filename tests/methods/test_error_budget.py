@@ -1,0 +1,90 @@
+"""Each term of the budget, on a case whose interval misses or whose value is biased without it."""
+
+import math
+
+import numpy as np
+import pytest
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+
+import qre_qiskit as qre
+from tests.helpers import as_prepared, random_pair, warns
+
+
+def pilot(pair, alpha=1, **options):
+    options = {"method": "pilot", "backend": "matrix", "shots": 1e6, "seed": 0, **options}
+    return qre.petz_renyi(*pair, alpha, **options), qre.exact.petz_renyi(*pair, alpha)
+
+
+def needs(term, estimate, truth):
+    """Whether the interval holds the truth, but would not if it were shorter by `term`."""
+    low, high = estimate.interval
+    return low <= truth <= high and not low + term <= truth <= high - term
+
+
+@pytest.mark.parametrize(("confidence", "errors"), [(0.68, 0.9945), (0.99, 2.5758)])
+def test_shot_noise_is_the_normal_quantile_of_the_standard_error(confidence, errors):
+    estimate, _ = pilot(random_pair(1, 3), confidence=confidence)
+    budget = estimate.error_budget
+    assert budget.shot_noise == pytest.approx(errors * estimate.stderr, rel=1e-3)
+    assert np.diff(estimate.interval) == pytest.approx(2 * (budget.shot_noise + budget.gap))
+
+
+@pytest.mark.parametrize("fixed_node", [0, 1])
+def test_the_quadrature_term_covers_too_few_nodes(fixed_node):
+    pair = np.diag([0.9, 0.1]), np.diag([0.1, 0.9])
+    estimate, truth = pilot(pair, nodes=3, method=qre.Pilot(fixed_node=fixed_node))
+    assert needs(estimate.error_budget.quadrature, estimate, truth)
+    assert estimate.error_budget.quadrature < 2.5 * abs(estimate.value - truth)
+    assert (estimate.value > truth) == bool(fixed_node)
+
+
+def test_the_replay_removes_the_bias_of_a_rough_survey():
+    """On three qubits at 1e5 shots the fits' own score is several standard errors low."""
+    runs = [
+        pilot(random_pair(3, seed), shots=1e5, method=qre.Pilot(resamples=8)) for seed in range(4)
+    ]
+    assert abs(np.mean([(each.value - truth) / each.stderr for each, truth in runs])) < 1.2
+    assert all(each.error_budget.gap > 0.5 * each.stderr for each, _ in runs)
+
+
+def test_the_gap_covers_an_eigenvalue_that_may_be_zero():
+    """D_0.2 feels an eigenvalue of ρ that is far too small for the shots to see."""
+    estimate, truth = pilot((np.diag([1.0, 0]), np.diag([0.3, 0.7])), 0.2)
+    assert needs(estimate.error_budget.gap, estimate, truth)
+
+
+def test_the_standard_error_includes_the_calibration():
+    """With a σ this cold, the flip rates that are subtracted matter more than the shots."""
+    model = NoiseModel()
+    model.add_all_qubit_readout_error(ReadoutError([[0.9, 0.1], [0.1, 0.9]]))
+    options = {"backend": AerSimulator(noise_model=model), "method": qre.Pilot(refit=False)}
+    estimate, _ = pilot((np.diag([0.9, 0.1]), qre.Known(np.diag([0.999, 0.001]))), **options)
+    witness_spread = math.log2(999 / 9) * math.sqrt(0.18 * 0.82) / 0.8
+    assert estimate.stderr > 2 * witness_spread / math.sqrt(1e6)
+
+
+@pytest.mark.parametrize("measure", ["local", "eigenbasis"])
+def test_the_gate_term_covers_noise_in_the_measuring_gates(measure):
+    model = NoiseModel(basis_gates=["rz", "sx", "x", "cx"])
+    model.add_all_qubit_quantum_error(depolarizing_error(0.01, 1), "sx")
+    backend, pair = AerSimulator(noise_model=model), random_pair(1, 5)
+    truth = qre.exact.relative_entropy(*(as_prepared(backend, state) for state in pair))
+    estimate, _ = pilot(pair, backend=backend, shots=1e8, method=qre.Pilot(measure=measure))
+    assert needs(estimate.error_budget.gate_noise, estimate, truth)
+    assert estimate.error_budget.gate_noise < 2 * (truth - estimate.value)
+    assert warns(estimate, "measuring gates may move")
+
+
+def test_gate_noise_that_raises_the_value_is_taken_off_the_bound():
+    model = NoiseModel(basis_gates=["rz", "sx", "x", "cx"])
+    model.add_all_qubit_quantum_error(depolarizing_error(0.002, 1), "sx")
+    backend, rho, sigma = (
+        AerSimulator(noise_model=model),
+        np.diag([0.95, 0.05]),
+        np.diag([0.999, 0.001]),
+    )
+    truth = qre.exact.relative_entropy(as_prepared(backend, rho), sigma)
+    method = qre.Pilot(measure="local")
+    estimate, _ = pilot((rho, qre.Known(sigma)), backend=backend, shots=1e9, method=method)
+    assert estimate.lower_bound <= truth < estimate.witness_value - 20 * estimate.stderr
