@@ -58,7 +58,8 @@ class DeviceCompiler(Compiler):
             if not self.target.instruction_supported(name, qubits):
                 raise InputError(
                     f"{self._name} has no working {name} gate on qubits {list(qubits)}. A "
-                    "pass_manager must be made for this device as it is now."
+                    "pass_manager must be made for this device. A resumed run keeps its qubits: "
+                    "wait until they work again, or start a new run."
                 )
             error = self.gate_error(name, qubits)
             if error and listed_error(self.listed[name].get(qubits)) is None:
