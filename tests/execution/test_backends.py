@@ -213,13 +213,29 @@ def test_a_delay_that_a_pass_manager_adds_relaxes_the_state():
     assert counts.probabilities[0, 1] == pytest.approx(left, abs=3e-3)
 
 
+@pytest.mark.parametrize("make", [lambda: "aer", lambda: simulator(cx=0.01)])
+def test_a_few_qubits_of_a_wide_shallow_circuit_need_only_their_light_cone(make):
+    def bricks(width):
+        circuit = QuantumCircuit(width)
+        for layer in (0, 1):
+            circuit.ry(0.7 + layer, range(width))
+            circuit.cx(range(layer, width - 1, 2), range(layer + 1, width, 2))
+        return qre.State(circuit, [2, 1])
+
+    wide, narrow = (measure(bricks(n), pauli_probe(2), pauli_rows(2), make()) for n in (100, 6))
+    np.testing.assert_allclose(wide.frequencies, narrow.frequencies, atol=1e-12)
+    assert not qre.plan(
+        bricks(100), bricks(100), method="pilot", backend=make(), shots=1e4
+    ).warnings
+
+
 @pytest.mark.parametrize(
     ("make", "width"), [(lambda: "aer", 40), (StatevectorSampler, 40), (lambda: "fake:fez", 14)]
 )
 def test_a_circuit_that_would_exhaust_memory_is_refused(make, width):
     circuit = QuantumCircuit(width)
     circuit.rx(1, range(width))
-    circuit.cx(range(1, width), range(width - 1))
+    circuit.cx(range(width - 1, 0, -1), range(width - 2, -1, -1))
     state = qre.State(circuit, [0])
     with pytest.raises(qre.InputError, match="exhaust memory"):
         qre.relative_entropy(state, SIGMA, method="pilot", backend=make())

@@ -44,6 +44,7 @@ class AerBackend(Simulator):
         self.name, self.compiler, self.noise = name, compiler, noise
         self.noisy = noise is not None
         self._widest = MAX_NOISY_QUBITS if self.noisy else MAX_SIMULATED_QUBITS
+        self._quick = _QUICK_NOISY_QUBITS if self.noisy else _QUICK_QUBITS
         self._chains: dict[tuple[Source, int | None], Chain] = {}
         self._simulator = AerSimulator(**options)
         self._circuits: dict[tuple[Any, ...], tuple[QuantumCircuit, bool]] = {}
@@ -61,13 +62,14 @@ class AerBackend(Simulator):
             width = max(source.circuit.num_qubits, *probe.placement(source))
             check_width(probe, width, self._widest)
         compiled = self.compiler.compile(source, probe)
-        check_width(probe, len(compiled.qubits), limit)
+        remedy = 'Use smaller states, or method="windows" if the circuit is shallow'
+        check_width(probe, len(self._needed(compiled).qubits), limit, remedy)
         return compiled.measured
 
     def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:
         """Draw from the probabilities, or shot by shot from a chain where the circuit is wide."""
-        width = len(self.compiler.compile(task.source, task.probe).qubits)
-        if not task.per_shot or width <= (_QUICK_NOISY_QUBITS if self.noisy else _QUICK_QUBITS):
+        width = len(self._needed(self.compiler.compile(task.source, task.probe)).qubits)
+        if not task.per_shot or width <= self._quick:
             return super().draw(task, rng)
         size = int(task.shots.sum()) * (_BYTES_PER_SHOT + len(task.probe.measured))
         if size > _BYTES_OF_SHOTS:
@@ -75,7 +77,7 @@ class AerBackend(Simulator):
                 f"{task.shots.sum():,} shots of a {width}-qubit circuit are drawn one by one, and "
                 f"would exhaust memory. Give {math.ceil(size / _BYTES_OF_SHOTS):,} times fewer."
             )
-        compiled = self.compiled(task)
+        compiled = self._needed(self.compiled(task))
         try:
             chain = self._chain(task, compiled)
         except InputError:
@@ -100,7 +102,7 @@ class AerBackend(Simulator):
         measured = self.readout_qubits(task)
         key = (task.source, task.probe, task.fold, task.calibrate)
         if key not in self._circuits:
-            self._circuits[key] = self._circuit(self.compiled(task))
+            self._circuits[key] = self._circuit(self._needed(self.compiled(task)))
         circuit, mixed = self._circuits[key]
         found = []
         size = _BYTES_PER_GATE * len(circuit) + 16 * (4 if mixed else 2) ** circuit.num_qubits
@@ -122,6 +124,10 @@ class AerBackend(Simulator):
         self._append(circuit, preparation, used)
         circuit.save_density_matrix([used.index(qubit) for qubit in qubits])
         return np.asarray(self._run(circuit, self.noisy, None)[0].density_matrix)
+
+    def _needed(self, compiled: Compiled) -> Compiled:
+        """Cut a wide circuit down to the gates that can affect what is read."""
+        return compiled if len(compiled.qubits) <= self._quick else compiled.light_cone
 
     def _chain(self, task: Task, compiled: Compiled) -> Chain:
         """Return the state before it is read, which the chain then turns to a setting's bases."""

@@ -138,7 +138,7 @@ class Backend(ABC):
         """Return about the chance that some gate of a probe, or of the preparation, errs."""
         if self.compiler is None or not self.noisy:
             return 0
-        compiled = self.compiler.compile(source, probe)
+        compiled = self.compiler.compile(source, probe).light_cone
         errors = [
             self.gate_error(step.name, tuple(part.find_bit(qubit).index for qubit in step.qubits))
             for part in (compiled.probe, compiled.preparation)[: 1 + preparation]

@@ -35,6 +35,20 @@ class Compiled:
         """The qubits in use."""
         return active_qubits(self.preparation, self.probe, also=self.measured)
 
+    @cached_property
+    def light_cone(self) -> "Compiled":
+        """The same, without the gates of the preparation that cannot affect what is read."""
+        reached, steps = set(active_qubits(self.probe, also=self.measured)), []
+        for step in reversed(self.preparation.data):
+            qubits = {self.preparation.find_bit(qubit).index for qubit in step.qubits}
+            if step.name != "barrier" and qubits & reached:
+                reached |= qubits
+                steps.append(step)
+        preparation = self.preparation.copy_empty_like()
+        for step in reversed(steps):
+            preparation.append(step, copy=False)
+        return replace(self, preparation=preparation)
+
     def whole(self, name: str) -> QuantumCircuit:
         """Join the parts, and measure."""
         return assemble(name, self.preparation, self.probe, self.measured, self.qubits)
