@@ -55,8 +55,8 @@ def others() -> None:
 
 def devices() -> None:
     """Against a pilot, which sees the same prepared states, at the loop's default budget."""
-    for n, seeds in ((1, 2), (2, 1)):
-        for backend in ("fake:manila", "fake:fez"):
+    for n, backends, seeds in ((1, ("fake:manila", "fake:fez"), 2), (2, ("fake:manila",), 1)):
+        for backend in backends:
             for seed in range(seeds):
                 pair, options = shallow_pair(n, seed), {"backend": backend, "seed": seed}
                 loop = qre.relative_entropy(*pair, method="variational", **options)
