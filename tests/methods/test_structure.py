@@ -56,7 +56,7 @@ def test_draws_are_as_far_from_the_fit_as_the_truth_is():
     for seed in range(8):
         state = random_state(2, rng)
         fit = structured_fits(measured(state, 20_000, seed), 0.5)[0]
-        peak, draws = fit.point.states.matrices, Eigenstates.of_theta(fit.draws(50, rng)).matrices
+        peak, draws = fit.point.states.matrices, fit.draws(50, rng).matrices
         distances.append([np.mean(np.abs(x - peak) ** 2) for x in (state, draws)])
     truth, drawn = np.mean(distances, axis=0)
     assert drawn == pytest.approx(truth, rel=0.35)

@@ -185,12 +185,14 @@ class Point:
         )
         return np.array([each @ each.T for each in flat])
 
+    def prior_curvature(self, prior: Prior) -> np.ndarray:
+        """Return the inverse of the prior's covariance."""
+        tail = prior.stiffness * self.tail_curvature(prior.tail) if prior.tail else 0
+        return np.diag(prior.precisions)[None] + tail
+
     def curvature(self, prior: Prior) -> np.ndarray:
         """Return the inverse of the posterior's covariance."""
-        curvature = self.information + np.diag(prior.precisions)
-        if prior.tail:
-            curvature += prior.stiffness * self.tail_curvature(prior.tail)
-        return curvature
+        return self.information + self.prior_curvature(prior)
 
     @cached_property
     def _score(self) -> np.ndarray:
@@ -270,22 +272,28 @@ class Fit:
         parts = np.tril(np.exp(np.minimum(logs - np.logaddexp.accumulate(logs)[:, None], 0)))
         return np.sqrt(self._variances((parts - np.exp(logs)) @ means))
 
-    def draws(self, copies: int, rng: np.random.Generator) -> np.ndarray:
-        """Return values of θ that the counts allow.
+    def steps(self, noise: np.ndarray) -> np.ndarray:
+        """Turn normal numbers of shape (2, copies, strings) into deviations from the peak."""
+        pushes = noise[0].T + solve_triangular(self.factor, (self.tugs * noise[1]).T, lower=True)
+        return solve_triangular(self.factor, pushes, lower=True, trans="T").T
+
+    def moved(self, steps: np.ndarray) -> Eigenstates:
+        """Return the states at these deviations from the peak.
 
         Where an eigenvalue is unresolved, the Gaussian reaches states that the counts rule out.
-        Such a draw is pulled in until it costs no more than twice what the Gaussian says.
+        Such a step is shortened until it costs no more than about twice what the Gaussian says.
         """
-        noise, forces = rng.normal(size=(2, copies, len(self.factor)))
-        noise += solve_triangular(self.factor, (self.tugs * forces).T, lower=True).T
-        steps = solve_triangular(self.factor, noise.T, lower=True, trans="T").T
-        allowed = self.point.cost(self.prior) + 2 * (noise**2).sum(axis=1) + 4
+        allowed = self.point.cost(self.prior) + 2 * (((steps @ self.factor) ** 2).sum(axis=1) + 2)
         for _ in range(_PULLS):
-            far = Point(self.point.likelihood, self.point.theta + steps).cost(self.prior) > allowed
-            if not far.any():
+            point = Point(self.point.likelihood, self.point.theta + steps)
+            if not (far := point.cost(self.prior) > allowed).any():
                 break
-            steps[far] *= _PULLED_TO
-        return self.point.theta + steps
+            steps = np.where(far[:, None], _PULLED_TO * steps, steps)
+        return point.states
+
+    def draws(self, copies: int, rng: np.random.Generator) -> Eigenstates:
+        """Return states that the counts allow."""
+        return self.moved(self.steps(rng.normal(size=(2, copies, len(self.factor)))))
 
     def refitted(self, likelihood: Likelihood) -> Point:
         """Fit a batch of experiments like this one, under the same prior."""
@@ -303,6 +311,12 @@ class Fit:
     def _variances(self, gradients: np.ndarray) -> np.ndarray:
         responses = lapack.dpotrs(self.factor.T, gradients.T)[0].T
         return (responses * gradients + (responses * self.tugs) ** 2).sum(axis=1)
+
+
+def inverse_from(factor: np.ndarray) -> np.ndarray:
+    """Invert a matrix from its lower Cholesky factor."""
+    upper = lapack.dpotri(factor.T)[0]
+    return upper + upper.T - np.diag(np.diag(upper))
 
 
 def _sandwiched(operators: np.ndarray, unitaries: np.ndarray) -> np.ndarray:

@@ -14,10 +14,9 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import xlogy
 
-from .posterior import Eigenstates, Fit, Point, Prior, descend
+from .posterior import Eigenstates, Fit, Point, Prior, descend, inverse_from
 from .tomography import Likelihood
 
 # The numbers of large eigenvalues that are tried, until two in a row do worse.
@@ -100,7 +99,9 @@ def _with_flat_tail(
             point.information[0] + np.diag(prior.precisions) + form / spread
         )
         point, gain = descend(point, prior, factor[None], 4)
-        measured = max(freedom - (_inverse(factor) * form).sum() * (1 / spread + broad / d), 1e-9)
+        measured = max(
+            freedom - (inverse_from(factor) * form).sum() * (1 / spread + broad / d), 1e-9
+        )
         squares = (prior.unevenness(point.states) ** 2).sum() / spread
         pull = np.log((squares + _ASSUMED_UNEVEN) / measured)
         # This is about what a full step in the spread could add to the evidence.
@@ -134,7 +135,7 @@ def _with_few_strings(likelihood: Likelihood, hedge: float, theta: np.ndarray) -
         target = information @ point.theta[0] + point.slope(Prior(np.zeros(size), hedge))[0]
         for _ in range(_UPDATES):
             # What the counts say of each string, with its own prior taken out.
-            covariance = _inverse(np.linalg.cholesky(information + np.diag(1 / variances)))
+            covariance = inverse_from(np.linalg.cholesky(information + np.diag(1 / variances)))
             measured = np.maximum((covariance * information).sum(axis=1), 1e-9)
             seen, noise = covariance @ target / measured, np.diag(covariance) / measured
             members = _memberships(members, scales, seen, noise)
@@ -176,9 +177,3 @@ def _groups(num_qubits: int) -> list[np.ndarray]:
     acts = (np.arange(1, 4**num_qubits)[:, None] >> 2 * np.arange(num_qubits)) & 3 > 0
     labels = np.zeros(len(acts)), acts.sum(axis=1), acts @ (1 << np.arange(num_qubits))
     return [(label == np.unique(label)[:, None]).astype(float) for label in labels]
-
-
-def _inverse(factor: np.ndarray) -> np.ndarray:
-    """Invert a matrix from its lower Cholesky factor."""
-    upper = lapack.dpotri(factor.T)[0]
-    return upper + upper.T - np.diag(np.diag(upper))

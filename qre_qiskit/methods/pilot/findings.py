@@ -25,7 +25,8 @@ from .second_round import Design, SecondRound
 from .survey import Survey
 
 # The replay's bias is itself taken to be wrong by this part, since its states are not the truth.
-_BIAS_DOUBT = 1 / 3
+# It depends on them less where an eigenbasis has measured the score's slope directly.
+_BIAS_DOUBT = {"eigenbasis": 1 / 3, "local": 0.6}
 # The least eigenvalues are unresolved when their sum is within this many errors of 0.
 _RESOLVED = 3
 # They are then lowered to see what that would do. σ's keep this part, or the interval would be
@@ -33,6 +34,8 @@ _RESOLVED = 3
 _SIGMA_KEEPS = 0.2
 # The divergence may be infinite if ρ has this many times σ's weight there.
 _HEAVIER = 5
+# The counts' objection to the prior counts in full from this many of its own spreads on.
+_HEEDED = 2
 # The chance of a false warning that no state fits: for counts given, where drift is common, and
 # for a run of our own, where it is taken out by measuring all settings in each job.
 _FALSE_MISFIT_GIVEN, _FALSE_MISFIT_MEASURED = 3e-3, 1e-6
@@ -75,7 +78,12 @@ def conclude(
         # The replay trusts the posterior, but an unresolved eigenvalue may truly be 0.
         extreme = score.admitted(_nearer_singular(goal, fits, unresolved))
         doubt, usual = (score(each, rule.quadrature) - plane(each) for each in (extreme, states))
-        gap = overshoot = _BIAS_DOUBT * abs(bias) + abs(float((doubt - usual)[0]))
+        singular, objection = abs(float((doubt - usual)[0])), _objection(repeats.objections)
+        part = _BIAS_DOUBT[final.measure or "local"]
+        gap = part * abs(bias) + singular + max(objection, 0)
+        # A correction that makes up most of the value is the prior's guess, and may all be wrong.
+        part = max(part, min(-bias / (abs(value) + 1e-300), 1))
+        overshoot = part * abs(bias) + singular + max(-objection, 0)
         for side, fit in fitted.items():
             risk = _FALSE_MISFIT_GIVEN if side in survey.given else _FALSE_MISFIT_MEASURED
             if (excess := _misfit(fit, repeats.deviances[side], risk)) > 1:
@@ -144,6 +152,18 @@ def _lacks_support(rho: Eigenstates, sigma: Eigenstates, unresolved: int) -> boo
     """Return whether ρ has real weight where σ's eigenvalues cannot be told from 0."""
     values, weights = np.exp(sigma.logs[0]), diagonals(rho.matrices[0], sigma.vectors[0])
     return bool((weights.cumsum() > _HEAVIER * values.cumsum())[:unresolved].any())
+
+
+def _objection(objections: np.ndarray) -> float:
+    """Return how far the counts ask to move the score from where the prior has held it.
+
+    A prior can silence a real term that is only a few standard errors in size.
+    """
+    real, repeats = objections[0], objections[1:]
+    if not repeats.any():
+        return 0.0
+    surprise = float(real - repeats.mean())
+    return surprise * min(surprise**2 / (_HEEDED**2 * repeats.var(ddof=1)), 1)
 
 
 def _misfit(fit: Fit, repeats: np.ndarray, risk: float) -> float:

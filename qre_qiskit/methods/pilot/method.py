@@ -98,7 +98,7 @@ class Pilot:
             second = SecondRound.measure(executor, survey, design, fresh_shots)
             fitted = surveyed if extrapolated else fitter.fit(second.counts)
             refit = self.refit and not extrapolated
-            repeats = replay(design, surveyed, fitted, refit, copies, goal.rng, fitter.advance)
+            repeats = replay(goal, design, surveyed, fitted, refit, copies, fitter.advance)
         history.append(design.losses(fitted))
         goal.report(design.quadrature.snapshot(goal, history, 2, executor.shots))
         return conclude(goal, executor, survey, design, second, fitted, repeats, history)

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...execution.requests import Side
-from ..inference.posterior import Eigenstates, Fit
+from ..goal import Goal
+from ..inference.local import Duals
+from ..inference.posterior import Eigenstates, Fit, Point
 from ..inference.tables import BasisTable, Table
 from ..inference.tomography import Likelihood
 from .second_round import Design
+from .truths import drawn_truths
 
 # Repeats go in batches whose curvatures have about this many entries, to keep memory flat.
 _BATCH_ENTRIES = 2**21
@@ -27,40 +30,61 @@ class Replay:
         refit: Whether the estimate is the last fits' score, and not the witness.
         errors: Each repeat's error in the score. A witness's leaves out its own shot noise.
         deviances: How badly each repeat's fit of each state matched its counts.
+        objections: What the counts alone would add to the fits' score, to first order, with no
+            prior. The real counts' comes first, and then each repeat's.
     """
 
     refit: bool
     errors: np.ndarray
     deviances: Mapping[Side, np.ndarray]
+    objections: np.ndarray
 
 
 def replay(
+    goal: Goal,
     design: Design,
     surveyed: Mapping[Side, Fit],
     fitted: Mapping[Side, Fit],
     refit: bool,
     copies: int,
-    rng: np.random.Generator,
     advance: Callable[[float], None],
 ) -> Replay:
     """Repeat the estimate.
 
     Args:
+        goal: What is estimated.
         design: How the witness was chosen and measured.
         surveyed: The fits to the survey.
         fitted: The last fits.
         refit: Whether the estimate is the last fits' score, and not the witness.
         copies: How many repeats.
-        rng: The source of randomness.
         advance: Takes the work done, where each state's repeats count as 1.
     """
-    rule, errors = design.rule, [np.empty(0)]
-    deviances = {side: np.empty(0) for side in fitted}
-    batch = max(_BATCH_ENTRIES // next(iter(fitted.values())).factor.size, 1)
-    for done in range(0, copies, batch):
-        size = min(batch, copies - done)
-        truths = {side: Eigenstates.of_theta(fit.draws(size, rng)) for side, fit in fitted.items()}
-        admitted = rule.score.admitted(truths)
+    rule, rng, score = design.rule, goal.rng, design.rule.score
+    errors, deviances = np.empty(0), {side: np.empty(0) for side in fitted}
+    if not copies:
+        return Replay(refit, errors, deviances, np.zeros(1))
+    # An eigenbasis measures the score's slope directly, so there the counts have had their say.
+    duals = {
+        side: Duals(fit.point.likelihood.tables, fit.point.states.matrices[0])
+        for side, fit in fitted.items()
+        if refit and side not in design.in_eigenbasis
+    }
+
+    def objection(points: Mapping[Side, Point]) -> np.ndarray:
+        plane, total = rule({side: point.states for side, point in points.items()}), 0
+        for side, dual in duals.items():
+            unbiased = dual.departure([table.counts for table in points[side].likelihood.tables])
+            unbiased += fitted[side].point.states.matrices - points[side].states.matrices
+            total += (plane.observables[side].conj() * unbiased).real.sum(axis=(1, 2))
+        return total + np.zeros(len(plane.constant))
+
+    objections = objection({side: fit.point for side, fit in fitted.items()})
+    every_truth = drawn_truths(goal, fitted, copies, rng)
+    size = max(_BATCH_ENTRIES // 16**goal.num_qubits, 1)
+    for start in range(0, copies, size):
+        batch = slice(start, start + size)
+        truths = {s: Eigenstates(x.logs[batch], x.vectors[batch]) for s, x in every_truth.items()}
         # An eigenbasis comes from the survey's noise, so there the survey is repeated too.
         if design.in_eigenbasis or not refit:
             surveys = {s: _redrawn(f.counts.tables, truths[s], rng) for s, f in surveyed.items()}
@@ -68,7 +92,7 @@ def replay(
                 {s: f.refitted(Likelihood(surveys[s])).states for s, f in surveyed.items()}
             )
         if refit:
-            states = {}
+            points = {}
             for side, fit in fitted.items():
                 if side in design.in_eigenbasis:
                     like, bases = fit.counts.tables[-1], np.linalg.eigh(plane.observables[side])[1]
@@ -76,14 +100,15 @@ def replay(
                     tables = (*surveys[side], *_redrawn((second,), truths[side], rng))
                 else:
                     tables = _redrawn(fit.counts.tables, truths[side], rng)
-                point = fit.refitted(Likelihood(tables))
-                states[side], deviances[side] = point.states, np.r_[deviances[side], point.deviance]
-            found = rule.score(rule.score.admitted(states), rule.quadrature)
+                points[side] = fit.refitted(Likelihood(tables))
+                deviances[side] = np.r_[deviances[side], points[side].deviance]
+            found = score(score.admitted({s: x.states for s, x in points.items()}), rule.quadrature)
+            objections = np.r_[objections, objection(points)]
         else:
-            found = plane(admitted)
-        errors.append(found - rule.score(admitted, rule.quadrature))
-        advance(len(fitted) * size / copies)
-    return Replay(refit, np.concatenate(errors), deviances)
+            found = plane(score.admitted(truths))
+        errors = np.r_[errors, found - score(score.admitted(truths), rule.quadrature)]
+        advance(len(fitted) * len(found) / copies)
+    return Replay(refit, errors, deviances, objections)
 
 
 def _redrawn(

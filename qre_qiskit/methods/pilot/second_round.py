@@ -148,7 +148,7 @@ class Design:
         turned = goal.to_measure if measure == "eigenbasis" else ()
         rule = WitnessRule(score, quadrature if by_nodes else None)
         # The posterior's mean has more weight than its peak wherever an eigenvalue is unresolved.
-        draws = {s: Eigenstates.of_theta(fit.draws(_DRAWS, goal.rng)) for s, fit in fits.items()}
+        draws = {s: fit.draws(_DRAWS, goal.rng) for s, fit in fits.items()}
         means = {s: Eigenstates.of(x.matrices.mean(axis=0)[None]) for s, x in draws.items()}
         rule = rule.tuned(guesses, means, fresh, local=fresh.keys() - turned)
         plane = rule(guesses)
