@@ -16,6 +16,8 @@ from ..inference.tangent import States
 
 # The variances of log ρ - log σ that are weighed, as multiples of the posteriors' mean variance.
 _SEPARATIONS = np.geomspace(1e-3, 1e5, 17)
+# The prior can only pull states together, so it needs this much evidence, in twice the logarithm.
+_CLEARLY_CLOSE = 4
 # A known eigenvalue under exp of this is beyond what any counts could tell from it.
 _LEAST_LOG = -40.0
 
@@ -65,7 +67,7 @@ def _drawn_together(
 
     # A width's evidence is the posterior's density of equal states over the prior's.
     costs = cost(peak, variances, axes) - cost(known, *prior)
-    if np.argmin(costs) == len(costs) - 1:
+    if costs[-1] - costs.min() < _CLEARLY_CLOSE:
         return dict(steps)
     chances = np.exp((costs.min() - costs) / 2)
     apart = peak + sum(signs[side] * step for side, step in steps.items())
