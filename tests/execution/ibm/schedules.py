@@ -177,7 +177,9 @@ class Schedule:
             if stop is None:
                 continue
             self.seen["stop"] += 1
-            assert re.search("qre resume|Try again later", stop) and TOKEN not in stop, stop
+            assert (
+                re.search("qre resume|Try again later|new API key", stop) and TOKEN not in stop
+            ), stop
             if "--repeat-lost" in stop:
                 repeat = bool(self.rng.random() < 0.7)
             if "higher max_execution_time" in stop:

@@ -104,6 +104,17 @@ def test_a_job_that_timed_out_is_not_paid_for_again_under_the_users_limit(server
     assert qre.resume("run", backend=manila(max_execution_time=120)).value == unbroken.value
 
 
+def test_a_higher_limit_that_is_not_given_again_does_not_let_the_job_go_unchanged(server):
+    server.fates = [TIMED_OUT]
+    with pytest.raises(qre.RunStopped):
+        pilot(manila(max_execution_time=60), run_dir="run")
+    server.inject("POST /jobs", 400)
+    with pytest.raises(qre.RunStopped):
+        qre.resume("run", backend=manila(max_execution_time=120))
+    qre.resume("run")
+    assert server.jobs["job1"].executions < server.jobs["job0"].executions
+
+
 def test_a_job_is_halved_before_it_is_sent_if_the_pause_has_grown(server):
     server.inject("GET /jobs/job0/results", lambda: server.recalibrate("ibm_manila", pause=2e-3))
     estimate = pilot(manila(max_execution_time=15))

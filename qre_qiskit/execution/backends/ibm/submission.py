@@ -58,6 +58,7 @@ class Submission:
     - failed: the ids of earlier attempts. `submissions` counts them all.
     - in_doubt: whether a second copy of an attempt may have been sent.
     - max_execution_time: the limit that the attempt was sent with.
+    - cut_off_at: the limit that an earlier attempt ran into, if one did.
     - told: whether the user has heard that it failed. Resuming is then their word to repeat it.
     - halved: whether it now goes as two jobs.
     """
@@ -153,7 +154,7 @@ class Submission:
         return sum(shots), SECONDS_PER_JOB + sum(n * s for n, s in zip(shots, each, strict=True))
 
     def _note(self, job_id: str | None, **facts: Any) -> None:
-        kept = ("instance", "in_doubt", "max_execution_time")
+        kept = ("instance", "in_doubt", "max_execution_time", "cut_off_at")
         self._noted = {key: self._noted[key] for key in kept if key in self._noted}
         self._noted |= {"id": job_id, "tag": self._tag, "failed": self._failed, **facts}
         self._job.journal.note(self._job.number, **self._noted)
@@ -201,8 +202,10 @@ class Submission:
         limit = route.options.max_execution_time
         route.pace.wait()
         self._device.check(self._circuits)
-        if self._cost()[1] > time_limit(limit) and self._job.packing.shots > 1:
-            self._halve()
+        allowed, cut_off_at = time_limit(limit), self._noted.get("cut_off_at", 0)
+        if (self._cost()[1] > allowed or cut_off_at >= allowed) and self._job.packing.shots > 1:
+            self._note(None, unsent=True, halved=True)
+            self._halves = self._halved()
             return True
         options = job_options(route.options, self._job)
         options.environment.job_tags = [*options.environment.job_tags, self._tag]
@@ -327,7 +330,9 @@ class Submission:
             raise RunStopped(
                 f"Job {name} on {self._device.name} {what}, and may have been charged. {remedy}"
             )
-        self._next_attempt(name, halved=state.timed_out and now <= before)
+        if state.timed_out:
+            self._noted["cut_off_at"] = before
+        self._next_attempt(name)
 
     def _lose(self, what: str) -> None:
         """Make ready for another attempt if the user has agreed to it, and stop the run if not."""
@@ -345,17 +350,10 @@ class Submission:
         )
         self._next_attempt(name)
 
-    def _next_attempt(self, name: str, *, halved: bool = False) -> None:
+    def _next_attempt(self, name: str) -> None:
         self._failed.append(name)
-        self._handle, self._told, self._noted = None, False, {}
-        if halved:
-            self._halve()
-        else:
-            self._note(None, unsent=True)
-
-    def _halve(self) -> None:
-        self._note(None, unsent=True, halved=True)
-        self._halves = self._halved()
+        self._handle, self._told = None, False
+        self._note(None, unsent=True, in_doubt=False)
 
     def _halved(self) -> list["Submission"]:
         return [Submission(half, self._route, is_half=True) for half in halves(self._job)]
