@@ -188,7 +188,9 @@ class Schedule:
             if "as broken" in stop:
                 server.recalibrate(DEVICE)
             if DEVICE not in server.queues and server.jobs:
-                if "if this one is retired" in stop and self.rng.random() < 0.5:
+                gives_up = "if this one is retired" in stop and self.rng.random() < 0.5
+                # Nobody gives up while the message says that a job could not be fetched.
+                if gives_up and "Could not" not in stop:
                     ready = [job for job in server.jobs.values() if job.state == DONE]
                     assert all(job.downloaded or job.deleted for job in ready), stop
                     return None

@@ -197,7 +197,7 @@ def test_what_cannot_start_leaves_nothing(server, monkeypatch, variables, backen
     assert not server.jobs and not contents(".")
 
 
-@pytest.mark.parametrize("route", ["POST /identity/token", "GET /backends"])
+@pytest.mark.parametrize("route", ["POST /identity/token", "GET /backends", "GET /*/properties"])
 def test_a_service_that_is_down_is_not_blamed_on_the_account(server, route):
     server.inject(route, 429, times=100)
     with pytest.raises(qre.RunStopped, match="Try again"):

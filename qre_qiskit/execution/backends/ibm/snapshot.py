@@ -27,18 +27,25 @@ def new_snapshot(account: Account, settings: IBM) -> dict[str, Any]:
 
     Raises:
         InputError: If it does not allow the options' `rep_delay`.
+        RunStopped: If it cannot be read.
     """
-    device, action = account.device(), "read the device's calibration"
-    if device is settings.device:
-        # The user's object keeps whatever it read last, however long ago.
-        account.call(device.refresh, action)
+    device = account.device()
+    action = f"read the calibration of {device.name}"
+    try:
+        if device is settings.device:
+            # The user's object keeps whatever it read last, however long ago.
+            account.call(device.refresh, action)
+        target = account.call(lambda: device.target, action)
+    except RunStopped as error:
+        advice = "Nothing was submitted. Try again later, or use another device."
+        raise RunStopped(f"{error} {advice}") from None
     asked = settings.options.execution.rep_delay  # type: ignore[attr-defined]
     low, high = getattr(device.configuration(), "rep_delay_range", None) or (asked, asked)
     if asked is not None and not low * (1 - 1e-9) <= asked <= high * (1 + 1e-9):
         raise InputError(
             f"{device.name} takes a rep_delay from {low:g} to {high:g} seconds, not {asked:g}."
         )
-    return _snapshot(device.name, device, account.call(lambda: device.target, action), settings)
+    return _snapshot(device.name, device, target, settings)
 
 
 def stored_snapshot(
