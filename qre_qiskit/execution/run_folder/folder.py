@@ -235,7 +235,8 @@ def _unfinished_like(
     inputs: dict[str, Any], settings: Mapping[str, Any], home: Path
 ) -> RunFolder | None:
     """Find the latest unfinished run with these inputs, but for those chosen afresh each time."""
-    ignored = {"seed": None, "backend": None}
+    # A call that names no method may get another one than an earlier release gave it.
+    ignored = {"seed": None, "backend": None, "method": None}
     for manifest in sorted(home.glob(f"*/{MANIFEST}"), reverse=True):
         with suppress(InputError):
             if not manifest.with_name(RESULT).exists():

@@ -156,6 +156,13 @@ def test_a_version_1_folder_with_a_job_in_flight_finishes(server, name, change):
     assert abs(estimate.value - qre.exact.relative_entropy(*table_pair(2))) < 4 * estimate.stderr
 
 
+def test_repeating_a_version_1_call_points_to_its_run_although_the_default_has_changed(server):
+    left = Path("qre-runs", "left").absolute()
+    shutil.copytree(IN_FLIGHT_V1 / "no_method_named", left)
+    planned = qre.plan(RHO, SIGMA, backend="ibm:manila", shots=2e6)
+    assert planned.method == "pilot" and f"`qre resume {left}`" in planned.warnings[0]
+
+
 def test_the_private_names_of_the_client_still_do_their_work(server):
     server.fates = [CANCELLED | {"reason_code": 7}]
     with pytest.raises(qre.RunStopped):
