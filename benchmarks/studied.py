@@ -46,7 +46,7 @@ def trust(num_qubits: int, runs: list[tuple[qre.Estimate, float]]) -> None:
 def over_limit(
     title: str, n: int, cases: dict[str, tuple[Callable[..., qre.Estimate], float, float]]
 ) -> dict[str, float]:
-    """Run each case, given as its estimator, truth and limit. Return its rms error over the limit."""
+    """Run each case, an estimator with its truth and limit, and return rms errors over limits."""
     print(f"\n{title}, n = {n}")
     ratios, runs = {}, []
     for index, (name, (estimator, truth, limit)) in enumerate(cases.items()):
@@ -55,7 +55,7 @@ def over_limit(
         rms = np.sqrt(np.mean([(estimate.value - truth) ** 2 for estimate in found]))
         ratios[name] = rms / limit
         print(
-            f"  {name:<34} {truth:.3f} bits, rms {rms / truth:6.2%} = {rms / limit:.2f} × the limit",
+            f"  {name:<34} {truth:.3f} bits, rms {rms / truth:6.2%} = {rms / limit:.2f} × limit",
             flush=True,
         )
         runs += [(estimate, truth) for estimate in found]

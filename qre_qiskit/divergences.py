@@ -45,7 +45,7 @@ class Spectrum:
 
     def power(self, alpha: float) -> np.ndarray:
         """Return Q_α = Σ p^α q^(1-α)."""
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return np.where(self.p > 0, self.p**alpha * self.q ** (1 - alpha), 0).sum(axis=-1)
 
     def excess_power(self, alpha: float) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from qiskit.quantum_info import random_density_matrix
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
@@ -88,3 +89,18 @@ def test_gate_noise_that_raises_the_value_is_taken_off_the_bound():
     method = qre.Pilot(measure="local")
     estimate, _ = pilot((rho, qre.Known(sigma)), backend=backend, shots=1e9, method=method)
     assert estimate.lower_bound <= truth < estimate.witness_value - 20 * estimate.stderr
+
+
+def test_a_prior_does_not_hide_a_lone_small_eigenvalue():
+    pair = [random_density_matrix(4, seed=seed).data for seed in (2, 3)]
+    for seed in range(4):
+        estimate, truth = pilot(pair, shots=1e5, seed=seed)
+        assert estimate.interval[0] <= truth <= estimate.interval[1]
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_equal_states_get_no_divergence_from_what_the_counts_leave_open(known):
+    state = random_pair(2, 0)[0]
+    pair = state, qre.Known(state) if known else state
+    runs = [pilot(pair, shots=1e4, seed=seed)[0] for seed in range(6)]
+    assert np.mean([each.value / each.stderr for each in runs]) < 0.6

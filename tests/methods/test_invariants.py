@@ -1,4 +1,4 @@
-"""What holds for every pair of states: of the witness, and of estimates from exact probabilities."""
+"""What holds for every pair of states, of the witness and of the estimates."""
 
 import numpy as np
 import pytest

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import SparsePauliOp, entropy
+from qiskit.quantum_info import SparsePauliOp, entropy, random_statevector
 from scipy.linalg import expm
 
 import qre_qiskit as qre
@@ -116,3 +116,26 @@ def test_drift_between_settings_is_noticed():
     assert warns(warned, "No single state fits")
     assert not steady.warnings
     assert warned.stderr > 1.5 * steady.stderr
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta", "options"),
+    [(2, 35, {}), (2, 35, {"nodes": 8}), (1.5, 150, {}), (0.999, 1000, {})],
+)
+def test_renyi_divergences_to_a_very_cold_state(alpha, beta, options):
+    rho, cold = random_pair(1, 0)[0], qre.Gibbs(SparsePauliOp(["X", "Z"], [0.6, 0.8]), beta)
+    estimate = qre.petz_renyi(rho, cold, alpha, **OPTIONS, **options)
+    assert is_near(estimate, truth := qre.exact.petz_renyi(rho, cold, alpha))
+    assert estimate.lower_bound < truth
+
+
+def test_a_divergence_beyond_floating_point_is_refused():
+    with pytest.raises(qre.InputError, match="warmer σ"):
+        qre.petz_renyi(np.eye(2) / 2, qre.Gibbs(SparsePauliOp("X"), 400), 2, **OPTIONS)
+
+
+@pytest.mark.parametrize("state", [np.diag([0.5, 0.3, 0.2]), random_statevector(4, seed=2)])
+def test_singular_states_at_the_largest_budgets(state):
+    estimate = qre.entropy(state, **OPTIONS | {"shots": 1e15})
+    assert estimate.interval == pytest.approx([entropy(state)] * 2, abs=1e-4)
+    assert not estimate.warnings

@@ -8,7 +8,7 @@ from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
-from scipy.special import exprel
+from scipy.special import exprel, kl_div
 
 from ...circuits.dense import dagger
 from .tables import as_matrices, as_vectors
@@ -124,14 +124,8 @@ class Point:
     @cached_property
     def deviance(self) -> np.ndarray:
         """Twice the log-likelihood that the states lose against the frequencies themselves."""
-        total = np.zeros(len(self.theta))
-        for table, p in self._tables:
-            expected = table.shots * p
-            excess = table.counts - expected
-            with np.errstate(divide="ignore", invalid="ignore"):
-                gains = np.where(table.counts > 0, table.counts * np.log1p(excess / expected), 0)
-            total += 2 * (gains - excess).sum(axis=(1, 2))
-        return total
+        losses = [kl_div(t.counts, t.shots * p).sum(axis=(1, 2)) for t, p in self._tables]
+        return 2 * np.sum(losses, axis=0)
 
     def cost(self, prior: Prior) -> np.ndarray:
         """Return minus twice the log-posterior, up to a constant."""
@@ -179,6 +173,8 @@ class Point:
 
     def tail_curvature(self, tail: int) -> np.ndarray:
         """Return the quadratic form in θ that sums the squares of log ρ's traceless tail."""
+        if tail == self.likelihood.dimension:
+            return tail * np.eye(tail**2 - 1)[None]
         block = self.rotated_paulis[..., :tail, :tail]
         flat = as_vectors(
             block - np.trace(block, axis1=2, axis2=3)[..., None, None] * np.eye(tail) / tail

@@ -6,8 +6,8 @@ each has widths that the counts themselves choose:
 - Few Pauli strings in log ρ, as in thermal states and those of shallow circuits.
 - A few large eigenvalues over a nearly flat tail, as when white noise is added to any state.
 
-With no large eigenvalues the second is the prior of a state with no structure. The one that is expected to predict
-new counts better wins.
+With no large eigenvalues the second suits a state with no structure. The fit that is expected to
+predict new counts better wins.
 """
 
 from collections.abc import Sequence
@@ -38,6 +38,11 @@ _ROUNDS, _UPDATES, _SWEEPS = 10, 2, 6
 # Akaike's criterion charges 2 for each parameter. The priors were themselves chosen to suit the
 # counts, so a little more is charged, and most where every string chose its own.
 _TAIL_PARAMETER, _STRING_PARAMETER = 2.2, 2.5
+# A fit that keeps more than this many parameters, by dimension, gives way to the plain one: its
+# prior would mostly lift a lone small eigenvalue. Beyond three qubits, smearing is the worse evil.
+_MOST_PARAMETERS = {4: 9, 8: 48}
+# A curvature is kept until the fit has gained this much for each parameter.
+_STALE = 0.1
 # A search ends when a round gains less than this, in twice the log-posterior.
 _SETTLED = 1.0
 
@@ -68,12 +73,23 @@ def structured_fits(likelihood: Likelihood, hedge: float, earlier: Sequence[Fit]
     sparse = _with_few_strings(likelihood, hedge, flat.point.theta)
     gain = flat.point.deviance[0] - sparse.point.deviance[0]
     price = _STRING_PARAMETER * sparse.parameters - _TAIL_PARAMETER * flat.parameters
-    return [sparse, flat] if gain > price else [flat, sparse]
+    fits = [sparse, flat] if gain > price else [flat, sparse]
+    if fits[0].parameters > _MOST_PARAMETERS.get(d, np.inf):
+        return [
+            without_prior(likelihood, Point(likelihood.conditioned(), start.theta), hedge),
+            flat,
+        ]
+    return fits
 
 
 def plain_fit(likelihood: Likelihood, hedge: float) -> Fit:
     """Fit by hedged maximum likelihood alone, which is many times faster."""
-    point = Point(likelihood.conditioned(), Eigenstates.of(likelihood.fit(hedge)).theta)
+    theta = Eigenstates.of(likelihood.fit(hedge)).theta
+    return without_prior(likelihood, Point(likelihood.conditioned(), theta), hedge)
+
+
+def without_prior(likelihood: Likelihood, point: Point, hedge: float) -> Fit:
+    """Return the uncertainty at a point that the counts alone leave."""
     prior = Prior(np.full(point.theta.size, 1 / (1 + (point.theta**2).sum())), hedge)
     return Fit(likelihood, point, prior, np.linalg.cholesky(point.curvature(prior)[0]))
 
@@ -89,16 +105,20 @@ def _with_flat_tail(
     d, freedom = likelihood.dimension, tail**2 - 1
     values = np.exp(start.logs)
     values[:, :tail] = (values[:, :tail] + values[:, :tail].mean()) / 2
-    point = Point(likelihood.conditioned(), Eigenstates(np.log(values), start.vectors).theta)
-    spread, push = _FIRST_SPREAD, 0.0
+    # Evening the tail out is the better start, unless the counts show that it is far from even.
+    starts = np.vstack([Eigenstates(np.log(values), start.vectors).theta, start.theta])
+    first = Prior(np.zeros(d * d - 1), hedge, tail, 1 / _FIRST_SPREAD)
+    better = np.argmin(Point(likelihood.conditioned(), starts).cost(first))
+    point = Point(likelihood.conditioned(), starts[None, better])
+    spread, push, moved = _FIRST_SPREAD, 0.0, np.inf
     for _ in range(_ROUNDS):
         broad = (d * d - tail**2) / ((point.theta**2).sum() + 1)
         prior = Prior(np.full(d * d - 1, broad), hedge, tail, 1 / spread)
-        form = point.tail_curvature(tail)[0]
-        factor = np.linalg.cholesky(
-            point.information[0] + np.diag(prior.precisions) + form / spread
-        )
+        if moved > _STALE * d * d:
+            information, form, moved = point.information[0], point.tail_curvature(tail)[0], 0.0
+        factor = np.linalg.cholesky(information + np.diag(prior.precisions) + form / spread)
         point, gain = descend(point, prior, factor[None], 4)
+        moved += gain
         measured = max(
             freedom - (inverse_from(factor) * form).sum() * (1 / spread + broad / d), 1e-9
         )

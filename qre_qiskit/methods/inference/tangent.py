@@ -13,19 +13,22 @@ from scipy.special import exprel
 
 from ...circuits.dense import dagger
 from ...derived import Entropy
-from ...divergences import Spectrum
+from ...divergences import Divergence, Spectrum
+from ...errors import InputError
 from ...execution.requests import Side
 from ..goal import Goal
 from .posterior import Eigenstates
 from .scoring import Quadrature
-from .witness import optimal_operators, witness
+from .witness import operators_between, witness
 
 States: TypeAlias = Mapping[Side, Eigenstates]
 
 # Stands for log 0, so that it can be subtracted and multiplied by 0.
-_LOG_ZERO = -1e30
-# With α > 1, a known eigenvalue is raised to this logarithm, to keep squares of 1/μ finite.
-_LEAST_LOG = -200.0
+LOG_ZERO = -1e30
+# Q_α holds μ^(1-α) for each eigenvalue μ of σ. Beyond exp of this, its square overflows.
+_LARGEST_EXPONENT = 300
+# An operator Z is about 1/μ at t = 1, and A loses that many digits, so μ is raised to this for it.
+_LEAST_FOR_OPERATORS = 1e-12
 # Padded levels keep this weight, which leaves the fits invertible.
 _PADDING = 1e-13
 
@@ -55,8 +58,7 @@ class Score:
                     self.kernel = vectors[:, empty] @ dagger(vectors[:, empty])
                 # A larger σ has a lower score, and the shots could not resolve less than this.
                 logs = np.where(empty, -math.log(shots), logs)
-                logs = logs if goal.divergence.alpha == 1 else np.maximum(logs, _LEAST_LOG)
-            self._known[side] = Eigenstates(np.maximum(logs, _LOG_ZERO)[None], vectors[None])
+            self._known[side] = Eigenstates(np.maximum(logs, LOG_ZERO)[None], vectors[None])
 
     def admitted(self, states: States) -> States:
         """Remove what is known to be noise alone: padded levels, and coherence with the kernel."""
@@ -88,35 +90,50 @@ class Score:
 
     def __call__(self, states: States, quadrature: Quadrature | None = None) -> np.ndarray:
         """Return the exact score, or what a quadrature makes of it."""
-        if quadrature is not None or self._divergence.alpha != 1:
-            return self._divergence.score(
-                self.spectrum(states), quadrature.rule if quadrature else None
-            )
+        if quadrature is not None:
+            return self._divergence.score(self.spectrum(states), quadrature.rule)
+        (rho, sigma), alpha = self.pair(states), _order(self._divergence)
+        overlaps = np.abs(dagger(rho.vectors) @ sigma.vectors) ** 2
+        rows, columns = rho.logs[:, :, None], sigma.logs[:, None, :]
+        if alpha == 1:
+            return (overlaps * np.exp(rows) * (rows - columns)).sum(axis=(1, 2))
+        # Q_α - 1 is summed in a form that keeps its digits near α = 1, wherever that is finite.
+        exponents = (alpha - 1) * (rows - columns)
+        near = np.exp(rows) * np.expm1(np.minimum(exponents, 1))
+        far = np.exp(alpha * rows + (1 - alpha) * columns) - np.exp(rows)
+        excess = (overlaps * np.where(exponents < 1, near, far)).sum(axis=(1, 2))
+        return math.copysign(1, alpha - 1) * excess
+
+    def operators(self, states: States, t: np.ndarray) -> np.ndarray:
+        """Return the best Z at each node."""
         rho, sigma = self.pair(states)
-        weights = np.abs(dagger(rho.vectors) @ sigma.vectors) ** 2 * np.exp(rho.logs)[:, :, None]
-        return (weights * (rho.logs[:, :, None] - sigma.logs[:, None, :])).sum(axis=(1, 2))
+        eta, mu = (np.maximum(np.exp(x.logs), _LEAST_FOR_OPERATORS) for x in (rho, sigma))
+        return operators_between(eta, rho.vectors, mu, sigma.vectors, t)
 
     def tangent(self, states: States, quadrature: Quadrature | None = None) -> "Plane":
         """Return the plane that touches the score at states of full rank."""
-        (rho, sigma), alpha = self.pair(states), self._divergence.alpha
-        slopes: dict[Side, np.ndarray] = {}
+        rho, sigma = self.pair(states)
         if quadrature is not None:
-            operators = optimal_operators(rho.matrices, sigma.matrices, quadrature.t)
-            observables = witness(operators, quadrature.t, quadrature.coefficients)
-            slopes["rho"], slopes["sigma"] = (each.matrix for each in observables)
-        elif alpha == 1:
+            operators = self.operators(states, quadrature.t)
+            on_rho, on_sigma = witness(operators, quadrature.t, quadrature.coefficients)
+            both: dict[Side, np.ndarray] = {"rho": on_rho.matrix, "sigma": on_sigma.matrix}
+            known = Plane({side: both[side] for side in self._known}, np.zeros(len(operators)))
+            return Plane({side: both[side] for side in states}, known(self._known))
+        slopes: dict[Side, np.ndarray] = {}
+        if (alpha := _order(self._divergence)) == 1:
             slopes["rho"] = rho.function(rho.logs) - sigma.function(sigma.logs)
             if "sigma" in states:
                 slopes["sigma"] = -power_slope(sigma, 0, rho.matrices)
         else:
-            assert alpha is not None
             sides = {"rho": (rho, alpha, sigma), "sigma": (sigma, 1 - alpha, rho)}
             for side in states:
                 state, power, other = sides[side]
                 rest = other.function(np.exp((1 - power) * other.logs))
                 slopes[side] = math.copysign(1, alpha - 1) * power * power_slope(state, power, rest)
-        plane = Plane({side: slopes[side] for side in states}, np.zeros(1))
-        return Plane(plane.observables, self(states, quadrature) - plane(states))
+        plane = Plane(
+            {side: _unpadded(slopes[side], self._goal.size) for side in states}, np.zeros(1)
+        )
+        return Plane(plane.observables, self(states) - plane(states))
 
 
 class Plane:
@@ -131,6 +148,36 @@ class Plane:
             (observable.conj() * states[side].matrices).real.sum(axis=(1, 2))
             for side, observable in self.observables.items()
         )
+
+
+def check_range(goal: Goal, fixed_node: int) -> None:
+    """Refuse a known σ whose least eigenvalue would take the sums beyond floating point."""
+    if "sigma" not in goal.known:
+        return
+    logs = np.sort(goal.known["sigma"].eigensystem[0])[-goal.size :]
+    if fixed_node and not goal.divergence.single_node and logs[0] < math.log(_LEAST_FOR_OPERATORS):
+        raise InputError(
+            "A node at 1 divides by σ's eigenvalues, and one of them is 0 or nearly so. Leave "
+            "`fixed_node` at 0."
+        )
+    least = logs[np.isfinite(logs)][0]
+    if goal.divergence.needs_support and (1 - _order(goal.divergence)) * least > _LARGEST_EXPONENT:
+        raise InputError(
+            f"σ has an eigenvalue of exp({least:.0f}), which makes this divergence too large to "
+            "compute from counts. Use a warmer σ, or α of at most 1."
+        )
+
+
+def _unpadded(observables: np.ndarray, size: int) -> np.ndarray:
+    """Give the padded levels, which are never occupied, the value that adds the least noise."""
+    padded = np.arange(observables.shape[-1]) >= size
+    kept = np.where(padded | padded[:, None], 0, observables)
+    return kept + np.diag(padded) * np.trace(kept, axis1=1, axis2=2)[:, None, None].real / size
+
+
+def _order(divergence: Divergence) -> float:
+    """Return α. The one D_ft that has no need of operators, at t = 1, is 1 - Q_2."""
+    return divergence.alpha or 2.0
 
 
 def power_slope(states: Eigenstates, power: float, direction: np.ndarray) -> np.ndarray:

@@ -86,7 +86,8 @@ class Likelihood:
 
 def _advance(matrix: np.ndarray, step: np.ndarray) -> np.ndarray:
     """Take the step, or most of the way to where the matrix would stop being positive."""
-    root = np.linalg.inv(np.linalg.cholesky(matrix))
-    reach = -np.linalg.eigvalsh(root @ step @ dagger(root))[:, 0]
+    values, vectors = np.linalg.eigh(matrix)
+    root = vectors / np.sqrt(np.maximum(values, np.finfo(float).eps * values[:, -1:]))[:, None]
+    reach = -np.linalg.eigvalsh(dagger(root) @ step @ root)[:, 0]
     moved = matrix + step / np.maximum(reach / _TO_BOUNDARY, 1)[:, None, None]
     return (moved + dagger(moved)) / 2

@@ -55,7 +55,13 @@ def witness(
 
 def optimal_operators(rho: np.ndarray, sigma: np.ndarray, t: np.ndarray) -> np.ndarray:
     """Solve (1-t) Zρ + tσZ = -ρ at each t, for full-rank states. Nodes are the third-last axis."""
-    (eta, right), (mu, left) = np.linalg.eigh(rho), np.linalg.eigh(sigma)
+    return operators_between(*np.linalg.eigh(rho), *np.linalg.eigh(sigma), t)
+
+
+def operators_between(
+    eta: np.ndarray, right: np.ndarray, mu: np.ndarray, left: np.ndarray, t: np.ndarray
+) -> np.ndarray:
+    """Do the same, given the eigenvalues and eigenvectors of ρ and then of σ."""
     eta, mu, t = eta[..., None, None, :], mu[..., None, :, None], t[:, None, None]
     left, right = left[..., None, :, :], right[..., None, :, :]
     return left @ (-(dagger(left) @ right) * eta / ((1 - t) * eta + t * mu)) @ dagger(right)

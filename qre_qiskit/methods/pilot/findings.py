@@ -17,8 +17,8 @@ from ..inference.error_budget import CURVATURE_RISK, Findings, assess
 from ..inference.local import Duals
 from ..inference.posterior import Eigenstates, Fit
 from ..inference.statistics import Term, calibration_variance, margin, mean, shot_variance
-from ..inference.tangent import States
-from ..inference.witness import optimal_operators
+from ..inference.structure import without_prior
+from ..inference.tangent import LOG_ZERO, States
 from .marginals import curvature_allowance
 from .replay import Replay
 from .second_round import Design, SecondRound
@@ -28,9 +28,11 @@ from .survey import Survey
 # It depends on them less where an eigenbasis has measured the score's slope directly.
 _BIAS_DOUBT = {"eigenbasis": 1 / 3, "local": 0.6}
 # The least eigenvalues are unresolved when their sum is within this many errors of 0.
-_RESOLVED = 3
-# They are then lowered to see what that would do. σ's keep this part, or the interval would be
-# infinite even where ρ has no weight on them.
+_RESOLVED = 4
+# A fit that keeps over this part of all the parameters has found little structure.
+_UNSTRUCTURED = 0.6
+# Unresolved ones are lowered to see what that would do. σ's keep this part, or the interval would
+# be infinite even where ρ has no weight on them.
 _SIGMA_KEEPS = 0.2
 # The divergence may be infinite if ρ has this many times σ's weight there.
 _HEAVIER = 5
@@ -39,6 +41,8 @@ _HEEDED = 2
 # The chance of a false warning that no state fits: for counts given, where drift is common, and
 # for a run of our own, where it is taken out by measuring all settings in each job.
 _FALSE_MISFIT_GIVEN, _FALSE_MISFIT_MEASURED = 3e-3, 1e-6
+# With more shots than this, a fit's own rounding can pass for a misfit.
+_MOST_TESTED = 1e10
 # The chance of calling a finite divergence infinite, and the least weight that is not rounding.
 _FALSE_INFINITY, _LEAST_LEAK = 1e-6, 1e-12
 
@@ -95,9 +99,9 @@ def conclude(
                     "widened by that, but may still be too small."
                 )
 
-    rho, sigma = score.pair(states)
+    rho, _ = score.pair(states)
     spectra = [score.spectrum(each) for each in (states, extreme)] if rule.quadrature else []
-    operators = optimal_operators(rho.matrices[0], sigma.matrices[0], quadrature.t)
+    operators = score.operators(states, quadrature.t)[0]
     curvature = 0.0
     if isinstance(goal.derived, MutualInformation):
         counts, risk = {**survey.counts, **survey.given}["rho"], 1 - goal.confidence
@@ -135,6 +139,9 @@ def conclude(
 
 def _unresolved(fit: Fit) -> int:
     """Return how many of the least eigenvalues could all be 0."""
+    # A prior that has found no structure only lifts small eigenvalues, so it gets no say.
+    if fit.parameters > _UNSTRUCTURED * len(fit.factor):
+        fit = without_prior(fit.counts, fit.point, fit.prior.hedge)
     return int(np.flatnonzero(_RESOLVED * fit.relative_errors() > 1).max(initial=-1)) + 1
 
 
@@ -142,8 +149,9 @@ def _nearer_singular(goal: Goal, fits: States, unresolved: Mapping[Side, int]) -
     """Lower the fits' unresolved eigenvalues."""
     lowered = {}
     for side, fit in fits.items():
-        keep = _SIGMA_KEEPS if side == "sigma" and goal.divergence.needs_support else 1e-30
-        logs = fit.logs + math.log(keep) * (np.arange(fit.logs.size) < unresolved[side])
+        keeps_some = side == "sigma" and goal.divergence.needs_support
+        drop = math.log(_SIGMA_KEEPS) if keeps_some else LOG_ZERO
+        logs = fit.logs + drop * (np.arange(fit.logs.size) < unresolved[side])
         lowered[side] = Eigenstates(logs - np.logaddexp.reduce(logs[0]), fit.vectors)
     return lowered
 
@@ -168,7 +176,7 @@ def _objection(objections: np.ndarray) -> float:
 
 def _misfit(fit: Fit, repeats: np.ndarray, risk: float) -> float:
     """Return the fit's deviance over the repeats', or 1 if chance explains the difference."""
-    if not len(repeats):
+    if not len(repeats) or fit.counts.totals[0] > _MOST_TESTED:
         return 1.0
     deviance, usual = float(fit.point.deviance[0]), float(repeats.mean())
     # The repeats' deviances are about a multiple of a χ², with a spread no less than shot noise's.

@@ -10,6 +10,7 @@ from ...result import Estimate
 from ..goal import Goal
 from ..inference.error_budget import at_node_zero
 from ..inference.final import WITNESS_SHARES, overhead
+from ..inference.tangent import check_range
 from . import released
 from .findings import conclude
 from .fitting import Fitter
@@ -74,6 +75,7 @@ class Pilot:
         if goal.divergence.t == 0:
             return at_node_zero(goal, "pilot")
         check_width(goal)
+        check_range(goal, self.fixed_node)
         if goal.to_measure:
             needed = minimum_shots(goal.num_qubits), WITNESS_SHARES * overhead(executor)
             goal.require_shots(math.ceil(3 * max(needed)), "pilot")

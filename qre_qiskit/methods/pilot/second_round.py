@@ -144,7 +144,8 @@ class Design:
         q2 = float(score.spectrum(score.admitted(guesses)).power(2)[0])
         quadrature = ample_quadrature(goal.divergence, goal.nodes, fixed_node, q2, total)
         # D and D_α have an exact witness, which is the limit of many nodes.
-        by_nodes = not goal.derived and (goal.divergence.alpha is None or goal.nodes or fixed_node)
+        asked = goal.divergence.alpha is None or goal.nodes or fixed_node
+        by_nodes = asked and not goal.derived and goal.divergence.single_node != 1
         turned = goal.to_measure if measure == "eigenbasis" else ()
         rule = WitnessRule(score, quadrature if by_nodes else None)
         # The posterior's mean has more weight than its peak wherever an eigenvalue is unresolved.
