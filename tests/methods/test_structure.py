@@ -47,8 +47,8 @@ def test_a_low_rank_state_under_white_noise_is_fitted_by_a_flat_tail(rank):
 
 def test_a_state_with_no_structure_loses_nothing():
     fit, ratio = loss_against_plain_fit(random_state(3, np.random.default_rng(0)))
-    assert fit.prior.tail == 0
-    assert ratio == pytest.approx(1)
+    assert fit.parameters > 55
+    assert ratio < 1.05
 
 
 def test_draws_are_as_far_from_the_fit_as_the_truth_is():

@@ -38,7 +38,7 @@ _ROUNDS, _UPDATES, _SWEEPS = 10, 2, 6
 # Akaike's criterion charges 2 for each parameter. The priors were themselves chosen to suit the
 # counts, so a little more is charged, and most where every string chose its own.
 _TAIL_PARAMETER, _STRING_PARAMETER = 2.2, 2.5
-# A fit that keeps more than this many parameters, by dimension, gives way to the plain one: its
+# A last fit that keeps more than this many parameters, by dimension, gives way to the plain one: its
 # prior would mostly lift a lone small eigenvalue. Beyond three qubits, smearing is the worse evil.
 _MOST_PARAMETERS = {4: 9, 8: 48}
 # A curvature is kept until the fit has gained this much for each parameter.
@@ -74,7 +74,8 @@ def structured_fits(likelihood: Likelihood, hedge: float, earlier: Sequence[Fit]
     gain = flat.point.deviance[0] - sparse.point.deviance[0]
     price = _STRING_PARAMETER * sparse.parameters - _TAIL_PARAMETER * flat.parameters
     fits = [sparse, flat] if gain > price else [flat, sparse]
-    if fits[0].parameters > _MOST_PARAMETERS.get(d, np.inf):
+    # A first fit only chooses the witness, which gains from any shrinking.
+    if earlier and fits[0].parameters > _MOST_PARAMETERS.get(d, np.inf):
         return [
             without_prior(likelihood, Point(likelihood.conditioned(), start.theta), hedge),
             flat,
