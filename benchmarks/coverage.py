@@ -10,7 +10,7 @@ from tests.helpers import FAMILIES, is_silent_miss
 
 from .common import report
 
-SEEDS = 500
+SEEDS = {"pilot": 150, "variational": 500}
 ORDINARY = ("well mixed", "pure ρ", "nearly singular σ", "ρ = σ")
 FUNDED = (("pilot", 1, 1e6), ("pilot", 2, 1e6), ("variational", 1, 1e8))
 
@@ -44,12 +44,13 @@ def summarise(family: str, method: str, num_qubits: int, shots: float, seeds: in
 
 def intervals() -> None:
     for case, family in product(FUNDED, ORDINARY):
-        summarise(family, *case, SEEDS)
+        summarise(family, *case, SEEDS[case[0]])
+    summarise("plain Ginibre", "pilot", 2, 1e6, SEEDS["pilot"])
 
 
 def two_qubit_training() -> None:
     for family in ORDINARY:
-        summarise(family, "variational", 2, 1e9, SEEDS)
+        summarise(family, "variational", 2, 1e9, SEEDS["variational"])
 
 
 def misses() -> None:

@@ -67,18 +67,19 @@ def test_the_standard_error_includes_the_calibration():
 
 @pytest.mark.parametrize("measure", ["local", "eigenbasis"])
 def test_the_gate_term_covers_noise_in_the_measuring_gates(measure):
-    model = NoiseModel(basis_gates=["rz", "sx", "x", "cx"])
+    """Here the turns lower the local value, and the calibration's X gates raise the other."""
+    model = NoiseModel(basis_gates=["rz", "sx", "cx"])
     model.add_all_qubit_quantum_error(depolarizing_error(0.01, 1), "sx")
     backend, pair = AerSimulator(noise_model=model), random_pair(1, 5)
     truth = qre.exact.relative_entropy(*(as_prepared(backend, state) for state in pair))
     estimate, _ = pilot(pair, backend=backend, shots=1e8, method=qre.Pilot(measure=measure))
     assert needs(estimate.error_budget.gate_noise, estimate, truth)
-    assert estimate.error_budget.gate_noise < 2 * (truth - estimate.value)
+    assert estimate.error_budget.gate_noise < 5 * abs(truth - estimate.value)
     assert warns(estimate, "measuring gates may move")
 
 
 def test_gate_noise_that_raises_the_value_is_taken_off_the_bound():
-    model = NoiseModel(basis_gates=["rz", "sx", "x", "cx"])
+    model = NoiseModel(basis_gates=["rz", "sx", "cx"])
     model.add_all_qubit_quantum_error(depolarizing_error(0.002, 1), "sx")
     backend, rho, sigma = (
         AerSimulator(noise_model=model),

@@ -78,13 +78,15 @@ def in_eigenbases(
         for weight, answers in measure_folded(executor, requests, shots)
         for counts, observable in zip(answers, observables.values(), strict=True)
     ]
-    shifts = []
+    shifts, miscalibrated = [], 0.0
     for request, term in zip(requests, terms, strict=False):
         # An error leaves about I/d. That can pass for no error, so it is likelier than listed.
         d = term.coefficients.size
         error = _gate_error(executor, request, unknown=_TYPICAL_ERROR if d == 2 else math.nan)
         shifts.append(error * (1 + 2 / d) * (mean([term]) - float(term.coefficients.mean())))
-    return FinalStage(terms, measure="eigenbasis", gate_shifts=tuple(shifts))
+        # On more qubits the entangling gates dwarf the calibration's.
+        miscalibrated += _calibration_shift(term, error) if d == 2 else 0
+    return FinalStage(terms, measure="eigenbasis", gate_shifts=(*shifts, miscalibrated))
 
 
 def by_local_witness(
@@ -115,16 +117,25 @@ def by_local_witness(
         for (side, observable), counts in zip(observables.items(), answers, strict=True):
             table = PauliTable.of(tallies(counts)[None], counts.readout)
             terms += Duals([table], guesses[side]).terms(observable, weight)
-    shift = 0.0
-    for request in requests:
+    shift = miscalibrated = 0.0
+    for request, term in zip(requests, terms, strict=False):
         # Each qubit is depolarised, with twice the chance that its gates' average error lists.
         chance = 2 * _gate_error(executor, request, unknown=n * _TYPICAL_ERROR) / n
+        miscalibrated += _calibration_shift(term, chance / 2)
         guess, observable = guesses[request.side], observables[request.side]
         for qubit in range(n):
             others = tuple(other for other in range(n) if other != qubit)
             change = guess - embedded(marginal(guess, others), others, n) / 2
             shift += chance * float(np.vdot(observable, change).real)
-    return FinalStage(terms, measure="local", gate_shifts=(shift,))
+    return FinalStage(terms, measure="local", gate_shifts=(shift, miscalibrated))
+
+
+def _calibration_shift(term: Term, error: float) -> float:
+    """Return how far a term is lowered when errors of the calibration's X gates pass for flips."""
+    if (readout := term.counts.readout) is None:
+        return 0.0
+    truer = replace(readout, flips=readout.flips - [0, error])
+    return mean([replace(term, counts=replace(term.counts, readout=truer))]) - mean([term])
 
 
 def _gate_error(executor: Executor, request: Request, *, unknown: float) -> float:

@@ -38,7 +38,7 @@ _ROUNDS, _UPDATES, _SWEEPS = 10, 2, 6
 # Akaike's criterion charges 2 for each parameter. The priors were themselves chosen to suit the
 # counts, so a little more is charged, and most where every string chose its own.
 _TAIL_PARAMETER, _STRING_PARAMETER = 2.2, 2.5
-# A last fit that keeps more than this many parameters, by dimension, gives way to the plain one: its
+# A last fit with more than this many parameters, by dimension, gives way to the plain one: its
 # prior would mostly lift a lone small eigenvalue. Beyond three qubits, smearing is the worse evil.
 _MOST_PARAMETERS = {4: 9, 8: 48}
 # A curvature is kept until the fit has gained this much for each parameter.

@@ -46,6 +46,7 @@ class Pilot:
         InputError: If a setting is out of range.
 
     Example:
+        >>> import qre_qiskit as qre
         >>> rho, sigma = [[0.8, 0.1], [0.1, 0.2]], [[0.5, 0], [0, 0.5]]
         >>> estimate = qre.relative_entropy(rho, sigma, method=qre.Pilot(measure="local"), seed=1)
         >>> round(estimate.value, 1), estimate.measure
