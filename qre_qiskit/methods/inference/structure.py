@@ -41,6 +41,8 @@ _TAIL_PARAMETER, _STRING_PARAMETER = 2.2, 2.5
 # A last fit with more than this many parameters, by dimension, gives way to the plain one: its
 # prior would mostly lift a lone small eigenvalue. Beyond three qubits, smearing is the worse evil.
 _MOST_PARAMETERS = {4: 9, 8: 48}
+# A prior that only shrinks towards I/d gives way sooner.
+_MOST_SHAPELESS = {4: 7, 8: 30}
 # A curvature is kept until the fit has gained this much for each parameter.
 _STALE = 0.1
 # A search ends when a round gains less than this, in twice the log-posterior.
@@ -74,8 +76,9 @@ def structured_fits(likelihood: Likelihood, hedge: float, earlier: Sequence[Fit]
     gain = flat.point.deviance[0] - sparse.point.deviance[0]
     price = _STRING_PARAMETER * sparse.parameters - _TAIL_PARAMETER * flat.parameters
     fits = [sparse, flat] if gain > price else [flat, sparse]
+    most = (_MOST_SHAPELESS if fits[0].prior.tail == d else _MOST_PARAMETERS).get(d, np.inf)
     # A first fit only chooses the witness, which gains from any shrinking.
-    if earlier and fits[0].parameters > _MOST_PARAMETERS.get(d, np.inf):
+    if earlier and fits[0].parameters > most:
         return [
             without_prior(likelihood, Point(likelihood.conditioned(), start.theta), hedge),
             flat,
