@@ -134,7 +134,8 @@ def confirm(
         **options: Spelt out by the decorator.
 
     Returns:
-        The measured value in bits per use, with its standard error and a lower bound.
+        The measured value in bits per use, with its standard error and a lower bound. It warns if
+        the shots were too few to tell whether the code beats one use.
 
     Raises:
         InputError: If the code does not fit the channel, or an option cannot be used.
@@ -157,7 +158,7 @@ def confirm(
     reading = measure(circuit, kraus, uses, sampling)
     fields = _sampled_fields(kraus, amplitudes, uses, reading)
     fields["warnings"] = (*repairs, *fields["warnings"])
-    return CoherentInformation(
+    result = CoherentInformation(
         **fields,
         route="confirmation",
         tolerance=tolerance,
@@ -165,6 +166,14 @@ def confirm(
         jobs=reading.estimate.jobs,
         evaluations=1,
     )
+    may_beat_one_use = uses > 1 and result.gap + 3 * result.stderr > tolerance
+    if may_beat_one_use and result.stderr and not result.superadditive:
+        undecided = (
+            f"{result.shots:,} shots neither show that this code beats one use nor rule it out. "
+            "Give more shots."
+        )
+        return replace(result, warnings=(*result.warnings, undecided))
+    return result
 
 
 def _by_evolution(

@@ -46,14 +46,20 @@ def test_samples_on_aer_confirm_the_papers_best_channel():
     result = channels.confirm(PAULI, code, shots=1e8, seed=1)
     assert result.one_use == 0 < result.lower_bound < code.value
     assert result.value == pytest.approx(code.value, abs=4 * result.stderr)
-    assert result.superadditive and result.route == "confirmation"
+    assert result.superadditive and result.route == "confirmation" and not result.warnings
     assert 0.99e8 < result.shots <= 1e8
     assert "95% lower bound" in repr(result) and "pilot on aer" in repr(result)
 
 
 def test_few_shots_claim_nothing():
     result = channels.confirm(PAULI, qre.coherent_information(PAULI, 2, seed=1), shots=1e4, seed=1)
-    assert not result.superadditive and result.warnings
+    assert not result.superadditive and "Give more shots" in result.warnings[-1]
+
+
+def test_a_code_that_is_clearly_worse_than_one_use_asks_for_no_more_shots():
+    entangled = np.eye(4).ravel() / 2
+    result = channels.confirm(channels.pauli(0.1, 0.1, 0.1), entangled, shots=1e6, seed=1)
+    assert result.gap < -0.3 and "more shots" not in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize("sizes", [(2, 3, 3), (3, 2, 3)])
