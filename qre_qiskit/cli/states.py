@@ -93,7 +93,8 @@ def _read(
         state = Gibbs(table.hamiltonian, table.beta, order=order or "little")
     elif _is_counts(table):
         # Formats that fix their own order refuse the option, so its default is not passed on.
-        conventions = _conventions(table) | {"order": "big" if order == "big" else table.order}
+        conventions = _conventions(table)
+        conventions["order"] = "big" if order == "big" else table.order
         state = Counts(table.path, kept, **conventions)
     elif table.path is not None:
         state = State(table.path, kept, order=order or "little")

@@ -49,7 +49,7 @@ def best_path(
 
 def in_a_row(circuit: QuantumCircuit, chain: Sequence[int]) -> list[int]:
     """Order a circuit's qubits: the chain's, each followed by the ancillas that hang from it."""
-    partners = defaultdict(set)
+    partners: dict[int, set[int]] = defaultdict(set)
     for step in circuit.data:
         if step.name != "barrier":
             qubits = {circuit.find_bit(qubit).index for qubit in step.qubits}
