@@ -1,5 +1,6 @@
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -93,7 +94,13 @@ def test_what_is_not_a_run_folder_is_refused():
 
 def _flip_a_bit(path):
     content = bytearray(path.read_bytes())
-    content[len(content) // 3] ^= 1
+    place = len(content) // 3
+    if path.suffix == ".npz":
+        # Parts of an archive's headers are never read, so aim at the middle of an entry's data.
+        with zipfile.ZipFile(path) as archive:
+            first, second = archive.infolist()[:2]
+        place = second.header_offset - first.compress_size // 2
+    content[place] ^= 1
     path.write_bytes(content)
 
 
