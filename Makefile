@@ -8,7 +8,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/qre run configs/quickstart.toml
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 -q
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

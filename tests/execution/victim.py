@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import os
 import signal
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
@@ -12,11 +13,15 @@ import qre_qiskit as qre
 from tests.execution.loopback.server import lead_client_to
 from tests.execution.runs import RHO, SIGMA
 
+_PLUGINS = [group for group in entry_points().groups if group.startswith("qiskit.")]
 _PRELOADED = [
     "pytest",
+    "qre_qiskit.estimate",
     "qre_qiskit.runs",
     "qre_qiskit.execution.backends.aer",
     "qre_qiskit.execution.backends.ibm.objects",
+    # The first transpilation imports every installed plugin, which takes longer than a run.
+    *sorted({entry.module for group in _PLUGINS for entry in entry_points(group=group)}),
 ]
 
 
