@@ -9,10 +9,10 @@ import numpy as np
 from qiskit.quantum_info import Kraus
 
 from ..errors import InputError, check_real
+from ..states.records import PAULIS
 
 Point = tuple[float, ...]
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 DIGITS = 12
 
 
@@ -38,7 +38,7 @@ def pauli(p1: float, p2: float, p3: float) -> Kraus:
     errors = _probabilities(p1=p1, p2=p2, p3=p3)
     if round(sum(errors), DIGITS) > 1:
         raise InputError(f"p1 + p2 + p3 must be at most 1, not {p1!r} + {p2!r} + {p3!r}.")
-    return Kraus(list(np.sqrt([max(1 - sum(errors), 0), *errors])[:, None, None] * _PAULIS))
+    return Kraus(list(np.sqrt([max(1 - sum(errors), 0), *errors])[:, None, None] * PAULIS))
 
 
 def depolarizing(p: float) -> Kraus:
@@ -73,7 +73,7 @@ def dephrasure(p: float, q: float) -> Kraus:
     p, q = _probabilities(p=p, q=q)
     kept = math.sqrt(1 - q) * np.eye(3, 2)
     erased = [math.sqrt(q) * np.outer([0, 0, 1], level) for level in np.eye(2)]
-    return Kraus([math.sqrt(1 - p) * kept, math.sqrt(p) * kept @ _PAULIS[3], *erased])
+    return Kraus([math.sqrt(1 - p) * kept, math.sqrt(p) * kept @ PAULIS[3], *erased])
 
 
 def generalized_amplitude_damping(gamma: float, n: float) -> Kraus:
@@ -99,27 +99,27 @@ def _probabilities(**named: float) -> list[float]:
 
 
 def _itself(point: Point) -> tuple[Point, np.ndarray]:
-    return point, _PAULIS[0]
+    return point, PAULIS[0]
 
 
 def _sorted_errors(point: Point) -> tuple[Point, np.ndarray]:
     """Sort by exchanges. (P + Q)/√2 exchanges the Paulis P and Q, and negates the third."""
-    errors, turn = list(point), _PAULIS[0]
+    errors, turn = list(point), PAULIS[0]
     for a, b in ((0, 1), (1, 2), (0, 1)):
         if errors[a] > errors[b]:
             errors[a], errors[b] = errors[b], errors[a]
-            turn = turn @ (_PAULIS[a + 1] + _PAULIS[b + 1]) / math.sqrt(2)
+            turn = turn @ (PAULIS[a + 1] + PAULIS[b + 1]) / math.sqrt(2)
     return tuple(errors), turn
 
 
 def _lesser_dephasing(point: Point) -> tuple[Point, np.ndarray]:
     p, q = point
-    return (min(p, round(1 - p, DIGITS)), q), _PAULIS[0]
+    return (min(p, round(1 - p, DIGITS)), q), PAULIS[0]
 
 
 def _colder_bath(point: Point) -> tuple[Point, np.ndarray]:
     gamma, n = point
-    return ((gamma, round(1 - n, DIGITS)), _PAULIS[1]) if n > 0.5 else _itself(point)
+    return ((gamma, round(1 - n, DIGITS)), PAULIS[1]) if n > 0.5 else _itself(point)
 
 
 def _dephrasure_is_antidegradable(p: float, q: float) -> bool:

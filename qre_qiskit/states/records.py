@@ -6,10 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+# I, X, Y and Z.
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # The eigenbases of X, Y and Z. Column 0 is outcome 0, whose eigenvalue is +1.
 PAULI_BASES = (
     np.array([[[1, 1], [1, -1]], [[1, 1], [1j, -1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5
 )
+# A qubit that flips half the time carries no signal, and its correction would divide by zero.
+MAX_FLIP = 0.45
 
 
 def distinct_rows(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

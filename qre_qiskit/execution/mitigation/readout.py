@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A qubit that flips half the time carries no signal, and its correction would divide by zero.
-MAX_FLIP = 0.45
+from ...states.records import MAX_FLIP
+
 # Under this many shots, the noise of one job's calibration would bias more than drift does.
 _FEWEST_TRIALS = 100
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...states.chain.forms import PAULIS
-from ...states.records import Records
+from ...states.records import PAULIS, Records
 from .known import GibbsChain, KnownChain
 from .shots import FOLDS, Shots
 

@@ -10,9 +10,9 @@ from qiskit.quantum_info import SparsePauliOp
 from ...derived import embedded, marginal
 from ...errors import InputError
 from ...states.chain import PureChain, chain_of
-from ...states.chain.forms import PAULIS
 from ...states.chain.thermal import thermal_chain
 from ...states.known import KnownState, Thermal
+from ...states.records import PAULIS
 
 # In a Hamiltonian that is given as a matrix, terms under this part of the largest are rounding.
 _ROUNDING = 1e-6

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import svd
 
-from .forms import PAULIS
+from ..records import PAULIS
 
 
 class PauliTrain:

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..records import PAULI_BASES
+from ..records import PAULI_BASES, PAULIS
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # Shots are drawn in blocks of about this many numbers, which stay in the processor's cache.
 _BLOCK = 2**16
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
+from ..records import PAULIS
 from .evolution import PauliTrain, transfer_matrix
-from .forms import PAULIS, PureChain
+from .forms import PureChain
 
 # The coarsest run's step, times half the range of the largest term. Colder states get no more than
 # `_MAX_STEPS`, and a larger error.

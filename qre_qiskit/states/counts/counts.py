@@ -6,14 +6,11 @@ from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal
 
 from ...errors import InputError, spell_checked
-from ..records import CountedState
+from ..records import MAX_FLIP, CountedState
 from ..source import qubit_indices
 from .conventions import Conventions
 from .files import is_run_folder, located
 from .formats import read_counts
-
-# A qubit that is misread more often than this carries next to no signal.
-_MAX_FLIP = 0.45
 
 
 @spell_checked
@@ -91,7 +88,7 @@ class Counts:
                 qubits = qubit_indices(self.qubits, counted.num_qubits, "qubits", name)
                 parts = tuple(part.keep(qubits) for part in parts)
             for flips in (part.flips for part in parts if part.flips is not None):
-                if flips.max() > _MAX_FLIP:
+                if flips.max() > MAX_FLIP:
                     raise InputError(
                         f"{name} has a calibration in which qubit {qubits[flips.argmax() // 2]} "
                         f"is misread in {flips.max():.0%} of its shots, too many to correct. "
