@@ -1,15 +1,15 @@
 """A simulator's noise, looked up gate by gate, so that a large device costs only what is used."""
 
 import json
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Gate
 from qiskit.circuit.library import PauliGate, get_standard_gate_name_mapping
-from qiskit.providers import BackendV2
+from qiskit.providers import BackendV2, QubitProperties
 from qiskit.quantum_info import Kraus, SuperOp
-from qiskit.transpiler import Target
+from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors
 from scipy.linalg import expm
@@ -118,11 +118,28 @@ class DeviceNoise(ModelNoise):
         properties = self._target[name].get(qubits) if name in self._target else None
         if properties is None or name == "measure":
             return None
-        times = self._target.qubit_properties
-        one_gate = Target(num_qubits=self._target.num_qubits, qubit_properties=times)
-        one_gate.add_instruction(self._target.operation_from_name(name), {qubits: properties})
-        errors = basic_device_gate_errors(target=one_gate, thermal_relaxation=bool(times))
-        return SuperOp(errors[0][2]).data if errors else None
+        own = self._target.qubit_properties
+        times = tuple((own[qubit].t1, own[qubit].t2) for qubit in qubits) if own else ()
+        is_gate = isinstance(self._target.operation_from_name(name), Gate)
+        error = properties.error if is_gate else None
+        return _calibrated_error(len(qubits), error, properties.duration, times)
+
+
+# Aer takes about 0.15 s for a two-qubit gate, and every estimate on a device asks for the same few.
+@lru_cache(maxsize=4096)
+def _calibrated_error(
+    size: int,
+    error: float | None,
+    duration: float | None,
+    times: tuple[tuple[float | None, float | None], ...],
+) -> np.ndarray | None:
+    """Return the superoperator that Aer gives to a gate, from its qubits' T1 and T2."""
+    qubits = [QubitProperties(t1=t1, t2=t2) for t1, t2 in times]
+    one_gate = Target(num_qubits=size, qubit_properties=qubits or None)
+    properties = InstructionProperties(duration=duration, error=error)
+    one_gate.add_instruction(Gate("gate", size, []), {tuple(range(size)): properties})
+    errors = basic_device_gate_errors(target=one_gate, thermal_relaxation=bool(times))
+    return SuperOp(errors[0][2]).data if errors else None
 
 
 def _operation(step: dict[str, Any]) -> SuperOp:

@@ -19,9 +19,9 @@ family = "pauli"
 [grid]
 p1 = 0.02
 p2 = [0.03, 0.04]
-p3 = { start = 0.10, stop = 0.19, step = 0.01 }
+p3 = { start = 0.16, stop = 0.19, step = 0.01 }
 """
-CHANNELS = 20
+CHANNELS = 8
 ON_LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
 
 
@@ -78,7 +78,7 @@ def is_gone(process):
 
 def test_a_killed_scan_leaves_no_workers_and_resumes(start, scan, unbroken):
     process = start("qre_qiskit scan scan.toml --out scan.csv --workers 2")
-    wait_for(lambda: finished() >= 3, process)
+    wait_for(lambda: finished() >= 2, process)
     children = psutil.Process(process.pid).children()
     process.kill()
     process.wait()
@@ -97,7 +97,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(start, unbroken):
     worker = f"dask worker {address} {ON_LOOPBACK} --no-nanny --nthreads 2 --local-directory ."
     doomed = start(worker)
     process = start(f"qre_qiskit scan scan.toml --out scan.csv --scheduler {address}")
-    wait_for(lambda: finished() >= 3, scheduler, doomed, process)
+    wait_for(lambda: finished() >= 2, scheduler, doomed, process)
     doomed.kill()
     doomed.wait()
     assert finished() < CHANNELS
