@@ -17,14 +17,22 @@ NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
-def executed(path: Path) -> nbformat.NotebookNode:
-    """Run a notebook in a temporary folder, with a copy of the states that it reads."""
-    notebook = nbformat.read(path, as_version=4)
+def executed(*paths: Path) -> list[nbformat.NotebookNode]:
+    """Run notebooks in a temporary folder, with a copy of the states that they read.
+
+    They share one kernel and its imported modules, but no variables.
+    """
+    notebooks = [nbformat.read(path, as_version=4) for path in paths]
+    joined = nbformat.v4.new_notebook(metadata=notebooks[0].metadata)
+    for notebook in notebooks:
+        if joined.cells:
+            joined.cells.append(nbformat.v4.new_code_cell("%reset -f"))
+        joined.cells += notebook.cells
     with tempfile.TemporaryDirectory() as root:
         shutil.copytree(FOLDER.parent / "configs", Path(root, "configs"))
         Path(root, "notebooks").mkdir()
         client = NotebookClient(
-            notebook,
+            joined,
             timeout=600,
             record_timing=False,
             store_widget_state=False,
@@ -32,7 +40,8 @@ def executed(path: Path) -> nbformat.NotebookNode:
         )
         # A Matplotlib backend from the environment would keep figures out of the notebook.
         env = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-        return client.execute(cwd=str(Path(root, "notebooks")), env=env)
+        client.execute(cwd=str(Path(root, "notebooks")), env=env)
+    return notebooks
 
 
 def save(notebook: nbformat.NotebookNode, path: Path) -> None:
@@ -56,5 +65,5 @@ def _with_palette(png: str) -> str:
 
 if __name__ == "__main__":
     for path in [Path(argument) for argument in sys.argv[1:]] or NOTEBOOKS:
-        save(executed(path), path)
+        save(*executed(path), path)
         print(path.name)

@@ -36,7 +36,8 @@ def test_the_readmes_commands_run(tmp_path, monkeypatch, command):
     monkeypatch.chdir(shutil.copytree(ROOT / "configs", tmp_path / "configs").parent)
     lines = "".join(blocks(PAGES[0], "sh")).splitlines()
     demo = re.search(r"^demo:.*\n\t\S*/(qre .*)", (ROOT / "Makefile").read_text(), re.M)[1]
-    for line in [demo, *(line for line in lines if line.startswith("qre "))]:
+    # Aer's time grows with the nodes, and two show that the demo's config runs.
+    for line in [f"{demo} --nodes 2", *(line for line in lines if line.startswith("qre "))]:
         code, out, err = command(*shlex.split(line, comments=True)[1:])
         assert not code, err
         assert "shots" in out

@@ -1,4 +1,5 @@
 import re
+from collections import defaultdict
 
 import nbformat
 import pytest
@@ -21,9 +22,19 @@ def check_outputs(notebook):
         assert not re.search(r"(?<![\w.)])/\w+/\w+|[A-Z]:\\", text)
 
 
-@each_notebook
-def test_it_runs(path):
-    check_outputs(executed(path))
+def kernels():
+    """Imports take much of a notebook's time, so those that start Matplotlib alike share them."""
+    groups = defaultdict(list)
+    for path in NOTEBOOKS:
+        text = path.read_text("utf-8")
+        groups["import matplotlib.pyplot" in text, "%matplotlib" in text].append(path)
+    return list(groups.values())
+
+
+@pytest.mark.parametrize("paths", kernels(), ids=lambda paths: "+".join(p.stem for p in paths))
+def test_they_run(paths):
+    for notebook in executed(*paths):
+        check_outputs(notebook)
 
 
 @each_notebook
