@@ -105,3 +105,20 @@ def test_equal_states_get_no_divergence_from_what_the_counts_leave_open(known):
     pair = state, qre.Known(state) if known else state
     runs = [pilot(pair, shots=1e4, seed=seed)[0] for seed in range(6)]
     assert np.mean([each.value / each.stderr for each in runs]) < 0.6
+
+
+def test_the_interval_reaches_a_term_that_the_prior_silenced():
+    """ZZ is the only correlation, and its 20 shots show it at about two standard errors."""
+    even = dict.fromkeys(["00", "01", "10", "11"], 1250)
+    counts = {a + b: even for a in "XYZ" for b in "XYZ"} | {
+        "ZZ": {"00": 7, "01": 3, "10": 3, "11": 7}
+    }
+    sigma = qre.Known(np.diag([0.49, 0.01, 0.01, 0.49]))
+    estimate = qre.relative_entropy(qre.Counts(counts), sigma, seed=0)
+    truth = qre.exact.relative_entropy(np.diag([0.4, 0.1, 0.1, 0.4]), sigma)
+    assert estimate.interval[0] < truth < estimate.value - estimate.error_budget.shot_noise
+
+
+def test_a_product_state_may_have_no_mutual_information():
+    state = np.kron(random_pair(2, 0)[0], random_pair(1, 0)[0])
+    assert qre.mutual_information(state, [0], backend="matrix", shots=1e6, seed=0).interval[0] == 0

@@ -11,10 +11,10 @@ from scipy.linalg import lapack, solve_triangular
 from scipy.special import exprel, kl_div
 
 from ...circuits.dense import dagger
+from ...states.records import PAULIS
 from .tables import as_matrices, as_vectors
 from .tomography import Likelihood
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # Probabilities are sums with rounding error, so anything under this cannot be told from 0.
 _LEAST_PROBABILITY = 1e-14
 # Added to the curvature, as a part of its largest entry, to keep it positive despite rounding.
@@ -33,7 +33,7 @@ _PULLED_TO, _PULLS = 0.8, 30
 @cache
 def pauli_strings(num_qubits: int) -> np.ndarray:
     """Return the Pauli strings other than I, in the order of their labels over "IXYZ"."""
-    return reduce(np.kron, [_PAULIS] * num_qubits)[1:]
+    return reduce(np.kron, [PAULIS] * num_qubits)[1:]
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import unitary_group
+from qiskit.quantum_info import random_unitary
 
 from ...circuits.bases import basis_probe
 from ...execution.executor import Executor
@@ -45,7 +45,7 @@ def better_measure(goal: Goal, executor: Executor) -> str:
         return "local"
     if not executor.noisy:
         return "eigenbasis"
-    typical = basis_probe(unitary_group.rvs(2**n, random_state=0), "witness")
+    typical = basis_probe(random_unitary(2**n, seed=0).data, "witness")
     error = max(executor.gate_errors(side, typical) or 0.0 for side in goal.to_measure)
     local_excess = _LOCAL_EXCESS * 2**n / math.sqrt(goal.shots)
     return "eigenbasis" if _BIAS_PER_GATE_ERROR * error < local_excess else "local"

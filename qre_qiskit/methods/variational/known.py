@@ -100,5 +100,6 @@ def _check_applies(goal: Goal) -> None:
         if not state.has_cheap_matrix:
             raise InputError(
                 f"The variational loop needs the matrix of a known state, and {side}, on "
-                f'{state.num_qubits} qubits, is too large for that. Use method="windows".'
+                f"{state.num_qubits} qubits, is too large for that. On a chain, "
+                'method="windows" gives the relative entropy, though no other divergence.'
             )
