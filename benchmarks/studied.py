@@ -26,7 +26,7 @@ from .states import shallow_pair, studied_pairs
 SHOTS = 10**6
 # By the number of qubits: seeds for each pair, pairs on each device, and the targets.
 SEEDS = {2: 20, 3: 8, 4: 3}
-DEVICE_PAIRS = {2: 20, 3: 15, 4: 5, 5: 1}
+DEVICE_PAIRS = {2: 20, 3: 15, 4: 15, 5: 2}
 OVER_LIMIT = {2: 1.2, 3: 2, 4: 3}
 DEVICE_PERCENT = {2: 1.5, 3: 2.5, 4: 4}
 SECONDS = {3: 2, 4: 15, 5: 120}

@@ -49,6 +49,11 @@ def test_the_replay_removes_the_bias_of_a_rough_survey():
     assert all(each.error_budget.gap > 0.5 * each.stderr for each, _ in runs)
 
 
+def test_the_gap_doubts_the_bias_even_where_every_eigenvalue_is_resolved():
+    estimate, _ = pilot(random_pair(3, 5), shots=1e5, method=qre.Pilot(resamples=8))
+    assert 0.2 * estimate.stderr < estimate.error_budget.gap < estimate.stderr
+
+
 def test_the_gap_covers_an_eigenvalue_that_may_be_zero():
     """D_0.2 feels an eigenvalue of ρ that is far too small for the shots to see."""
     estimate, truth = pilot((np.diag([1.0, 0]), np.diag([0.3, 0.7])), 0.2)
@@ -99,6 +104,15 @@ def test_a_prior_does_not_hide_a_lone_small_eigenvalue():
         assert estimate.interval[0] <= truth <= estimate.interval[1]
 
 
+@pytest.mark.parametrize("shots", [1e6, 1e7])
+def test_a_prior_does_not_hide_that_small_eigenvalues_are_unresolved(shots):
+    """The value is about 10% low, since σ's least eigenvalue is under 1e-4."""
+    pair = [random_density_matrix(16, seed=seed).data for seed in (0, 1)]
+    estimate, truth = pilot(pair, shots=shots, method=qre.Pilot(resamples=4))
+    assert estimate.value < truth < estimate.interval[1]
+    assert warns(estimate, "may be infinite")
+
+
 @pytest.mark.parametrize("known", [False, True])
 def test_equal_states_get_no_divergence_from_what_the_counts_leave_open(known):
     state = random_pair(2, 0)[0]
@@ -107,16 +121,27 @@ def test_equal_states_get_no_divergence_from_what_the_counts_leave_open(known):
     assert np.mean([each.value / each.stderr for each in runs]) < 0.6
 
 
+def only_zz_correlated(shots, others):
+    even = dict.fromkeys(["00", "01", "10", "11"], others // 4)
+    correlated = dict(zip(even, np.array([7, 3, 3, 7]) * shots // 20, strict=True))
+    return qre.Counts({a + b: even for a in "XYZ" for b in "XYZ"} | {"ZZ": correlated})
+
+
 def test_the_interval_reaches_a_term_that_the_prior_silenced():
-    """ZZ is the only correlation, and its 20 shots show it at about two standard errors."""
-    even = dict.fromkeys(["00", "01", "10", "11"], 1250)
-    counts = {a + b: even for a in "XYZ" for b in "XYZ"} | {
-        "ZZ": {"00": 7, "01": 3, "10": 3, "11": 7}
-    }
-    sigma = qre.Known(np.diag([0.49, 0.01, 0.01, 0.49]))
-    estimate = qre.relative_entropy(qre.Counts(counts), sigma, seed=0)
-    truth = qre.exact.relative_entropy(np.diag([0.4, 0.1, 0.1, 0.4]), sigma)
-    assert estimate.interval[0] < truth < estimate.value - estimate.error_budget.shot_noise
+    """The 20 shots of ZZ show its correlation at about two standard errors."""
+    sigma = qre.Known(np.diag([0.01, 0.49, 0.49, 0.01]))
+    estimate = qre.relative_entropy(only_zz_correlated(20, 5000), sigma, seed=0)
+    truth = qre.exact.relative_entropy(np.diag([0.3, 0.2, 0.2, 0.3]), sigma)
+    assert needs(estimate.error_budget.gap, estimate, truth)
+
+
+@pytest.mark.parametrize(
+    ("shots", "others", "starved"),
+    [(20, 5000, True), (400, 5000, True), (40, 300, False), (600, 10**5, False)],
+)
+def test_a_setting_with_far_fewer_shots_than_the_rest_is_named(shots, others, starved):
+    estimate = qre.entropy(only_zz_correlated(shots, others), seed=0)
+    assert warns(estimate, "far fewer shots in ZZ (") == starved
 
 
 def test_a_product_state_may_have_no_mutual_information():

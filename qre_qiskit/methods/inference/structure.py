@@ -41,8 +41,9 @@ _TAIL_PARAMETER, _STRING_PARAMETER = 2.2, 2.5
 # A last fit with more than this many parameters, by dimension, gives way to the plain one: its
 # prior would mostly lift a lone small eigenvalue. Beyond three qubits, smearing is the worse evil.
 _MOST_PARAMETERS = {4: 9, 8: 48}
-# A prior that only shrinks towards I/d gives way sooner.
-_MOST_SHAPELESS = {4: 7, 8: 30}
+# A prior that only shrinks towards I/d gives way sooner, and on four qubits too, once the
+# counts measure nearly every parameter.
+_MOST_SHAPELESS = {4: 7, 8: 30, 16: 240}
 # A curvature is kept until the fit has gained this much for each parameter.
 _STALE = 0.1
 # A search ends when a round gains less than this, in twice the log-posterior.

@@ -17,6 +17,9 @@ _UNMEASURED = 1e-8
 # The part of the shots that scores the witness. The rest chooses it.
 _HELD_OUT = 0.5
 _NAMED = 12
+# A setting is starved if it has under this part of the median shots, and so few that a term of two
+# standard errors would matter.
+_STARVED_PART, _STARVED_SHOTS = 0.1, 500
 
 
 def counted_likelihood(state: CountedState, name: str) -> Likelihood:
@@ -36,15 +39,26 @@ def counted_likelihood(state: CountedState, name: str) -> Likelihood:
     tables = tuple(table_of(part, (name, number)) for number, part in enumerate(state.parts))
     if missing := _missing(tables):
         paulis = all(isinstance(table, PauliTable) for table in tables)
-        named = ", ".join(missing[:_NAMED])
-        if len(missing) > _NAMED:
-            named += f" and {len(missing) - _NAMED:,} more"
         raise InputError(
             f"The counts of {name} cannot determine its state: "
             + ("they lack the settings " if paulis else "their bases leave open the means of ")
-            + f"{named} (qubit 0 is rightmost). Measure those, or keep fewer qubits with `qubits=`."
+            + f"{_named(missing)}. Measure those, or keep fewer qubits with `qubits=`."
         )
     return Likelihood(tables)
+
+
+def starvation_warning(likelihood: Likelihood, name: str) -> str | None:
+    """Warn of Pauli settings with so few shots that the prior fills them in from the others."""
+    if not (shots := _pauli_shots(likelihood.tables)):
+        return None
+    enough = min(_STARVED_PART * float(np.median([*shots.values()])), _STARVED_SHOTS)
+    if not (starved := [label for label, seen in shots.items() if seen < enough]):
+        return None
+    return (
+        f"The counts of {name} have far fewer shots in {_named(starved)} than in most settings. "
+        "The fit takes what they measure to be like the rest, so the interval may be too narrow. "
+        "Take more shots there, or rely on the bound."
+    )
 
 
 def split(likelihood: Likelihood, rng: np.random.Generator) -> tuple[Likelihood, Likelihood]:
@@ -75,13 +89,26 @@ def _drawn(table: Table, rounding: np.ndarray | float, rng: np.random.Generator)
     return drawn * table.counts / np.maximum(counts, 1)
 
 
+def _named(labels: list[str]) -> str:
+    more = f" and {len(labels) - _NAMED:,} more" if len(labels) > _NAMED else ""
+    return f"{', '.join(labels[:_NAMED])}{more} (qubit 0 is rightmost)"
+
+
+def _pauli_shots(tables: tuple[Table, ...]) -> dict[str, float]:
+    """Return the shots of each Pauli setting, or nothing if there are other bases."""
+    if not all(isinstance(table, PauliTable) for table in tables):
+        return {}
+    n = tables[0].counts.shape[-1].bit_length() - 1
+    shots = np.sum([table.shots.ravel() for table in tables], axis=0)
+    labels = ("".join(reversed(letters)) for letters in product("XYZ", repeat=n))
+    return dict(sorted(zip(labels, shots, strict=True)))
+
+
 def _missing(tables: tuple[Table, ...]) -> list[str]:
     """Name the Pauli settings, or else the Pauli strings, that no shot tells of."""
+    if shots := _pauli_shots(tables):
+        return [label for label, seen in shots.items() if not seen]
     n = tables[0].counts.shape[-1].bit_length() - 1
-    if all(isinstance(table, PauliTable) for table in tables):
-        shots = np.sum([table.shots.ravel() for table in tables], axis=0)
-        labels = ("".join(reversed(letters)) for letters in product("XYZ", repeat=n))
-        return sorted(label for label, seen in zip(labels, shots, strict=True) if not seen)
     information = sum(t.information((t.shots > 0) * np.ones_like(t.counts))[0] for t in tables)
     values, vectors = np.linalg.eigh(information)
     open_parts = (pauli_vectors(n) @ vectors[:, values <= _UNMEASURED * values.mean()]) ** 2

@@ -19,6 +19,7 @@ from ..inference.posterior import Eigenstates, Fit
 from ..inference.statistics import Term, calibration_variance, margin, mean, shot_variance
 from ..inference.structure import without_prior
 from ..inference.tangent import LOG_ZERO, States
+from .counted import starvation_warning
 from .marginals import curvature_allowance
 from .replay import Replay
 from .second_round import Design, SecondRound
@@ -89,7 +90,11 @@ def conclude(
         part = max(part, min(-bias / (abs(value) + 1e-300), 1))
         overshoot = part * abs(bias) + singular + max(-objection, 0)
         for side, fit in fitted.items():
-            risk = _FALSE_MISFIT_GIVEN if side in survey.given else _FALSE_MISFIT_MEASURED
+            risk = _FALSE_MISFIT_MEASURED
+            if side in survey.given:
+                risk = _FALSE_MISFIT_GIVEN
+                if starved := starvation_warning(survey.given[side], _SYMBOLS[side]):
+                    warnings.append(starved)
             if (excess := _misfit(fit, repeats.deviances[side], risk)) > 1:
                 variance *= excess
                 warnings.append(
