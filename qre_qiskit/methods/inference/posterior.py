@@ -28,6 +28,9 @@ _CONVERGED = 0.03
 _REFIT_ROUNDS, _REFIT_STEPS = 3, 5
 # A draw that the counts rule out is shortened by this factor, up to this many times.
 _PULLED_TO, _PULLS = 0.8, 30
+# A tilt's effect is a square, with a long tail, so its spread counts this many times. It counts
+# between eigenvalues whose logarithms are this far apart: closer ones show it to first order.
+_TILT_TAIL, _TILT_APART = 5, 2
 
 
 @cache
@@ -258,15 +261,22 @@ class Fit:
         return float(self._variances(self.point.pulled_back(observable[None]))[0])
 
     def relative_errors(self) -> np.ndarray:
-        """Return the relative error, to first order, of the sum of the k least eigenvalues, by k.
+        """Return the relative error of the sum of the k least eigenvalues, by k.
 
         Close eigenvalues can trade weight, so each one's own error would overstate how near to
         singular the state may be.
         """
-        logs = self.point.states.logs[0]
-        means = np.diagonal(self.point.rotated_paulis[0], axis1=1, axis2=2).real.T
-        parts = np.tril(np.exp(np.minimum(logs - np.logaddexp.accumulate(logs)[:, None], 0)))
-        return np.sqrt(self._variances((parts - np.exp(logs)) @ means))
+        logs, paulis = self.point.states.logs[0], self.point.rotated_paulis[0]
+        means, sums = np.diagonal(paulis, axis1=1, axis2=2).real.T, np.logaddexp.accumulate(logs)
+        parts = np.tril(np.exp(np.minimum(logs - sums[:, None], 0)))
+        first_order = self._variances((parts - np.exp(logs)) @ means)
+        # A basis that is slightly tilted lets a large eigenvalue pass for part of a small one.
+        small, large = np.nonzero(logs - logs[:, None] > _TILT_APART)
+        mixing, cuts = paulis[:, small, large].T, np.arange(len(logs))[:, None]
+        angles = np.sum(np.split(self._variances(np.r_[mixing.real, mixing.imag]), 2), axis=0)
+        leaks = angles / (logs[large] - logs[small]) ** 2 * np.exp(logs[large])
+        tilts = np.linalg.norm(leaks * ((small <= cuts) & (cuts < large)), axis=1)
+        return np.hypot(np.sqrt(first_order), _TILT_TAIL * tilts / np.maximum(np.exp(sums), 1e-150))
 
     def steps(self, noise: np.ndarray) -> np.ndarray:
         """Turn normal numbers of shape (2, copies, strings) into deviations from the peak."""

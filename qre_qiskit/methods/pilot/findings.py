@@ -28,6 +28,9 @@ from .survey import Survey
 # The replay's bias is itself taken to be wrong by this part, since its states are not the truth.
 # It depends on them less where an eigenbasis has measured the score's slope directly.
 _BIAS_DOUBT = {"eigenbasis": 1 / 3, "local": 0.6}
+# What an eigenbasis misses is a sum of squares, which seldom passes this many times its spread.
+# The spread comes from this many draws, and the interval already reaches so many standard errors.
+_UNSEEN_TAIL, _UNSEEN_DRAWS, _NOISE_COVERS = 4, 64, 2
 # The least eigenvalues are unresolved when their sum is within this many errors of 0.
 _RESOLVED = 4
 # A fit that keeps over this part of all the parameters has found little structure.
@@ -81,11 +84,16 @@ def conclude(
         variance = max(variance, spread) if repeats.refit else variance + spread
         variance += spread / copies
         # The replay trusts the posterior, but an unresolved eigenvalue may truly be 0.
-        extreme = score.admitted(_nearer_singular(goal, fits, unresolved))
-        doubt, usual = (score(each, rule.quadrature) - plane(each) for each in (extreme, states))
-        singular, objection = abs(float((doubt - usual)[0])), _objection(repeats.objections)
+        lowered = _nearer_singular(goal, fits, unresolved)
+        extreme = score.admitted(lowered)
+        # Lowering both states can cancel, so each is also lowered alone.
+        alone = (score.admitted({**fits, side: lowered[side]}) for side in fits)
+        usual, *doubts = (score(x, rule.quadrature) - plane(x) for x in (states, extreme, *alone))
+        singular, objection = float(np.abs(doubts - usual).max()), _objection(repeats.objections)
         part = _BIAS_DOUBT[final.measure or "local"]
         gap = part * abs(bias) + singular + max(objection, 0)
+        if design.in_eigenbasis:
+            gap = max(gap, _unseen(goal, design, fitted) - _NOISE_COVERS * math.sqrt(variance))
         # A correction that makes up most of the value is the prior's guess, and may all be wrong.
         part = max(part, min(-bias / (abs(value) + 1e-300), 1))
         overshoot = part * abs(bias) + singular + max(-objection, 0)
@@ -140,6 +148,18 @@ def conclude(
         return estimate
     leak = Duals(second.counts["rho"].tables, design.guesses["rho"].matrices[0]).terms(score.kernel)
     return _with_singular_sigma(estimate, goal, leak)
+
+
+def _unseen(goal: Goal, design: Design, fitted: Mapping[Side, Fit]) -> float:
+    """Return how much of the score an unlucky survey can hide from the eigenbases that it chose.
+
+    This matters for close states, whose witness may point anywhere.
+    """
+    score, quadrature = design.rule.score, design.rule.quadrature
+    peaks = score.admitted({side: fit.point.states for side, fit in fitted.items()})
+    draws = score.admitted({s: fit.draws(_UNSEEN_DRAWS, goal.rng) for s, fit in fitted.items()})
+    beyond_plane = score(draws, quadrature) - score.tangent(peaks, quadrature)(draws)
+    return _UNSEEN_TAIL * float(beyond_plane.std())
 
 
 def _unresolved(fit: Fit) -> int:
