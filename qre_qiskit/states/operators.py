@@ -2,6 +2,7 @@
 
 import os
 import re
+import reprlib
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -36,6 +37,10 @@ def as_hermitian(
         given = SparsePauliOp.from_sparse_observable(given)
     if isinstance(given, Pauli | SparsePauliOp):
         return _real_terms(SparsePauliOp(given), name)
+    if isinstance(given, dict | list | tuple) and re.search(r"'[IXYZ]+'", reprlib.repr(given)):
+        raise InputError(
+            f'{name} is a list of Pauli terms. Give it as SparsePauliOp.from_list([("ZZ", -1), …]).'
+        )
     matrix = as_array(given, name, "a SparsePauliOp, a Pauli string, a matrix or a path")
     if matrix.ndim != 2:
         raise InputError(f"{name} is a vector. Give a square matrix, such as numpy.diag(energies).")

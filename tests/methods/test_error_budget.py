@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import qre_qiskit as qre
-from tests.helpers import as_prepared, random_pair, warns
+from tests.helpers import FAMILIES, as_prepared, random_pair, warns
 
 
 def pilot(pair, alpha=1, **options):
@@ -58,6 +58,26 @@ def test_the_gap_covers_an_eigenvalue_that_may_be_zero():
     """D_0.2 feels an eigenvalue of ρ that is far too small for the shots to see."""
     estimate, truth = pilot((np.diag([1.0, 0]), np.diag([0.3, 0.7])), 0.2)
     assert needs(estimate.error_budget.gap, estimate, truth)
+
+
+def test_a_tilted_basis_does_not_pass_for_a_small_eigenvalue():
+    """σ is pure, but its witness is so tilted that 47 shots give the other outcome."""
+    estimate, truth = pilot(FAMILIES["singular σ"](1, np.random.default_rng(35)), 2, seed=35)
+    assert estimate.interval[1] == truth == math.inf
+    assert warns(estimate, "may be infinite")
+
+
+def test_the_gap_covers_a_difference_that_the_eigenbasis_points_away_from():
+    estimate, truth = pilot(FAMILIES["close"](1, np.random.default_rng(14)), seed=14)
+    assert needs(estimate.error_budget.gap, estimate, truth)
+    assert estimate.interval[1] < 5 * truth
+
+
+def test_two_unresolved_eigenvalues_need_not_be_equal():
+    pair = FAMILIES["pure ρ and its noisy copy"](1, np.random.default_rng(16))
+    estimate, truth = pilot(pair, 0.5, shots=1e5, seed=16)
+    assert estimate.value < truth / 10 and estimate.error_budget.gap > truth / 2
+    assert warns(estimate, "pilot is rough")
 
 
 def test_the_standard_error_includes_the_calibration():
@@ -147,3 +167,9 @@ def test_a_setting_with_far_fewer_shots_than_the_rest_is_named(shots, others, st
 def test_a_product_state_may_have_no_mutual_information():
     state = np.kron(random_pair(2, 0)[0], random_pair(1, 0)[0])
     assert qre.mutual_information(state, [0], backend="matrix", shots=1e6, seed=0).interval[0] == 0
+
+
+def test_a_confidence_next_to_one_still_gives_a_bound():
+    state = np.diag([0.4, 0.1, 0.1, 0.4])
+    estimate = qre.mutual_information(state, [0], confidence=1 - 1e-15, backend="matrix", seed=0)
+    assert 0.2 < estimate.lower_bound < qre.exact.mutual_information(state, [0])

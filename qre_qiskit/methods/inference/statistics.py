@@ -19,6 +19,8 @@ _CALIBRATION_RISK, _VARIANCE_RISK, _SLOPE_RISK = 0.3, 0.2, 0.1
 _STAKES = ((1.0, 0.85), (0.25, 0.1), (0.03, 0.05))
 # No shot may lose the whole stake, whose logarithm would be infinite.
 _LARGEST_LOSS = 0.9
+# A confidence that has rounded to 1 is given a risk under any that rounds so.
+_LEAST_RISK = 1e-18
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,7 @@ def margin(terms: Sequence[Term], confidence: float) -> float:
     The observables' ranges are known beforehand, so it holds however rare and large an outcome
     is. Neither the observables nor `Term.expected` may depend on these counts.
     """
-    risk = 1 - confidence
+    risk = max(1 - confidence, _LEAST_RISK)
     calibration_risk = (
         _CALIBRATION_RISK * risk if any(term.counts.readout for term in terms) else 0.0
     )

@@ -28,9 +28,9 @@ from .survey import Survey
 # The replay's bias is itself taken to be wrong by this part, since its states are not the truth.
 # It depends on them less where an eigenbasis has measured the score's slope directly.
 _BIAS_DOUBT = {"eigenbasis": 1 / 3, "local": 0.6}
-# What an eigenbasis misses is a sum of squares, which seldom passes this many times its spread.
-# The spread comes from this many draws, and the interval already reaches so many standard errors.
-_UNSEEN_TAIL, _UNSEEN_DRAWS, _NOISE_COVERS = 4, 64, 2
+# What an eigenbasis misses is judged from this many draws, and the interval is made to reach this
+# many times its spread. The standard error may reach as far already.
+_UNSEEN_DRAWS, _UNSEEN_REACH = 64, 2
 # The least eigenvalues are unresolved when their sum is within this many errors of 0.
 _RESOLVED = 4
 # A fit that keeps over this part of all the parameters has found little structure.
@@ -93,7 +93,7 @@ def conclude(
         part = _BIAS_DOUBT[final.measure or "local"]
         gap = part * abs(bias) + singular + max(objection, 0)
         if design.in_eigenbasis:
-            gap = max(gap, _unseen(goal, design, fitted) - _NOISE_COVERS * math.sqrt(variance))
+            gap = max(gap, _unseen(goal, design, fitted) - _UNSEEN_REACH * math.sqrt(variance))
         # A correction that makes up most of the value is the prior's guess, and may all be wrong.
         part = max(part, min(-bias / (abs(value) + 1e-300), 1))
         overshoot = part * abs(bias) + singular + max(-objection, 0)
@@ -159,7 +159,9 @@ def _unseen(goal: Goal, design: Design, fitted: Mapping[Side, Fit]) -> float:
     peaks = score.admitted({side: fit.point.states for side, fit in fitted.items()})
     draws = score.admitted({s: fit.draws(_UNSEEN_DRAWS, goal.rng) for s, fit in fitted.items()})
     beyond_plane = score(draws, quadrature) - score.tangent(peaks, quadrature)(draws)
-    return _UNSEEN_TAIL * float(beyond_plane.std())
+    spread, usual = float(beyond_plane.std()), abs(float(beyond_plane.mean())) + 1e-300
+    # It is a sum of squares, whose tail is up to twice as long if they are few.
+    return _UNSEEN_REACH * spread * (1 + min(spread / usual, 1))
 
 
 def _unresolved(fit: Fit) -> int:

@@ -138,3 +138,9 @@ def test_written_terms_come_back(read, terms, form):
 def test_any_text_is_read_or_refused(read, pieces):
     with suppress(qre.InputError):
         assert isinstance(read("".join(pieces)), SparsePauliOp | np.ndarray)
+
+
+@pytest.mark.parametrize("terms", [TERMS, dict(TERMS)])
+def test_bare_terms_in_memory_are_told_what_to_be(terms):
+    with pytest.raises(qre.InputError, match=r"SparsePauliOp\.from_list"):
+        qre.exact.entropy(qre.Gibbs(terms, 1))
