@@ -269,14 +269,17 @@ class Fit:
         logs, paulis = self.point.states.logs[0], self.point.rotated_paulis[0]
         means, sums = np.diagonal(paulis, axis1=1, axis2=2).real.T, np.logaddexp.accumulate(logs)
         parts = np.tril(np.exp(np.minimum(logs - sums[:, None], 0)))
-        first_order = self._variances((parts - np.exp(logs)) @ means)
-        # A basis that is slightly tilted lets a large eigenvalue pass for part of a small one.
+        first_order = np.sqrt(self._variances((parts - np.exp(logs)) @ means))
+        return np.hypot(first_order, _TILT_TAIL * self._tilts() / np.maximum(np.exp(sums), 1e-150))
+
+    def _tilts(self) -> np.ndarray:
+        """Return how much of the larger eigenvalues a tilted basis passes for the k least, by k."""
+        logs, paulis = self.point.states.logs[0], self.point.rotated_paulis[0]
         small, large = np.nonzero(logs - logs[:, None] > _TILT_APART)
         mixing, cuts = paulis[:, small, large].T, np.arange(len(logs))[:, None]
         angles = np.sum(np.split(self._variances(np.r_[mixing.real, mixing.imag]), 2), axis=0)
         leaks = angles / (logs[large] - logs[small]) ** 2 * np.exp(logs[large])
-        tilts = np.linalg.norm(leaks * ((small <= cuts) & (cuts < large)), axis=1)
-        return np.hypot(np.sqrt(first_order), _TILT_TAIL * tilts / np.maximum(np.exp(sums), 1e-150))
+        return np.linalg.norm(leaks * ((small <= cuts) & (cuts < large)), axis=1)
 
     def steps(self, noise: np.ndarray) -> np.ndarray:
         """Turn normal numbers of shape (2, copies, strings) into deviations from the peak."""

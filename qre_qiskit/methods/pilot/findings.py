@@ -22,7 +22,7 @@ from ..inference.tangent import LOG_ZERO, States
 from .counted import starvation_warning
 from .marginals import curvature_allowance
 from .replay import Replay
-from .second_round import Design, SecondRound
+from .second_round import Design, SecondRound, WitnessRule
 from .survey import Survey
 
 # The replay's bias is itself taken to be wrong by this part, since its states are not the truth.
@@ -84,16 +84,14 @@ def conclude(
         variance = max(variance, spread) if repeats.refit else variance + spread
         variance += spread / copies
         # The replay trusts the posterior, but an unresolved eigenvalue may truly be 0.
-        lowered = _nearer_singular(goal, fits, unresolved)
-        extreme = score.admitted(lowered)
-        # Lowering both states can cancel, so each is also lowered alone.
-        alone = (score.admitted({**fits, side: lowered[side]}) for side in fits)
+        extreme, *alone = map(score.admitted, _nearer_singular(goal, fits, unresolved))
         usual, *doubts = (score(x, rule.quadrature) - plane(x) for x in (states, extreme, *alone))
         singular, objection = float(np.abs(doubts - usual).max()), _objection(repeats.objections)
         part = _BIAS_DOUBT[final.measure or "local"]
         gap = part * abs(bias) + singular + max(objection, 0)
         if design.in_eigenbasis:
-            gap = max(gap, _unseen(goal, design, fitted) - _UNSEEN_REACH * math.sqrt(variance))
+            unseen = _unseen(rule, fitted, states, goal.rng)
+            gap = max(gap, unseen - _UNSEEN_REACH * math.sqrt(variance))
         # A correction that makes up most of the value is the prior's guess, and may all be wrong.
         part = max(part, min(-bias / (abs(value) + 1e-300), 1))
         overshoot = part * abs(bias) + singular + max(-objection, 0)
@@ -150,14 +148,15 @@ def conclude(
     return _with_singular_sigma(estimate, goal, leak)
 
 
-def _unseen(goal: Goal, design: Design, fitted: Mapping[Side, Fit]) -> float:
+def _unseen(
+    rule: WitnessRule, fitted: Mapping[Side, Fit], peaks: States, rng: np.random.Generator
+) -> float:
     """Return how much of the score an unlucky survey can hide from the eigenbases that it chose.
 
     This matters for close states, whose witness may point anywhere.
     """
-    score, quadrature = design.rule.score, design.rule.quadrature
-    peaks = score.admitted({side: fit.point.states for side, fit in fitted.items()})
-    draws = score.admitted({s: fit.draws(_UNSEEN_DRAWS, goal.rng) for s, fit in fitted.items()})
+    score, quadrature = rule.score, rule.quadrature
+    draws = score.admitted({side: fit.draws(_UNSEEN_DRAWS, rng) for side, fit in fitted.items()})
     beyond_plane = score(draws, quadrature) - score.tangent(peaks, quadrature)(draws)
     spread, usual = float(beyond_plane.std()), abs(float(beyond_plane.mean())) + 1e-300
     # It is a sum of squares, whose tail is up to twice as long if they are few.
@@ -172,15 +171,16 @@ def _unresolved(fit: Fit) -> int:
     return int(np.flatnonzero(_RESOLVED * fit.relative_errors() > 1).max(initial=-1)) + 1
 
 
-def _nearer_singular(goal: Goal, fits: States, unresolved: Mapping[Side, int]) -> States:
-    """Lower the fits' unresolved eigenvalues."""
+def _nearer_singular(goal: Goal, fits: States, unresolved: Mapping[Side, int]) -> list[States]:
+    """Lower the unresolved eigenvalues of all fits, then of each alone, since two can cancel."""
     lowered = {}
     for side, fit in fits.items():
         keeps_some = side == "sigma" and goal.divergence.needs_support
         drop = math.log(_SIGMA_KEEPS) if keeps_some else LOG_ZERO
         logs = fit.logs + drop * (np.arange(fit.logs.size) < unresolved[side])
         lowered[side] = Eigenstates(logs - np.logaddexp.reduce(logs[0]), fit.vectors)
-    return lowered
+    alone = [{**fits, side: lowered[side]} for side in fits] if len(fits) > 1 else []
+    return [lowered, *alone]
 
 
 def _lacks_support(rho: Eigenstates, sigma: Eigenstates, unresolved: int) -> bool:
