@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 import qre_qiskit as qre
-from qre_qiskit.divergences import Divergence
 from qre_qiskit.methods.variational.method import converges
+from qre_qiskit.quantities.divergences import Divergence
 
 from .common import random_pairs
 from .states import shallow_pair, studied_pairs

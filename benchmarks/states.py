@@ -8,7 +8,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus, SparsePauliOp, partial_tra
 from scipy.linalg import expm
 
 import qre_qiskit as qre
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 
 
 def chain(num_qubits: int, **couplings) -> np.ndarray:

@@ -13,9 +13,9 @@ import numpy as np
 
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import pauli_probe, pauli_rows
+from qre_qiskit.circuits.probe import Request
 from qre_qiskit.execution.opening import open_executor
-from qre_qiskit.execution.requests import Request
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 from tests.helpers import as_prepared
 
 from .baselines import FITTERS, cramer_rao, mitigated_tomography

@@ -14,73 +14,74 @@ if TYPE_CHECKING:
     from . import landscape as landscape
     from . import plots as plots
     from . import polynomial as polynomial
+    from .api.functions import coherence as coherence
+    from .api.functions import entropy as entropy
+    from .api.functions import ft_divergence as ft_divergence
+    from .api.functions import mutual_information as mutual_information
+    from .api.functions import petz_renyi as petz_renyi
+    from .api.functions import plan as plan
+    from .api.functions import relative_entropy as relative_entropy
+    from .api.result import ErrorBudget as ErrorBudget
+    from .api.result import Estimate as Estimate
+    from .api.runs import load_run as load_run
+    from .api.runs import resume as resume
     from .channels.information import coherent_information as coherent_information
     from .errors import InputError as InputError
     from .errors import RunStopped as RunStopped
-    from .estimate import coherence as coherence
-    from .estimate import entropy as entropy
-    from .estimate import ft_divergence as ft_divergence
-    from .estimate import mutual_information as mutual_information
-    from .estimate import petz_renyi as petz_renyi
-    from .estimate import plan as plan
-    from .estimate import relative_entropy as relative_entropy
     from .execution.backends.ibm.settings import IBM as IBM
     from .execution.mitigation.settings import Mitigation as Mitigation
     from .execution.planning import Plan as Plan
+    from .inference.findings import Node as Node
+    from .inference.findings import Snapshot as Snapshot
     from .methods.pilot.method import Pilot as Pilot
     from .methods.variational.method import Variational as Variational
     from .methods.variational.paper import Paper as Paper
     from .methods.windows.method import Windows as Windows
-    from .result import ErrorBudget as ErrorBudget
-    from .result import Estimate as Estimate
-    from .result import Node as Node
-    from .result import Snapshot as Snapshot
-    from .runs import load_run as load_run
-    from .runs import resume as resume
-    from .states import Gibbs as Gibbs
-    from .states import Known as Known
-    from .states import State as State
     from .states.counts import Counts as Counts
+    from .states.given import Gibbs as Gibbs
+    from .states.given import Known as Known
+    from .states.given import State as State
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `qre --help` does not wait for Qiskit.
 _SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomial")
+_RELEASED_MODULES = ("errors", "estimate", "result", "runs")
 _HOMES = {
     "Counts": "states.counts",
-    "ErrorBudget": "result",
-    "Estimate": "result",
-    "Gibbs": "states",
+    "ErrorBudget": "api.result",
+    "Estimate": "api.result",
+    "Gibbs": "states.given",
     "IBM": "execution.backends.ibm.settings",
     "InputError": "errors",
-    "Known": "states",
+    "Known": "states.given",
     "Mitigation": "execution.mitigation.settings",
-    "Node": "result",
+    "Node": "inference.findings",
     "Paper": "methods.variational.paper",
     "Pilot": "methods.pilot.method",
     "Plan": "execution.planning",
     "RunStopped": "errors",
-    "Snapshot": "result",
-    "State": "states",
+    "Snapshot": "inference.findings",
+    "State": "states.given",
     "Variational": "methods.variational.method",
     "Windows": "methods.windows.method",
-    "coherence": "estimate",
+    "coherence": "api.functions",
     "coherent_information": "channels.information",
-    "entropy": "estimate",
-    "ft_divergence": "estimate",
-    "load_run": "runs",
-    "mutual_information": "estimate",
-    "petz_renyi": "estimate",
-    "plan": "estimate",
-    "relative_entropy": "estimate",
-    "resume": "runs",
+    "entropy": "api.functions",
+    "ft_divergence": "api.functions",
+    "load_run": "api.runs",
+    "mutual_information": "api.functions",
+    "petz_renyi": "api.functions",
+    "plan": "api.functions",
+    "relative_entropy": "api.functions",
+    "resume": "api.runs",
 }
 
 __all__ = [*_HOMES, *_SUBMODULES]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
+    if name in (*_SUBMODULES, *_RELEASED_MODULES):
         return import_module(f".{name}", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,4 +1,4 @@
-"""The error for bad input, and the checks on names and single values that raise it."""
+"""Errors and warnings, and the checks on names and single values that raise them."""
 
 import functools
 import inspect
@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Real
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 # American spellings of options, which are accepted wherever ours are.
 SPELLINGS = {"optimizer": "optimiser"}
@@ -24,6 +24,21 @@ class UnknownOption(InputError, TypeError):
 
 class RunStopped(RuntimeError):
     """A backend failed in a way that retrying did not mend. The message says how to resume."""
+
+
+class Caution(str):
+    """A warning in a result: a sentence, with a stable `code` that the manual lists."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Self:
+        """Give `text` its code."""
+        caution = super().__new__(cls, text)
+        caution.code = code
+        return caution
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

@@ -11,14 +11,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import entr, logsumexp
 
-from .derived import Coherence, marginal
-from .derived_options import as_coherence, as_mutual_information
-from .divergences import Divergence, Spectrum
+from .data.records import CountedState
 from .errors import InputError, check_real, spell_checked
-from .states import AnyState, Source, State, as_state, as_states
+from .quantities.arguments import as_coherence, as_mutual_information
+from .quantities.derived import Coherence
+from .quantities.divergences import Divergence, Spectrum
+from .quantities.subsystems import marginal
+from .states.given import AnyState, State, as_state, as_states
 from .states.known import KnownState
 from .states.operators import OperatorLike
-from .states.records import CountedState
+from .states.source import Source
 from .states.spectra import ROUNDING
 
 __all__ = [

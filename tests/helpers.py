@@ -9,7 +9,7 @@ import qre_qiskit as qre
 from qre_qiskit.circuits.bases import pauli_probe
 from qre_qiskit.execution.backends.choice import open_backend
 from qre_qiskit.execution.opening import open_executor
-from qre_qiskit.states import as_source, as_sources
+from qre_qiskit.states.given import as_source, as_sources
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 

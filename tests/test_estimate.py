@@ -14,7 +14,7 @@ from qiskit.circuit import Parameter
 
 import qre_qiskit as qre
 from qre_qiskit.execution.executor import Executor
-from qre_qiskit.result import to_json
+from qre_qiskit.text import to_json
 from tests.helpers import random_pair, warns
 
 PAIR = random_pair(1, 3)

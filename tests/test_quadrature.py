@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.special import beta
 
-from qre_qiskit.divergences import Divergence, Spectrum
 from qre_qiskit.exact import spectrum_of
-from qre_qiskit.quadrature import gauss_radau
+from qre_qiskit.quantities.divergences import Divergence, Spectrum
+from qre_qiskit.quantities.quadrature import gauss_radau
 from tests.helpers import FAMILIES, REFERENCE
 
 

@@ -15,11 +15,11 @@ from qiskit.quantum_info import DensityMatrix, SparsePauliOp
 from scipy.linalg import expm
 
 import qre_qiskit as qre
+from qre_qiskit.api.methods import suited_method
+from qre_qiskit.api.options import Options
+from qre_qiskit.api.question import Question
 from qre_qiskit.execution.executor import Executor
-from qre_qiskit.methods.named import suited_method
-from qre_qiskit.options import Options
-from qre_qiskit.question import Question
-from qre_qiskit.result import to_json
+from qre_qiskit.text import to_json
 from tests.helpers import random_pair
 
 RHO, SIGMA = random_pair(2, 4)

@@ -10,7 +10,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.circuit.library import UnitaryGate
 
 from ..errors import InputError
-from ..states import State
+from ..states.given import State
 from ..states.purification import purification
 
 _MAX_DILATION_QUBITS = 8

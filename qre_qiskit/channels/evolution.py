@@ -65,7 +65,7 @@ def evolve(
     from scipy.optimize import differential_evolution
     from tqdm.auto import tqdm
 
-    from ..methods.named import Pilot
+    from ..api.methods import Pilot
 
     inputs = kraus.shape[2]
     if inputs != 2 ** qubits_for(inputs):

@@ -8,8 +8,8 @@ from inspect import signature
 import numpy as np
 from qiskit.quantum_info import Kraus
 
+from ..data.records import PAULIS
 from ..errors import InputError, check_real
-from ..states.records import PAULIS
 
 Point = tuple[float, ...]
 

@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Choi, SuperOp
 
-from ..derived import embedded, marginal
 from ..errors import InputError
+from ..quantities.subsystems import embedded, marginal
 from ..states.layout import wires_of
 
 _MAX_CHOI = 1024

@@ -14,14 +14,14 @@ from qiskit.quantum_info import Statevector
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
+from ..api.methods import Method
+from ..api.options import spelt_out
 from ..errors import InputError, check_choice, check_names, check_real
 from ..execution.backends.choice import is_paid, normalised
 from ..execution.mitigation.settings import Mitigation
-from ..methods.named import Method
+from ..io.objects import numbers_in
 from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
-from ..options import spelt_out
 from ..seeds import as_seed
-from ..states.objects import numbers_in
 from .circuits import code_circuit, sampled_qubits
 from .evolution import Evolution, evolve
 from .kraus import MAX_INPUT, ChannelLike, check_uses, checked_channel

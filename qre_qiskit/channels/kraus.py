@@ -12,8 +12,8 @@ from qiskit.quantum_info import Choi, Clifford, Kraus, Operator, Pauli, SparsePa
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from ..errors import InputError, check_integer
+from ..io.objects import is_qobj, numbers_in
 from ..states.matrices import MAX_REPAIR, SILENT_FLAW, drift_of, printing_error
-from ..states.objects import is_qobj, numbers_in
 from .forms import check_choi_size, from_qutip, simulated
 
 ChannelLike: TypeAlias = QuantumChannel | QuantumCircuit | Sequence[ArrayLike] | np.ndarray

@@ -11,16 +11,16 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from ..divergences import Spectrum
+from ..api.result import Estimate
 from ..errors import InputError
 from ..execution.executor import Executor
+from ..inference.error_budget import Findings, Quadrature, assess
+from ..inference.statistics import stderr
+from ..inference.witness import optimal_operators, witness
 from ..methods.goal import Goal
-from ..methods.inference.error_budget import Findings, Quadrature, assess
-from ..methods.inference.final import WITNESS_SHARES, by_witness, overhead
-from ..methods.inference.statistics import stderr
-from ..methods.inference.witness import optimal_operators, witness
 from ..methods.pilot.method import Pilot
-from ..result import Estimate
+from ..methods.witnessing import WITNESS_SHARES, by_witness, overhead
+from ..quantities.divergences import Spectrum
 from .circuits import qubits_for, sampled_qubits
 from .objective import isometry
 

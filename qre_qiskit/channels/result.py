@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Statevector
 
-from ..result import Estimate, html_table, text_table
+from ..api.result import Estimate
+from ..text import html_table, text_table
 
 # In bits per use. The fast route converges about a thousand times closer than this.
 TOLERANCE = 1e-8

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..result import Estimate
+from ..api.result import Estimate
 from .circuits import qubits_for, state_pair
 
 
@@ -20,7 +20,7 @@ class Reading(NamedTuple):
 
 def measure(code: QuantumCircuit, kraus: np.ndarray, uses: int, options: dict[str, Any]) -> Reading:
     """Estimate the divergence with these options, and take off log d_R."""
-    from ..estimate import relative_entropy
+    from ..api.functions import relative_entropy
 
     estimate = relative_entropy(*state_pair(code, kraus, uses), **{"method": "pilot", **options})
     references = code.num_qubits - uses * qubits_for(kraus.shape[2])

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
+from ..data.records import Side
 from ..errors import InputError, check_choice, check_integer
-from ..states import Source, StateLike, as_source
+from ..states.given import StateLike, as_source
+from ..states.source import Source
 from .ansatz import Ansatz
 from .bases import ansatz_probe
 from .chi import HadamardTest, SwapTest
-from .probe import Request, Side
+from .probe import Request
 
 _ONE_SHARE = np.ones(1, int)
 

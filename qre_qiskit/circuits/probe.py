@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
@@ -11,11 +10,10 @@ from qiskit.circuit import Parameter
 from qiskit.primitives.containers import BindingsArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from ..states import Source
+from ..data.records import Side
+from ..states.source import Source
 
 REGISTER = "meas"
-
-Side: TypeAlias = Literal["rho", "sigma"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInf
 from ..errors import InputError
 from ..execution.backends.ibm.settings import IBM
 from ..execution.mitigation.settings import Mitigation
+from ..io.states import read_circuit
+from ..io.states.lists import from_lists
 from ..methods.pilot.method import Pilot
 from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..methods.windows.method import Windows
-from ..states.readers import read_circuit
-from ..states.readers.lists import from_lists
 from .options import parse_base, parse_qubits
 from .toml import Config, ConfigPath, ConfigShots, Table, table_of
 

@@ -32,7 +32,7 @@ def landscape(
         if path.is_dir() or not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
             raise InputError(f"Cannot write {str(path)!r}. Name a file in a writable folder.")
     from ..landscape import survey
-    from ..result import to_json
+    from ..text import to_json
 
     result = survey(
         max_qubits=qubits,

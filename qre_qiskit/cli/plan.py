@@ -22,8 +22,8 @@ def plan(
     as_json: Annotated[bool, Option("--json", help="Print the plan's fields as JSON.")] = False,
 ) -> None:
     """Show the jobs, shots, qubits and QPU time of an estimate, and submit nothing."""
-    from ..question import DERIVED
-    from ..result import to_json
+    from ..api.question import DERIVED
+    from ..text import to_json
     from .request import make_request
 
     if len(inputs) > 1 and str(inputs[0]).replace("-", "_") in DERIVED and not inputs[0].is_file():

@@ -43,8 +43,8 @@ def plot(
         raise InputError("--qubits and --order say how to read --rho and --sigma. Give those too.")
 
     from .. import plots
+    from ..api.question import DERIVED
     from ..plots.subject import subject_of
-    from ..question import DERIVED
     from .states import in_file, read_states
 
     files = {side: in_file(path) for side, path in {"rho": rho, "sigma": sigma}.items() if path}

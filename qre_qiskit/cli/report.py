@@ -6,7 +6,8 @@ import sys
 
 import typer
 
-from ..result import Estimate, text_table, to_json
+from ..api.result import Estimate
+from ..text import text_table, to_json
 from .request import Request
 from .spending import approved
 

@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..answering import answer, plan_for
+from ..api.answering import answer, plan_for
+from ..api.methods import METHODS, named_method
+from ..api.question import Question
+from ..api.result import Estimate
 from ..errors import InputError
 from ..execution.backends.ibm.settings import IBM
 from ..execution.planning import Plan
-from ..methods.named import METHODS, named_method
-from ..question import Question
-from ..result import Estimate
 from ..states.operators import as_hermitian
 from .config import RunConfig
 from .options import OF_ONE_STATE, Flags, parse_base, parse_qubits, parse_shots

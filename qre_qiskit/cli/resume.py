@@ -22,7 +22,7 @@ def resume(
     yes: Annotated[bool, Option("--yes", "-y", hidden=True)] = False,
 ) -> None:
     """Carry a stored run on to its end, picking up the jobs that it had submitted."""
-    from .. import runs
+    from ..api import runs
     from .report import print_estimate
 
     with contextlib.redirect_stdout(sys.stderr):

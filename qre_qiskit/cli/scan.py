@@ -31,7 +31,7 @@ def scan(
 ) -> None:
     """Search a grid of channels for superadditivity. The same command resumes it."""
     from ..channels.scan.run import run_scan
-    from ..result import text_table, to_json
+    from ..text import text_table, to_json
     from .scan_config import load_scan
 
     summary = run_scan(

@@ -7,10 +7,12 @@ import numpy as np
 import typer
 
 from ..errors import InputError, check_choice
-from ..states import CheckedState, Gibbs, Known, Source, State, as_state, is_on_qubits
-from ..states.counts import Counts, holds_counts
+from ..io.counts.formats import holds_counts
+from ..io.states.lists import from_lists
+from ..states.counts import Counts
+from ..states.given import CheckedState, Gibbs, Known, State, as_state, is_on_qubits
 from ..states.known import KnownState, Thermal
-from ..states.readers.lists import from_lists
+from ..states.source import Source
 from .config import CONVENTIONS, StateTable
 
 _SIDES = ("rho", "sigma")

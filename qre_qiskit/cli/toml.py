@@ -10,7 +10,7 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
 from ..errors import SPELLINGS, InputError, suggestion
-from ..files import MB, read_text
+from ..io.files import MB, read_text
 from .options import parse_shots
 
 # Version 2 only added keys, so a config of version 1 is read as it is.

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..circuits.bases import pauli_probe, setting_rows
-from ..circuits.probe import Probe
+from ..circuits.probe import Probe, Request
+from ..data.outcomes import Outcomes
+from ..data.readout import Calibrations
+from ..data.records import Records, Side
+from ..data.tallies import as_records, bit_counts, by_job, total
 from ..errors import InputError
-from ..states import Source
 from ..states.matrices import MAX_MATRIX_QUBITS
-from ..states.records import Records
+from ..states.source import Source
 from .backends.base import Answer, Backend, Simulator, Task
 from .mitigation.gate_noise import gate_noise_warnings
-from .mitigation.readout import Calibrations
 from .mitigation.settings import Mitigation
-from .requests import Outcomes, Request, Side
 from .run_folder.folder import RunFolder
 from .run_folder.store import Journal
-from .tallies import as_records, bit_counts, by_job, total
 
 # Readout calibration takes this many shots for each one that measures a state.
 _CALIBRATION_SHARE = 0.15

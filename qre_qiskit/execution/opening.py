@@ -7,17 +7,18 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from ..data.outcomes import MAX_SHOTS
+from ..data.records import Side
 from ..errors import InputError, RunStopped, check_integer
 from ..seeds import as_seed
-from ..states import Source
 from ..states.matrices import MAX_MATRIX_QUBITS
+from ..states.source import Source
 from .backends.base import Backend, Simulator
 from .backends.choice import is_paid, normalised, open_backend
 from .backends.ibm.settings import IBM, LEAST_BUSY
 from .executor import Executor
 from .mitigation.settings import as_mitigation
 from .planning import DryRun
-from .requests import MAX_SHOTS, Side
 from .run_folder.folder import RunFolder
 from .transpile.gates import active_qubits
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..result import html_table, text_table
+from ..data.tallies import made_up_shots
+from ..text import html_table, text_table
 from .backends.base import Answer, Backend, Task, perfect_calibration
 from .backends.ibm.cost import EXECUTIONS_PER_JOB, SECONDS_PER_JOB, job_seconds, shot_seconds
 from .executor import Executor
-from .tallies import made_up_shots
 from .transpile.compiler import Compiled, Compiler
 from .transpile.gates import SIMULATOR_GATES, two_qubit_depth
 

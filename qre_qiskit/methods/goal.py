@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..derived import Derived
-from ..divergences import Divergence
+from ..data.outcomes import MAX_SHOTS
+from ..data.records import CountedState, Side
 from ..errors import InputError
-from ..execution.requests import MAX_SHOTS, Side
-from ..result import Snapshot
+from ..inference.findings import Snapshot
+from ..quantities.derived import Derived
+from ..quantities.divergences import Divergence
 from ..states.known import KnownState
-from ..states.records import CountedState
 
 # With shots="exact", methods plan as they would for a budget this large.
 UNLIMITED_SHOTS = MAX_SHOTS

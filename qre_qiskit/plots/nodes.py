@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..states import AnyState
+from ..states.given import AnyState
 from .style import COLUMN, EXACT, MEASURED, new_figure, tidy
 from .subject import Result, Subject, subject_of
 

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..api.result import ErrorBudget, Estimate
 from ..errors import InputError
-from ..result import ErrorBudget, Estimate
-from ..states import AnyState
+from ..states.given import AnyState
 from .style import COLUMN, EXACT, FINAL, MEASURED, limit_zoom, new_figure, tidy
 from .subject import Result, subject_of
 

@@ -10,15 +10,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..divergences import Divergence, Spectrum
+from ..api.question import DERIVED, Question
+from ..api.result import Estimate
+from ..api.runs import load_run, stored_question
 from ..errors import InputError
 from ..exact import spectrum_of
-from ..files import MB, read_text
-from ..quadrature import Rule
-from ..question import DERIVED, Question
-from ..result import Estimate, Node
-from ..runs import load_run, stored_question
-from ..states import AnyState
+from ..inference.findings import Node
+from ..io.files import MB, read_text
+from ..quantities.divergences import Divergence, Spectrum
+from ..quantities.quadrature import Rule
+from ..states.given import AnyState
 
 MAX_RESULT_BYTES = 64 * MB
 

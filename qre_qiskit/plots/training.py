@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
-from ..result import Node
-from ..states import AnyState
+from ..inference.findings import Node
+from ..states.given import AnyState
 from .outcome import plot_final
 from .style import COLUMN, EXACT, MEASURED, limit_zoom, new_figure, tidy
 from .subject import Result, Subject, subject_of

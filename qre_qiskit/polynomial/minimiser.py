@@ -10,15 +10,15 @@ from qiskit.circuit import ParameterVector
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
+from ..api.options import spelt_out
 from ..circuits.ansatz import Ansatz
 from ..circuits.library import deep_ansatz
+from ..data.records import Side
 from ..errors import InputError, check_choice, check_integer, check_real, spell_checked
 from ..execution.executor import Executor
 from ..execution.opening import MAX_SHOTS, open_executor
-from ..execution.requests import Side
 from ..methods.natural_gradient import matrices
-from ..options import spelt_out
-from ..states import StateLike, as_sources
+from ..states.given import StateLike, as_sources
 from .minimum import Minimum
 from .monomial import Circuits, Monomial
 from .sums import Options, affordable_rows, checked_options, fewest_shots, measure_sum

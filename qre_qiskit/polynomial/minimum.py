@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..result import html_table, text_table
+from ..text import html_table, text_table
 
 FORMAT_VERSION = 1
 

@@ -13,7 +13,9 @@ from ..circuits.ansatz import Ansatz
 from ..circuits.cyclic import CyclicTest
 from ..circuits.dense import unitaries
 from ..circuits.factories import PubFactory
-from ..execution.requests import Outcomes, Request, Side
+from ..circuits.probe import Request
+from ..data.outcomes import Outcomes
+from ..data.records import Side
 from .sums import Part
 from .tuples import Tuples, choose_tuples
 from .words import Word

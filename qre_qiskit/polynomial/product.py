@@ -12,14 +12,15 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.quantum_info import Operator
 from scipy.sparse import issparse
 
+from ..api.options import spelt_out
+from ..api.result import Estimate
 from ..circuits.cyclic import cyclic_probe, index_rows
 from ..circuits.dense import dagger
 from ..errors import InputError, check_integer, spell_checked
 from ..execution.opening import open_executor
-from ..options import spelt_out
-from ..result import Estimate
-from ..states import Source, StateLike, as_source
+from ..states.given import StateLike, as_source
 from ..states.matrices import MAX_MATRIX_QUBITS
+from ..states.source import Source
 from .sums import Options, Part, affordable_rows, checked_options, fewest_shots, measure_sum
 from .tuples import MAX_TUPLES, choose_tuples
 

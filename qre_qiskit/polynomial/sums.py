@@ -11,14 +11,14 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..circuits.probe import Probe
+from ..api.result import Estimate
+from ..circuits.probe import Probe, Request
+from ..data.records import Side
 from ..errors import check_integer, check_real
 from ..execution.executor import Executor
 from ..execution.mitigation.settings import Mitigation
-from ..execution.requests import Request, Side
-from ..methods.inference import statistics
-from ..methods.inference.statistics import Term
-from ..result import Estimate
+from ..inference import statistics
+from ..inference.statistics import Term
 
 # Rows get shares by the size of their coefficients, and this many on average.
 _MEAN_SHARES = 4

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, SparsePauliOp, Statevector
 
+from ..data.records import CountedState
 from ..errors import InputError, check_choice, check_real, spell_checked
-from .counts import Counts, holds_counts
+from ..io.counts.formats import holds_counts
+from ..io.objects import big_endian_library
+from ..io.states import read_state
+from .counts import Counts
 from .known import KnownState, Thermal
-from .objects import big_endian_library
 from .operators import OperatorLike, as_hermitian, dimension_of
-from .readers import read_state
-from .records import CountedState
 from .source import Source, source_of
 
 ORDERS = ("little", "big")

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from ..errors import InputError
+from ..io.objects import as_array
+from ..io.states import read_state
+from ..io.states.hamiltonians import read_hamiltonian
 from .matrices import check_dimension, check_finite, check_hermitian, in_qiskit_order
-from .objects import as_array
-from .readers import read_state
-from .readers.hamiltonians import read_hamiltonian
 
 OperatorLike: TypeAlias = SparsePauliOp | Pauli | ArrayLike | str | os.PathLike[str]
 

@@ -14,10 +14,10 @@ from qiskit.circuit import Qubit
 from qiskit.quantum_info import StabilizerState
 
 from ..errors import InputError
+from ..io.objects import as_array
 from .deferral import as_gates
 from .layout import wires_of
 from .matrices import MAX_MATRIX_QUBITS, density_matrix, in_qiskit_order, padded
-from .objects import as_array
 from .purification import purification
 from .simulation import reduced_state, simulated_width
 from .spectra import Eigensystem, eigensystem_of

@@ -12,7 +12,7 @@ from qre_qiskit import circuits
 from qre_qiskit.circuits.ansatz import Ansatz
 from qre_qiskit.circuits.bases import ansatz_probe, basis_probe, pauli_probe, pauli_rows
 from qre_qiskit.circuits.chi import HadamardTest, SwapTest
-from qre_qiskit.execution.requests import Request
+from qre_qiskit.circuits.probe import Request
 from tests.helpers import exact_executor, own_ansatz, random_state
 
 ANSATZE = {

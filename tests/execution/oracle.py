@@ -5,9 +5,9 @@ from qiskit.quantum_info import DensityMatrix
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
+from qre_qiskit.circuits.probe import Request
 from qre_qiskit.execution.opening import open_executor
-from qre_qiskit.execution.requests import Request
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 
 
 def distributions(state, probe, rows):

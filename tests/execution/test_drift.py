@@ -5,10 +5,10 @@ import pytest
 
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import basis_probe
+from qre_qiskit.circuits.probe import Request
+from qre_qiskit.data.tallies import dispersion
 from qre_qiskit.execution.opening import open_executor
-from qre_qiskit.execution.requests import Request
-from qre_qiskit.execution.tallies import dispersion
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 from tests.execution.drifting import DriftingDevice, twirl_as_ibm
 from tests.execution.oracle import measure, simulator
 

@@ -9,9 +9,9 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qre_qiskit as qre
+from qre_qiskit.api.runs import stored_states
 from qre_qiskit.execution.run_folder import store
 from qre_qiskit.execution.run_folder.folder import RunFolder
-from qre_qiskit.runs import stored_states
 from tests.execution.runs import PILOT, RHO, SIGMA, contents, pilot
 
 

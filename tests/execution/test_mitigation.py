@@ -16,11 +16,11 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import basis_probe, pauli_probe, pauli_rows
+from qre_qiskit.circuits.probe import Request
 from qre_qiskit.execution.opening import open_executor
-from qre_qiskit.execution.requests import Request
 from qre_qiskit.execution.transpile.gates import folded, lowered
-from qre_qiskit.methods.inference.statistics import Term, margin, mean, shot_variance, stderr
-from qre_qiskit.states import as_source
+from qre_qiskit.inference.statistics import Term, margin, mean, shot_variance, stderr
+from qre_qiskit.states.given import as_source
 from tests.execution.oracle import distributions, measure, simulator
 from tests.execution.runs import EXACT, PILOT, RHO, SIGMA, pilot
 from tests.helpers import random_state, table_pair

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from qre_qiskit.circuits.bases import basis_probe, pauli_probe
 from qre_qiskit.execution.backends.base import Task
 from qre_qiskit.execution.packing import Limits, Packing
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 from tests.execution.runs import RHO
 
 SOURCE, PAULI, FIXED = as_source(RHO), pauli_probe(1), basis_probe(np.eye(2), "fixed")

@@ -15,7 +15,7 @@ import qre_qiskit as qre
 from qre_qiskit.execution.backends import sampler
 from qre_qiskit.execution.opening import open_executor
 from qre_qiskit.execution.run_folder.measurements import pauli_records
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 from tests.execution.oracle import simulator
 from tests.execution.runs import RHO, SIGMA, VARIATIONAL, contents
 

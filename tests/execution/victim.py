@@ -16,8 +16,8 @@ from tests.execution.runs import RHO, SIGMA
 _PLUGINS = [group for group in entry_points().groups if group.startswith("qiskit.")]
 _PRELOADED = [
     "pytest",
-    "qre_qiskit.estimate",
-    "qre_qiskit.runs",
+    "qre_qiskit.api.functions",
+    "qre_qiskit.api.runs",
     "qre_qiskit.execution.backends.aer",
     "qre_qiskit.execution.backends.ibm.objects",
     # The first transpilation imports every installed plugin, which takes longer than a run.

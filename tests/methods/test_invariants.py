@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, random_quantum_channel, random_unitary
 
 import qre_qiskit as qre
-from qre_qiskit.derived import MutualInformation
-from qre_qiskit.divergences import Divergence
+from qre_qiskit.inference.scoring import Quadrature
+from qre_qiskit.inference.tables import PauliTable
+from qre_qiskit.inference.tangent import Score
+from qre_qiskit.inference.tomography import Likelihood
 from qre_qiskit.methods.goal import Goal
-from qre_qiskit.methods.inference.posterior import Eigenstates
-from qre_qiskit.methods.inference.scoring import Quadrature
-from qre_qiskit.methods.inference.tables import PauliTable, as_vectors
-from qre_qiskit.methods.inference.tangent import Score
-from qre_qiskit.methods.inference.tomography import Likelihood
 from qre_qiskit.methods.pilot.marginals import curvature_allowance
+from qre_qiskit.quantities.derived import MutualInformation
+from qre_qiskit.quantities.divergences import Divergence
+from qre_qiskit.quantities.eigenstates import Eigenstates, as_vectors
 from tests.helpers import random_pair
 
 SEEDS, ALPHAS = st.integers(0, 10**6), st.sampled_from([0.1, 0.5, 0.999, 1, 1.5, 2])

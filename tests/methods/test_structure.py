@@ -4,10 +4,11 @@ from qiskit.quantum_info import SparsePauliOp, random_statevector
 from scipy.linalg import expm
 
 import qre_qiskit as qre
-from qre_qiskit.methods.inference.posterior import Eigenstates, Point, Prior
-from qre_qiskit.methods.inference.structure import structured_fits
-from qre_qiskit.methods.inference.tables import PauliTable
-from qre_qiskit.methods.inference.tomography import Likelihood
+from qre_qiskit.inference.posterior import Point, Prior
+from qre_qiskit.inference.structure import structured_fits
+from qre_qiskit.inference.tables import PauliTable
+from qre_qiskit.inference.tomography import Likelihood
+from qre_qiskit.quantities.eigenstates import Eigenstates
 from tests.helpers import random_state
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
-from qre_qiskit.execution.requests import Outcomes
-from qre_qiskit.methods.inference.statistics import Term, margin, mean, stderr
+from qre_qiskit.data.outcomes import Outcomes
+from qre_qiskit.inference.statistics import Term, margin, mean, stderr
 from tests.helpers import FAMILIES, is_silent_miss, random_pair, warns
 
 BUDGETS = [("pilot", 1e3), ("pilot", 1e6), ("variational", 2e5), ("variational", 1e8)]

@@ -17,7 +17,8 @@ from scipy.linalg import expm, logm
 import qre_qiskit as qre
 from qre_qiskit.cli.options import Flags
 from qre_qiskit.cli.request import make_request
-from qre_qiskit.methods.inference.tables import PauliTable, as_vectors
+from qre_qiskit.data.records import PAULI_BASES, CountedState, Records
+from qre_qiskit.inference.tables import PauliTable
 from qre_qiskit.methods.windows.distant import Correlations
 from qre_qiskit.methods.windows.expansion import Expansion, Sighting
 from qre_qiskit.methods.windows.guesses import floored, resolution
@@ -25,8 +26,8 @@ from qre_qiskit.methods.windows.known import GibbsChain
 from qre_qiskit.methods.windows.method import chain_settings
 from qre_qiskit.methods.windows.quantities import negative_entropy
 from qre_qiskit.methods.windows.shots import Shots
+from qre_qiskit.quantities.eigenstates import as_vectors
 from qre_qiskit.states.chain import chain_of
-from qre_qiskit.states.records import PAULI_BASES, CountedState, Records
 from tests.helpers import random_state
 from tests.methods import chains
 from tests.methods.chains import Shallow, brickwork, ghz

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 import qre_qiskit as qre
-from qre_qiskit.result import to_json
+from qre_qiskit.text import to_json
 from tests.helpers import table_pair
 
 RHO, SIGMA = table_pair(1)

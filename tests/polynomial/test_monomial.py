@@ -7,7 +7,7 @@ from qiskit.quantum_info import Operator
 from qre_qiskit.circuits.ansatz import Ansatz
 from qre_qiskit.execution.opening import open_executor
 from qre_qiskit.polynomial.monomial import Circuits, Monomial
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 from tests.helpers import random_state
 from tests.polynomial.problems import dense_polynomial
 

@@ -15,8 +15,8 @@ import pytest
 import typer
 
 import qre_qiskit as qre
+from qre_qiskit.api.runs import stored_states
 from qre_qiskit.cli.app import app
-from qre_qiskit.runs import stored_states
 
 V1 = Path(__file__).parent / "v1"
 INTERFACE = json.loads((V1 / "interface.json").read_text())

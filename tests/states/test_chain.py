@@ -9,7 +9,7 @@ from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 from scipy.stats import chi2
 
 import qre_qiskit as qre
-from qre_qiskit.derived import marginal
+from qre_qiskit.quantities.subsystems import marginal
 from qre_qiskit.states.chain import chain_of
 
 

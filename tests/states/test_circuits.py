@@ -28,7 +28,7 @@ from qiskit_aer.noise import depolarizing_error
 from scipy.stats import entropy
 
 from qre_qiskit import InputError, State, relative_entropy
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 
 
 def branches_after(circuit, branches):

@@ -6,9 +6,10 @@ from qiskit.quantum_info import DensityMatrix, SparsePauliOp
 from scipy.linalg import expm
 
 import qre_qiskit as qre
-from qre_qiskit.states import Source, as_source, as_state, as_states, order_notes
+from qre_qiskit.data.records import CountedState
+from qre_qiskit.states.given import as_source, as_state, as_states, order_notes
 from qre_qiskit.states.known import KnownState
-from qre_qiskit.states.records import CountedState
+from qre_qiskit.states.source import Source
 from tests.helpers import random_state
 
 ISING = SparsePauliOp(["ZZI", "IZZ", "XII", "IYI", "IIZ"], [-1, -0.7, 0.5, 0.3, 0.2])

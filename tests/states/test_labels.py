@@ -10,8 +10,8 @@ from qiskit.quantum_info import Statevector
 from scipy.io import savemat
 
 from qre_qiskit import InputError, State
-from qre_qiskit.states import as_source
-from qre_qiskit.states.readers.tables import read_table
+from qre_qiskit.io.states.tables import read_table
+from qre_qiskit.states.given import as_source
 from tests.helpers import random_state
 
 RHO = random_state(2, np.random.default_rng(0))

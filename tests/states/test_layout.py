@@ -8,7 +8,7 @@ from qiskit.quantum_info import DensityMatrix, partial_trace
 from qiskit.transpiler import CouplingMap
 
 from qre_qiskit import InputError, State
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 
 LINE = {"coupling_map": CouplingMap.from_line(30), "basis_gates": ["rz", "sx", "x", "cx"]}
 

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Operator, SparsePauliOp, StabilizerState, Statevector
 
 from qre_qiskit import InputError, State
-from qre_qiskit.states import as_source, as_sources
+from qre_qiskit.states.given import as_source, as_sources
 from tests.helpers import random_state
 
 RHO = random_state(2, np.random.default_rng(0))

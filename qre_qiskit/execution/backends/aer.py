@@ -11,12 +11,11 @@ from qiskit.utils import apply_prefix
 from qiskit_aer import AerSimulator
 
 from ...circuits.bases import settings_of
+from ...data.readout import apply_to_bits
+from ...data.tallies import shot_list
 from ...errors import InputError
-from ...states import Source
 from ...states.chain import Chain, chain_of
-from ...states.source import MAX_SIMULATED_QUBITS
-from ..mitigation.readout import apply_to_bits
-from ..tallies import shot_list
+from ...states.source import MAX_SIMULATED_QUBITS, Source
 from ..transpile.compiler import Compiled, Compiler
 from ..transpile.gates import active_qubits
 from .base import Simulator, Task, check_width, perfect_calibration

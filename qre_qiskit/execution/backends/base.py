@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ...circuits.probe import Probe, Request
+from ...data.tallies import as_listed
 from ...errors import InputError
-from ...states import Source
+from ...states.source import Source
 from ..run_folder.store import Journal
-from ..tallies import as_listed
 from ..transpile.compiler import Compiled, Compiler
 from .ibm.cost import USUAL_PAUSE
 

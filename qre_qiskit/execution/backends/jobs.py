@@ -13,10 +13,10 @@ from qiskit.primitives import BitArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from ...circuits.probe import REGISTER
+from ...data.tallies import dispersion, shot_list, tabulate
 from ...errors import RunStopped
 from ..packing import Limits, Packing
 from ..run_folder.store import Journal
-from ..tallies import dispersion, shot_list, tabulate
 from .base import Answer, Backend, Task
 
 # The layout is kept like the counts of a job with this name, and deleted with them.

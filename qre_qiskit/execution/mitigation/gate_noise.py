@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from ...data.records import Side
 from ..backends.base import Backend, Task
-from ..requests import Side
 from .settings import Mitigation
 
 # A divergence falls by two or three times the gate error on each qubit: these mean about a tenth.

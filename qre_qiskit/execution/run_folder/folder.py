@@ -11,11 +11,11 @@ from typing import Any, Self
 import numpy as np
 
 from ... import __version__
+from ...api.result import Estimate
+from ...data.records import Side
 from ...errors import InputError
-from ...result import Estimate
-from ...states import Source
+from ...states.source import Source
 from ..backends.base import Answer, Backend, Task
-from ..requests import Side
 from .batches import describe
 from .inputs import decode, difference, encode, with_defaults
 from .store import (

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...data.records import Records
+from ...data.tallies import as_records
 from ...errors import InputError
-from ...states.records import Records
-from ..tallies import as_records
 from .store import as_path, batch_path, read_arrays, read_manifest
 
 # Version 1 measured Pauli settings in the pilot's survey alone, with these shares on ρ and σ.

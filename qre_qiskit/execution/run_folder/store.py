@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...result import to_json
+from ...text import to_json
 
 FORMAT_VERSION = 2
 MANIFEST, RESULT, UNFINISHED = "run.json", "result.json", ".part"

@@ -12,7 +12,7 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from ...circuits.probe import Probe, assemble
 from ...errors import InputError
-from ...states import Source
+from ...states.source import Source
 from .gates import active_qubits, before_measurement, folded, lowered
 
 

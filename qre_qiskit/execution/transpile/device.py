@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...circuits.probe import Probe
 from ...errors import InputError
-from ...states import Source
+from ...states.source import Source
 from .calibration import (
     couplers,
     coupling_gates,

@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
+from ...data.records import PAULI_BASES, CountedState
 from ...errors import InputError
-from ...states.records import PAULI_BASES, CountedState
-from ..inference.posterior import pauli_vectors
-from ..inference.tables import PauliTable, Table, table_of
-from ..inference.tomography import Likelihood
+from ...inference.tables import PauliTable, Table, table_of
+from ...inference.tomography import Likelihood
+from ...quantities.eigenstates import pauli_vectors
 
 # Bases other than Pauli's cost d³ numbers a setting, and every repeat of them d more.
 _MAX_EFFECT_ENTRIES, _MAX_OUTCOMES = 2**24, 2**17

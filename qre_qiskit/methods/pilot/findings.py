@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from ...api.result import Estimate
 from ...circuits.bases import diagonals
-from ...derived import MutualInformation
+from ...data.records import Side
 from ...execution.executor import Executor
-from ...execution.requests import Side
-from ...result import Estimate
+from ...inference.error_budget import CURVATURE_RISK, Findings, assess
+from ...inference.local import Duals
+from ...inference.posterior import Fit
+from ...inference.statistics import Term, calibration_variance, margin, mean, shot_variance
+from ...inference.structure import without_prior
+from ...quantities.derived import MutualInformation
+from ...quantities.eigenstates import LOG_ZERO, Eigenstates, States
 from ..goal import Goal
-from ..inference.error_budget import CURVATURE_RISK, Findings, assess
-from ..inference.local import Duals
-from ..inference.posterior import Eigenstates, Fit
-from ..inference.statistics import Term, calibration_variance, margin, mean, shot_variance
-from ..inference.structure import without_prior
-from ..inference.tangent import LOG_ZERO, States
 from .counted import starvation_warning
 from .marginals import curvature_allowance
 from .replay import Replay

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 from tqdm.auto import tqdm
 
-from ...execution.requests import Side
+from ...data.records import Side
+from ...inference.posterior import Fit
+from ...inference.structure import plain_fit, structured_fits
+from ...inference.tomography import Likelihood
 from ..goal import Goal
-from ..inference.posterior import Fit
-from ..inference.structure import plain_fit, structured_fits
-from ..inference.tomography import Likelihood
 from .survey import HEDGES
 
 # From this many qubits on, the fits take seconds.

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 
+from ...api.result import Estimate
+from ...compat import pilot_v1 as released
 from ...errors import check_choice, check_flag, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
-from ...result import Estimate
+from ...inference.error_budget import at_node_zero
+from ...inference.tangent import check_range
 from ..goal import Goal
-from ..inference.error_budget import at_node_zero
-from ..inference.final import WITNESS_SHARES, overhead
-from ..inference.tangent import check_range
-from . import released
+from ..witnessing import WITNESS_SHARES, overhead
 from .findings import conclude
 from .fitting import Fitter
 from .replay import replay

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...execution.requests import Side
+from ...data.records import Side
+from ...inference.local import Duals
+from ...inference.posterior import Fit, Point
+from ...inference.tables import BasisTable, Table
+from ...inference.tomography import Likelihood
+from ...quantities.eigenstates import Eigenstates
 from ..goal import Goal
-from ..inference.local import Duals
-from ..inference.posterior import Eigenstates, Fit, Point
-from ..inference.tables import BasisTable, Table
-from ..inference.tomography import Likelihood
 from .second_round import Design
 from .truths import drawn_truths
 

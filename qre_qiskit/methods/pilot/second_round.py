@@ -8,17 +8,19 @@ import numpy as np
 from qiskit.quantum_info import random_unitary
 
 from ...circuits.bases import basis_probe
+from ...data.records import Side
 from ...execution.executor import Executor
-from ...execution.requests import Side
+from ...inference.findings import FinalStage
+from ...inference.local import Duals, pauli_duals
+from ...inference.posterior import Fit
+from ...inference.scoring import Quadrature, ample_quadrature
+from ...inference.tables import BasisTable, PauliTable, Table, tallies
+from ...inference.tangent import Plane, Score
+from ...inference.tomography import Likelihood
+from ...inference.witness import Observable
+from ...quantities.eigenstates import Eigenstates, States
 from ..goal import Goal
-from ..inference.final import WITNESS_SHARES, FinalStage, by_local_witness, in_eigenbases
-from ..inference.local import Duals, pauli_duals
-from ..inference.posterior import Eigenstates, Fit
-from ..inference.scoring import Quadrature, ample_quadrature
-from ..inference.tables import BasisTable, PauliTable, Table, tallies
-from ..inference.tangent import Plane, Score, States
-from ..inference.tomography import Likelihood
-from ..inference.witness import Observable
+from ..witnessing import WITNESS_SHARES, by_local_witness, in_eigenbases
 from .survey import Survey
 
 # The value falls by about this many times the measuring gates' error.

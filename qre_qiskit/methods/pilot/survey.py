@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...circuits.bases import pauli_probe, pauli_rows
+from ...circuits.probe import Request
+from ...data.records import Side
 from ...errors import InputError
 from ...execution.executor import Executor
-from ...execution.requests import Request, Side
+from ...inference.tables import PauliTable, tallies
+from ...inference.tomography import Likelihood
 from ..goal import Goal
-from ..inference.tables import PauliTable, tallies
-from ..inference.tomography import Likelihood
 from .counted import counted_likelihood, split
 
 MAX_QUBITS = 5

@@ -9,10 +9,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...execution.requests import Side
+from ...data.records import Side
+from ...inference.posterior import Fit, inverse_from
+from ...quantities.eigenstates import Eigenstates, States
 from ..goal import Goal
-from ..inference.posterior import Eigenstates, Fit, inverse_from
-from ..inference.tangent import States
 
 # The variances of log ρ - log σ that are weighed, as multiples of the posteriors' mean variance.
 _SEPARATIONS = np.geomspace(1e-3, 1e5, 17)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...inference.scoring import Quadrature
 from ..goal import Goal
-from ..inference.final import WITNESS_SHARES, local_shots, overhead
-from ..inference.scoring import Quadrature
+from ..witnessing import WITNESS_SHARES, local_shots, overhead
 from .known import States
 from .nodes import NodeCircuits
 from .recipe import MAX_PAULI_QUBITS, Recipe

@@ -5,16 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...circuits.dense import dagger, unitaries
-from ...execution.requests import Side
-from ..inference.final import (
-    WITNESS_SHARES,
-    FinalStage,
-    by_local_witness,
-    in_eigenbases,
-    measure_folded,
-)
-from ..inference.witness import Observable, witness
+from ...data.records import Side
+from ...inference.findings import FinalStage
+from ...inference.witness import Observable, witness
 from ..natural_gradient import matrices, split
+from ..witnessing import WITNESS_SHARES, by_local_witness, in_eigenbases, measure_folded
 from .loss import Distributions
 from .nodes import NodeBatch
 from .training import Training

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...divergences import Spectrum
-from ...result import Estimate
-from ..inference.error_budget import Findings, assess
-from ..inference.final import FinalStage
-from ..inference.statistics import margin, stderr
+from ...api.result import Estimate
+from ...inference.error_budget import Findings, assess
+from ...inference.findings import FinalStage
+from ...inference.statistics import margin, stderr
+from ...quantities.divergences import Spectrum
 from .gap import training_gap
 from .loss import Distributions
 from .nodes import Point

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...circuits.ansatz import Ansatz
 from ...circuits.dense import generators
-from ...divergences import Spectrum
-from ...execution.requests import MAX_SHOTS
-from ..inference.error_budget import SMALL_NATS
+from ...data.outcomes import MAX_SHOTS
+from ...inference.error_budget import SMALL_NATS
+from ...quantities.divergences import Spectrum
 from ..natural_gradient import MAX_STEP, principal_axes
 from .loss import Distributions, optimal_singular_values
 from .nodes import Point

@@ -10,10 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...circuits.dense import dagger
-from ...derived import Entropy
+from ...circuits.probe import Request
+from ...data.outcomes import Outcomes
+from ...data.records import Side
 from ...errors import InputError
 from ...execution.executor import Executor
-from ...execution.requests import Outcomes, Request, Side
+from ...quantities.derived import Entropy
 from ..goal import Goal
 
 # τ is σ with its eigenvalues raised to this over d. Lower, six nodes do not resolve them. Higher,

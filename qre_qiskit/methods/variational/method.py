@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ...api.result import Estimate
 from ...circuits import library
 from ...circuits.ansatz import Ansatz
-from ...divergences import Divergence
 from ...errors import InputError, check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
-from ...result import Estimate
+from ...quantities.divergences import Divergence
 from ...states.known import KnownState
 from ..goal import Goal
 from .nodes import CHI_CIRCUITS, NATURAL_RATE

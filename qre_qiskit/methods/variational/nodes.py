@@ -9,8 +9,9 @@ import numpy as np
 
 from ...circuits.ansatz import Ansatz
 from ...circuits.factories import PubFactory
-from ...execution.requests import Outcomes, Request
-from ..inference.statistics import Term
+from ...circuits.probe import Request
+from ...data.outcomes import Outcomes
+from ...inference.statistics import Term
 from ..natural_gradient import metric, split
 from .loss import Distributions
 from .overlaps import Overlaps, Settings, by_drawn_swap_test, by_hadamard_test, by_swap_test

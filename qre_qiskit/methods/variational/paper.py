@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from ...api.result import Estimate
 from ...circuits.ansatz import Ansatz
 from ...circuits.library import paper_ansatz
 from ...errors import check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
-from ...result import Estimate
 from ..goal import UNLIMITED_SHOTS, Goal
 from .recipe import Recipe
 from .run import run

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...api.result import Estimate
 from ...execution.executor import Executor
-from ...result import Estimate
+from ...inference.error_budget import at_node_zero
 from ..goal import Goal
-from ..inference.error_budget import at_node_zero
 from .descent import optimiser_for
 from .final import measure_frozen
 from .findings import with_errors

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...execution.requests import Outcomes
-from ..inference.scoring import Quadrature
+from ...data.outcomes import Outcomes
+from ...inference.scoring import Quadrature
 from ..optimisers import Adam, decaying
 from .budget import centre_shares
 from .known import States

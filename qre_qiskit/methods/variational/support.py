@@ -9,8 +9,9 @@ import numpy as np
 
 from ...circuits.dense import generators
 from ...circuits.factories import PubFactory
-from ...execution.requests import Outcomes, Request
-from ..inference.statistics import Term
+from ...circuits.probe import Request
+from ...data.outcomes import Outcomes
+from ...inference.statistics import Term
 from ..natural_gradient import gram, natural_step
 from .nodes import COLD_UNCERTAINTY, NATURAL_RATE, outcome_variances, quarter_turns, shift_rule
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...execution.executor import Executor
+from ...inference.scoring import Quadrature
 from ..goal import Goal
-from ..inference.scoring import Quadrature
 from .budget import centre_shares, divide, node_shares
 from .known import States
 from .loss import Distributions, keep_largest, optimal_singular_values

@@ -8,14 +8,15 @@ import numpy as np
 from ...circuits.ansatz import Ansatz
 from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
 from ...circuits.dense import dagger, generators, unitaries
-from ...divergences import Spectrum
-from ...execution.requests import Outcomes, Request
+from ...circuits.probe import Request
+from ...data.outcomes import Outcomes
+from ...inference.scoring import Quadrature
+from ...inference.tables import tallies
+from ...inference.tangent import without_padding
+from ...inference.tomography import Likelihood
+from ...inference.witness import optimal_operators, witness
+from ...quantities.divergences import Spectrum
 from ..goal import UNLIMITED_SHOTS, Goal
-from ..inference.scoring import Quadrature
-from ..inference.tables import tallies
-from ..inference.tangent import without_padding
-from ..inference.tomography import Likelihood
-from ..inference.witness import optimal_operators, witness
 from ..natural_gradient import matrices
 from .known import States
 from .loss import Distributions, optimal_singular_values

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...circuits.dense import dagger
-from ...derived import Entropy, MutualInformation
+from ...data.records import Side
 from ...execution.executor import Executor
-from ...execution.requests import Side
+from ...quantities.derived import Entropy, MutualInformation
 from ..goal import Goal
 from . import bounds, quantities
 from .distant import Correlations

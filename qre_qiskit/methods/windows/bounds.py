@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...derived import MutualInformation, embedded, marginal
+from ...data.outcomes import Outcomes
+from ...data.records import CountedState, Side
 from ...execution.executor import Executor
-from ...execution.requests import Outcomes, Side
-from ...states import Source
+from ...inference.statistics import Term, margin, mean, miscalibration
+from ...quantities.derived import MutualInformation
+from ...quantities.subsystems import embedded, marginal
 from ...states.known import KnownState
-from ...states.records import CountedState
+from ...states.source import Source
 from ..goal import Goal
-from ..inference.statistics import Term, margin, mean, miscalibration
 from ..pilot.method import Pilot
 from .expansion import held_out_duals, inner, per_shot
 from .known import GibbsChain, KnownChain

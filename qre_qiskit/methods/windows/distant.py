@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...states.records import PAULIS, Records
+from ...data.records import PAULIS, Records
 from .known import GibbsChain, KnownChain
 from .shots import FOLDS, Shots
 

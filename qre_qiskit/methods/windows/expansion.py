@@ -18,10 +18,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...derived import embedded, marginal
-from ...execution.requests import Side
-from ..inference.local import Duals
-from ..inference.tables import Table
+from ...data.records import Side
+from ...inference.local import Duals
+from ...inference.tables import Table
+from ...quantities.subsystems import embedded, marginal
 from .guesses import floored, resolution
 from .quantities import Quantity
 from .shots import FOLDS, Shots

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import softmax
 
 from ...circuits.dense import dagger
-from ...derived import embedded, marginal
-from ..inference.tomography import Likelihood
+from ...inference.tomography import Likelihood
+from ...quantities.subsystems import embedded, marginal
 from .quantities import logarithm
 from .shots import Shots, windows_of
 

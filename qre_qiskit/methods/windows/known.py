@@ -7,12 +7,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from ...derived import embedded, marginal
+from ...data.records import PAULIS
 from ...errors import InputError
+from ...quantities.subsystems import embedded, marginal
 from ...states.chain import PureChain, chain_of
 from ...states.chain.thermal import thermal_chain
 from ...states.known import KnownState, Thermal
-from ...states.records import PAULIS
 
 # In a Hamiltonian that is given as a matrix, terms under this part of the largest are rounding.
 _ROUNDING = 1e-6

@@ -5,11 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from ...derived import Coherence
+from ...api.result import Estimate
 from ...errors import InputError, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
-from ...result import Estimate, Snapshot
+from ...inference.findings import Snapshot
+from ...quantities.derived import Coherence
 from ..goal import Goal
 from .analysis import MAX_WIDTH, analysed
 from .known import known_chain

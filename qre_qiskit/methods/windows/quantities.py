@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ...circuits.dense import dagger
-from ...derived import embedded, marginal
-from ...execution.requests import Side
+from ...data.records import Side
+from ...quantities.subsystems import embedded, marginal
 
 # Eigenvalues under this are rounding errors of a simulated state.
 SMALLEST = 1e-12

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import chdtrc
 
-from ...states.records import PAULI_BASES, Records, distinct_rows
-from ..inference.tables import PauliTable, Table, table_of
+from ...data.records import PAULI_BASES, Records, distinct_rows
+from ...inference.tables import PauliTable, Table, table_of
 
 # One fold gives a rough fit, and the other two correct it independently of it and of each other.
 FOLDS = 3

@@ -12,8 +12,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ...execution.requests import Side
-from ..inference.statistics import Term, calibration_variance
+from ...data.records import Side
+from ...inference.statistics import Term, calibration_variance
 from .expansion import Expansion
 from .quantities import Quantity
 from .shots import Shots

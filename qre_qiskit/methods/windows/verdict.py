@@ -4,11 +4,11 @@ import math
 
 from scipy.special import ndtri
 
-from ...derived import Entropy, MutualInformation
+from ...api.result import ErrorBudget, Estimate
 from ...execution.executor import Executor
-from ...result import ErrorBudget, Estimate
+from ...inference.error_budget import SMALL_NATS, device_notes
+from ...quantities.derived import Entropy, MutualInformation
 from ..goal import Goal
-from ..inference.error_budget import SMALL_NATS, device_notes
 from .analysis import MAX_WIDTH, Analysis
 
 # The steps of the sum are taken to shrink by a constant ratio, which is kept in this range.

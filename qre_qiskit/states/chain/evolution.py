@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import svd
 
-from ..records import PAULIS
+from ...data.records import PAULIS
 
 
 class PauliTrain:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..records import PAULI_BASES, PAULIS
+from ...data.records import PAULI_BASES, PAULIS
 
 # Shots are drawn in blocks of about this many numbers, which stay in the processor's cache.
 _BLOCK = 2**16

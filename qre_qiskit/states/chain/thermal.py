@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...data.records import PAULIS
 from ...errors import InputError
-from ..records import PAULIS
 from .evolution import PauliTrain, transfer_matrix
 from .forms import PureChain
 

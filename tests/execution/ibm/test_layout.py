@@ -15,7 +15,7 @@ from qre_qiskit.execution.backends.ibm.fakes import fake_device
 from qre_qiskit.execution.transpile.chain import best_path
 from qre_qiskit.execution.transpile.device import DeviceCompiler, placed_gates
 from qre_qiskit.execution.transpile.gates import active_qubits
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 from tests.execution.ibm.chains import chain_circuit
 from tests.execution.runs import PILOT, RHO, SIGMA
 from tests.helpers import random_state, table_pair

@@ -7,7 +7,7 @@ from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import StatevectorSampler
 
 import qre_qiskit as qre
-from qre_qiskit.states import Source
+from qre_qiskit.states.source import Source
 from tests.helpers import random_pair, structured_pair, table_pair, warns
 
 

@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 import qre_qiskit as qre
-from qre_qiskit.states.counts import holds_counts
+from qre_qiskit.io.counts.formats import holds_counts
 from tests.states.counts.oracle import (
     PAULI_COUNTS,
     PSI,

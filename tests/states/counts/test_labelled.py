@@ -11,8 +11,8 @@ from qiskit.primitives import BitArray
 from qiskit.quantum_info import Pauli
 
 import qre_qiskit as qre
-from qre_qiskit.states.counts import holds_counts
-from qre_qiskit.states.records import distinct_rows
+from qre_qiskit.data.records import distinct_rows
+from qre_qiskit.io.counts.formats import holds_counts
 from tests.states.counts.oracle import (
     PAULI_COUNTS,
     PSI,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
-from qre_qiskit.states import as_state
+from qre_qiskit.states.given import as_state
 from tests.states.counts.oracle import PSI, SWAPPED, as_dict, fidelity
 
 RELEASED = Path(__file__).parents[2] / "released" / "v1"

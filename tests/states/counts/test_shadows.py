@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 
 import qre_qiskit as qre
-from qre_qiskit.states.counts import holds_counts
+from qre_qiskit.io.counts.formats import holds_counts
 from tests.states.counts.oracle import PSI, ROWS, SAMPLES, SWAPPED, as_dict, is_state
 
 SHADOW = dict(np.load(SAMPLES / "pennylane.npz"))

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qre_qiskit as qre
-from qre_qiskit.states.counts import holds_counts
+from qre_qiskit.io.counts.formats import holds_counts
 from tests.states.counts.oracle import PAULI_COUNTS, ROWS, SAMPLES, as_dict
 
 LONG = (SAMPLES / "long.csv").read_text()

@@ -8,7 +8,7 @@ import scipy.sparse
 from scipy.io import savemat
 
 from qre_qiskit import InputError
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 from tests.helpers import random_pair
 
 RHO, SIGMA = random_pair(2, seed=0)

@@ -7,7 +7,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import DensityMatrix
 
 from qre_qiskit import InputError, State
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 
 TWO = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\ncreg c[2];\n'
 THREE = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\nbit[2] c;\n'

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
 import qre_qiskit as qre
-from qre_qiskit.states.readers.hamiltonians import read_hamiltonian
+from qre_qiskit.io.states.hamiltonians import read_hamiltonian
 
 TERMS = [("IZZ", -1.0), ("XIY", 0.5)]
 EXPECTED = SparsePauliOp.from_list(TERMS)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qre_qiskit.states.readers.numbers import as_number
+from qre_qiskit.io.states.numbers import as_number
 
 QUICK = settings(max_examples=80, derandomize=True, deadline=None)
 

@@ -10,9 +10,9 @@ from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Pauli, SuperOp
 from scipy.linalg import block_diag, expm, fractional_matrix_power
 
 from qre_qiskit import InputError
-from qre_qiskit.states import as_source
-from qre_qiskit.states.readers.circuits import read_qasm
-from qre_qiskit.states.readers.qasm.syntax import statements_of
+from qre_qiskit.io.states.circuits import read_qasm
+from qre_qiskit.io.states.qasm.syntax import statements_of
+from qre_qiskit.states.given import as_source
 
 ONE, X, Y, Z = (Pauli(letter).to_matrix() for letter in "IXYZ")
 XX, YY, ZZ = (np.kron(pauli, pauli) for pauli in (X, Y, Z))

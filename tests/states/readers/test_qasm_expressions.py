@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qre_qiskit import InputError
-from qre_qiskit.states import as_source
+from qre_qiskit.states.given import as_source
 
 
 @pytest.fixture

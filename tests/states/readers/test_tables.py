@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qre_qiskit import InputError
-from qre_qiskit.states import as_source
-from qre_qiskit.states.readers.tables import read_table
+from qre_qiskit.io.states.tables import read_table
+from qre_qiskit.states.given import as_source
 from tests.helpers import random_state
 
 RHO = np.array([[0.75, 0.125 - 0.25j], [0.125 + 0.25j, 0.25]])

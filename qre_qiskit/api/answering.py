@@ -1,0 +1,196 @@
+"""From a checked question and its options to an estimate, or to the plan of one."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, check_integer, check_names, check_real
+from ..execution.executor import Executor
+from ..execution.opening import open_executor
+from ..execution.planning import DryRun, Plan
+from ..execution.run_folder.store import MANIFEST, as_path, read_manifest
+from ..inference.findings import Snapshot
+from ..methods.goal import UNLIMITED_SHOTS, Goal
+from ..quantities.derived import MutualInformation
+from ..quantities.quadrature import MAX_NODES
+from ..states.known import Thermal
+from .methods import METHODS, Method, named_method, stored_method, suited_method
+from .options import DEFAULTS, OneStateOptions, Options
+from .question import Question
+from .result import Estimate
+
+_Report: TypeAlias = Callable[[Snapshot], None]
+
+
+def answer(question: Question, options: Mapping[str, Any]) -> Estimate:
+    """Run the estimate, or return the one that its run folder already holds."""
+    with _reporter(options) as report, _opened(question, options) as (method, goal, executor):
+        folder = executor.folder
+        if folder and (stored := folder.result()):
+            return stored
+        estimate = _run(method, replace(goal, report=report), executor)
+        estimate = _completed(estimate, question, executor)
+        if folder:
+            if not folder.chosen:
+                estimate = replace(estimate, notes=(*estimate.notes, f"Stored in {folder.path}"))
+            folder.finish(estimate)
+        return estimate
+
+
+def plan_for(question: Question, options: Mapping[str, Any]) -> Plan:
+    """Run the estimate against made-up counts, and add up what real ones would cost."""
+    with _opened(question, options, dry_run=True) as (method, goal, executor):
+        assert isinstance(executor, DryRun)
+        # Counts alone cost nothing, however long they would take to analyse.
+        if question.prepared:
+            _run(method, replace(goal, progress=False), executor)
+        return executor.plan(type(method).__name__.lower())
+
+
+@contextmanager
+def _opened(
+    question: Question, options: Mapping[str, Any], *, dry_run: bool = False
+) -> Iterator[tuple[Method, Goal, Executor]]:
+    """Check the options, open the backends, and settle on a method."""
+    _check_option_names(question, options)
+    if len(question.known) == len(question.states):
+        subject = "The state is" if question.derived else "Both states are"
+        raise InputError(
+            f"{subject} known, so there is nothing to measure. qre.exact.{question.name} gives "
+            "the value."
+        )
+    nodes = options.get("nodes")
+    nodes = None if nodes is None else check_integer("nodes", nodes, 2, MAX_NODES)
+    confidence = options.get("confidence", DEFAULTS["confidence"])
+    confidence = check_real("confidence", confidence, 0, 1, "()")
+    method = options.get("method")
+    method = None if method is None else named_method(method)
+
+    def settings(shots: int | str | None, *, shots_are_free: bool, noisy: bool) -> dict[str, Any]:
+        nonlocal method
+        method = (
+            method
+            or _earlier_method(options.get("run_dir"))
+            or suited_method(question, shots, shots_are_free=shots_are_free, noisy=noisy)
+        )
+        return {**question.settings(), "method": method, "nodes": nodes, "confidence": confidence}
+
+    def default_shots(free: bool) -> int:
+        assert method is not None
+        return method.default_shots(question.num_qubits, shots_are_free=free)
+
+    with open_executor(
+        question.prepared, options, default_shots, settings, dry_run=dry_run
+    ) as executor:
+        assert method is not None
+        if len(executor.mitigation.folds) > 1 and not question.prepared:
+            raise InputError(
+                "Zero-noise extrapolation has to run circuits, and counts that were already taken "
+                "run none. Leave `mitigation` out."
+            )
+        # Noise leaks into the padding, which is then part of the states.
+        sizes = (state.size for state in question.states.values())
+        goal = Goal(
+            question.divergence,
+            question.num_qubits,
+            size=2**question.num_qubits if executor.noisy else max(sizes),
+            shots=UNLIMITED_SHOTS if executor.budget is None else executor.budget,
+            nodes=nodes,
+            confidence=confidence,
+            rng=np.random.default_rng(executor.seed),
+            report=lambda snapshot: None,
+            known=question.known,
+            counted=question.counted,
+            derived=question.derived,
+            progress=bool(options.get("progress")),
+            format_version=executor.format_version,
+        )
+        yield method, goal, executor
+
+
+def _run(method: Method, goal: Goal, executor: Executor) -> Estimate:
+    # The matrices are small, so BLAS threads only wait for each other.
+    with threadpool_limits(1, "blas"):
+        return method.estimate(goal, executor)
+
+
+def _completed(estimate: Estimate, question: Question, executor: Executor) -> Estimate:
+    """Add what a method leaves out: the accounts, and what follows from the states as given."""
+    sigma, base, free_energy = question.known.get("sigma"), question.divergence.base, None
+    if sigma and isinstance(sigma.given, Thermal) and question.name == "relative_entropy":
+        assert base is not None
+        # At infinite temperature the excess free energy is infinite or undefined.
+        if sigma.given.beta > 0:
+            free_energy = estimate.value * math.log(base) / sigma.given.beta
+    repairs = (warning for state in question.states.values() for warning in state.warnings)
+    return replace(
+        estimate,
+        shots=executor.shots,
+        jobs=executor.jobs,
+        backend=executor.name if question.prepared else "",
+        analysed_shots=sum(p.shots for state in question.counted.values() for p in state.parts),
+        free_energy=free_energy,
+        part=question.derived.part if isinstance(question.derived, MutualInformation) else (),
+        notes=(*question.notes, *estimate.notes),
+        warnings=(*repairs, *executor.warnings, *estimate.warnings),
+    )
+
+
+def _earlier_method(run_dir: Any) -> Method | None:
+    """Return the method of the estimate that a folder already holds, if it holds one."""
+    if run_dir is None or not (as_path(run_dir) / MANIFEST).is_file():
+        return None
+    manifest = read_manifest(run_dir)
+    return stored_method(manifest) if "method" in manifest["inputs"] else None
+
+
+def _check_option_names(question: Question, options: Mapping[str, Any]) -> None:
+    """Refuse an unknown keyword, and say where it belongs if it has a place elsewhere."""
+    elsewhere = {
+        "alpha": "petz_renyi(rho, sigma, alpha)",
+        "t": "ft_divergence(rho, sigma, t)",
+        "part": "mutual_information(rho, part)",
+        "observable": "coherence(rho, observable)",
+        "sigma_backend": "`backend`, since there is only one state",
+        "qubits": "qre.State(circuit, qubits=...) or qre.Counts(data, qubits=...) as the state",
+        "order": "qre.State(matrix, order=...) as the state",
+        "measure": "method=qre.Pilot(measure=...)",
+        "optimizer": "method=qre.Variational(optimizer=...)",
+    }
+    for method in METHODS.values():
+        for field in fields(method):
+            elsewhere.setdefault(field.name, f"method=qre.{method.__name__}({field.name}=...)")
+    known = OneStateOptions if question.derived else Options
+    check_names(options, known.__optional_keys__, elsewhere)
+
+
+@contextmanager
+def _reporter(options: Mapping[str, Any]) -> Iterator[_Report]:
+    """Yield a function that passes each snapshot to the callback and to the progress bar."""
+    callback, bar = options.get("callback"), None
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one snapshot, not {callback!r}.")
+
+    def report(snapshot: Snapshot) -> None:
+        nonlocal bar
+        if options.get("progress"):
+            if bar is None:
+                from tqdm.auto import tqdm
+
+                bar = tqdm(total=snapshot.iterations, desc="estimating")
+            spent = f" after {snapshot.shots:.1e} shots" if snapshot.shots else ""
+            bar.set_postfix_str(f"{snapshot.value:.4f}{spent}", refresh=False)
+            bar.update()
+        if callback is not None:
+            callback(snapshot)
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.close()

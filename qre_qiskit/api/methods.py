@@ -1,0 +1,76 @@
+"""From the `method` option to a method, and the choice of one where none is named.
+
+A method is a frozen dataclass of settings, with `default_shots` and `estimate`. It is a
+deterministic function of its goal and of the counts it receives, which makes a run resumable. The
+shots of each batch never depend on counts, which lets a dry run plan it.
+"""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from ..errors import InputError, check_choice
+from ..execution.run_folder.inputs import decode
+from ..methods.goal import UNLIMITED_SHOTS
+from ..methods.pilot.method import Pilot
+from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
+from ..methods.variational.method import Variational, converges
+from ..methods.variational.paper import Paper
+from ..methods.windows.method import Windows
+from .question import Question
+
+Method: TypeAlias = Variational | Pilot | Windows | Paper
+
+METHODS: dict[str, type[Method]] = {
+    "variational": Variational,
+    "pilot": Pilot,
+    "windows": Windows,
+    "paper": Paper,
+}
+# Up to here a simulator trains the loop's shallow ansatz in minutes. Unlike windows, it does not
+# need the correlations to be short.
+_MAX_SHALLOW_QUBITS = 8
+# Beyond this, the loop's 2^n singular values exhaust memory.
+_MAX_LOOP_QUBITS = 11
+
+
+def named_method(method: Any) -> Method:
+    """Interpret the `method` option."""
+    if isinstance(method, Method):
+        return method
+    option = "method, unless it is a qre.Variational, Pilot, Windows or Paper object,"
+    return METHODS[check_choice(option, method, METHODS)]()
+
+
+def suited_method(
+    question: Question, shots: int | str | None, *, shots_are_free: bool, noisy: bool
+) -> Method:
+    """Choose the variational loop wherever it converges, and otherwise the method that does."""
+    n, loop = question.num_qubits, Variational()
+    loop_applies = not (question.counted or question.derived)
+    if isinstance(shots, str):
+        shots = UNLIMITED_SHOTS
+    budget = shots or loop.default_shots(n, shots_are_free=shots_are_free)
+    sigma = question.known.get("sigma")
+    if loop_applies and converges(n, budget, question.divergence, noisy=noisy, sigma=sigma):
+        return loop
+    if n <= MAX_PILOT_QUBITS:
+        return Pilot()
+    is_funded = not noisy and budget >= loop.default_shots(n, shots_are_free=True)
+    if len(question.prepared) == 2 and n <= _MAX_SHALLOW_QUBITS and is_funded:
+        return loop
+    if loop_applies and n <= _MAX_LOOP_QUBITS and question.divergence.alpha != 1:
+        return loop
+    # If the quantity is no sum over windows, their refusal says why no method is left.
+    return Windows()
+
+
+def stored_method(manifest: Mapping[str, Any]) -> Method:
+    """Rebuild a stored run's method. Settings that were added since take their defaults."""
+    stored = decode(manifest["inputs"]["method"])
+    kind = METHODS.get(stored["class"].lower())
+    if kind is None or not stored["fields"].keys() <= kind.__dataclass_fields__.keys():
+        raise InputError(
+            f"This release does not know the run's method, {stored['class']}, or one of its "
+            "settings. Repeat the call that began the run, or upgrade qre-qiskit."
+        )
+    return kind(**stored["fields"])

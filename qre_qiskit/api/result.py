@@ -1,0 +1,207 @@
+"""What an estimate returns, and its text, HTML and JSON forms."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..inference.findings import Node
+from ..text import html_table, text_table
+
+# Version 2 only added fields, so a result of version 1 opens with those at their defaults.
+FORMAT_VERSION = 2
+_SYMBOLS = {"relative_entropy": "D(ρ‖σ)", "entropy": "S(ρ)", "coherence": "C(ρ)"}
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The parts of `Estimate.interval`, in the units of the value.
+
+    Attributes:
+        shot_noise: Half the width that sampling alone would give the interval.
+        quadrature_bound: The paper's bound on the quadrature error, at the estimated Q_2.
+        quadrature: The allowance made for that error: the bound, or less where the measured
+            spectrum shows that the bound is loose.
+        gap: The estimated error left by unfinished training or by a rough pilot.
+        gate_noise: The allowance for noise in the measuring gates.
+        truncation: With windows, the allowance for correlations that are longer than a window.
+    """
+
+    shot_noise: float
+    quadrature_bound: float
+    quadrature: float
+    gap: float
+    gate_noise: float = 0.0
+    truncation: float = 0.0
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A measured value, and how far to trust it.
+
+    Attributes:
+        value: The estimate.
+        stderr: Its standard error from shot noise, calibration included.
+        lower_bound: At or under the true value with probability `confidence`, or None where
+            there is no such guarantee.
+        interval: Where the true value should lie, once every known error is allowed for.
+        shots: Shots really spent. 0 with `shots="exact"`, and with counts alone.
+        jobs: Jobs really submitted.
+        nodes: The quadrature nodes, if the method used any.
+        warnings: Reasons to doubt the value, each with what to do.
+        quantity: The name of the function that gave it, such as "relative_entropy" or "entropy".
+        parameter: α or t, for the quantities that have one.
+        base: Base of the logarithm, for the quantities that have one.
+        confidence: The level of the bounds and of `interval`.
+        method: The name of the method.
+        backend: The name of the backend, or of both. It is empty with counts alone.
+        error_budget: The parts of `interval`.
+        witness_value: What the fresh shots alone gave, and `lower_bound` rests on.
+        notes: What the numbers mean on this backend. They call for no action.
+        upper_bound: At or over the true value with probability `confidence`, or None where
+            there is no such guarantee.
+        measure: How the witness was measured: "local", "eigenbasis", or None if there was none.
+        free_energy: With a Gibbs σ, how far ρ's free energy is over σ's, in the units of H.
+        sites: With windows, each qubit's contribution to the value.
+        analysed_shots: The shots in the counts that were given as states. They are not in `shots`.
+        part: For the mutual information, the qubits on one side of the cut.
+    """
+
+    value: float
+    stderr: float
+    lower_bound: float | None
+    interval: tuple[float, float]
+    shots: int
+    jobs: int
+    nodes: tuple[Node, ...] = ()
+    warnings: tuple[str, ...] = ()
+    quantity: str = "relative_entropy"
+    parameter: float | None = None
+    base: float | None = None
+    confidence: float = 0.95
+    method: str = ""
+    backend: str = ""
+    error_budget: ErrorBudget | None = None
+    witness_value: float | None = None
+    notes: tuple[str, ...] = ()
+    upper_bound: float | None = None
+    measure: str | None = None
+    free_energy: float | None = None
+    sites: tuple[float, ...] = ()
+    analysed_shots: int = 0
+    part: tuple[int, ...] = ()
+
+    @property
+    def symbol(self) -> str:
+        """The quantity as a formula, such as "D_1.5(ρ‖σ)"."""
+        if self.quantity == "petz_renyi":
+            return f"D_{self.parameter:g}(ρ‖σ)"
+        if self.quantity == "ft_divergence":
+            return f"D_f{self.parameter:g}(ρ‖σ)"
+        if self.quantity == "mutual_information":
+            return "I(A:B)"
+        return _SYMBOLS.get(self.quantity, self.quantity)
+
+    @property
+    def unit(self) -> str:
+        """The unit of the value, which is "bits", "nats", another base, or ""."""
+        if self.base is None:
+            return ""
+        return {2: "bits", math.e: "nats"}.get(self.base, f"(base {self.base:g})")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Turn the estimate into plain data.
+
+        Returns:
+            Its fields, and the key "format_version".
+        """
+        return {"format_version": FORMAT_VERSION, **asdict(self)}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Estimate":
+        """Rebuild an estimate that this release or an earlier one stored.
+
+        Args:
+            data: The output of `to_dict`, or that of `qre --json` once parsed.
+
+        Returns:
+            The estimate.
+
+        Raises:
+            InputError: If the data is damaged, or a later release wrote it.
+        """
+        if data.get("format_version") not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"This result has format version {data.get('format_version')!r}, and this "
+                f"release reads versions up to {FORMAT_VERSION}. Upgrade qre-qiskit."
+            )
+        try:
+            fields = _with_tuples({k: v for k, v in data.items() if k in cls.__dataclass_fields__})
+            fields["nodes"] = tuple(Node(**_with_tuples(node)) for node in fields["nodes"])
+            if fields.get("error_budget") is not None:
+                fields["error_budget"] = ErrorBudget(**fields["error_budget"])
+            return cls(**fields)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"This result is damaged: {error}.") from error
+
+    def _rows(self) -> list[tuple[str, str]]:
+        digits = _digits(self.stderr)
+        level = f"{100 * self.confidence:g}%"
+        low, high = self.interval
+        error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.value) else ""
+        rows = [
+            (self.symbol, f"{self.value:.{digits}f}{error} {self.unit}"),
+            (f"{level} interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
+        ]
+        for side, bound in (("lower", self.lower_bound), ("upper", self.upper_bound)):
+            if bound is not None:
+                rows.append((f"{level} {side} bound", f"{bound:.{digits}f}"))
+        if budget := self.error_budget:
+            for cause, size in {
+                "gate noise": budget.gate_noise,
+                "truncation": budget.truncation,
+            }.items():
+                if size:
+                    rows.append((cause, f"the interval allows {size:.{digits}f} for it"))
+        if self.free_energy is not None:
+            rows.append(("free energy", self._free_energy_text(self.free_energy)))
+        if self.part:
+            rows.append(("cut", f"A is qubits {list(self.part)}, and B is the rest"))
+        if self.sites:
+            site = max(range(len(self.sites)), key=self.sites.__getitem__)
+            most = f"{self.sites[site]:.{digits}f}"
+            rows.append(("sites", f"{len(self.sites)}, of which site {site} adds most: {most}"))
+
+        shots = f"{self.shots:,} shots" if self.shots else "no shots"
+        rows.append(("cost", f"{shots} in {self.jobs:,} job{'' if self.jobs == 1 else 's'}"))
+        if self.analysed_shots:
+            rows.append(("analysed", f"{self.analysed_shots:,} shots that were already taken"))
+        nodes = f", {len(self.nodes)} nodes" if len(self.nodes) > 1 else ""
+        witness = f", {self.measure} witness" if self.measure else ""
+        place = self.backend or "the counts given"
+        rows.append(("method", f"{self.method} on {place}{nodes}{witness}"))
+        rows += [("note", note) for note in self.notes]
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def _free_energy_text(self, excess: float) -> str:
+        """The free energy is a multiple of the value, so its error is the same multiple."""
+        stderr = self.stderr * abs(excess / self.value) if 0 < self.value < math.inf else 0
+        digits = _digits(stderr)
+        error = f" ± {stderr:.{digits}f}" if stderr else ""
+        return f"{excess:.{digits}f}{error} over the Gibbs state's, in the units of H"
+
+    def __repr__(self) -> str:
+        return text_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+
+def _digits(stderr: float) -> int:
+    """Return the decimal places that show two digits of a standard error."""
+    return min(max(1 - math.floor(math.log10(stderr)), 2), 8) if 0 < stderr < math.inf else 6
+
+
+def _with_tuples(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: tuple(v) if isinstance(v, list) else v for k, v in data.items()}

@@ -1,0 +1,149 @@
+"""Reading a run folder, and carrying its run on."""
+
+import os
+import shlex
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..errors import InputError, check_flag, spell_checked
+from ..execution.backends.choice import is_paid, normalised
+from ..execution.backends.ibm.settings import IBM, repeating_lost
+from ..execution.mitigation.settings import Mitigation
+from ..execution.run_folder.folder import read_result
+from ..execution.run_folder.inputs import decode
+from ..execution.run_folder.store import as_path, read_manifest
+from ..inference.findings import Snapshot
+from ..states.given import CheckedState
+from .answering import answer
+from .methods import stored_method
+from .question import Question
+from .result import Estimate
+
+
+@spell_checked
+def load_run(run_dir: str | os.PathLike[str]) -> Estimate:
+    """Read the result of a finished run, from this release or an earlier one.
+
+    Args:
+        run_dir: The run's folder.
+
+    Returns:
+        The estimate that it stored.
+
+    Raises:
+        InputError: If the folder holds no run, is damaged, or its run has not finished.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> found = qre.entropy([[0.75, 0], [0, 0.25]], shots=1e5, run_dir="my-run")
+        >>> qre.load_run("my-run") == found
+        True
+    """
+    manifest = read_manifest(run_dir)
+    if (estimate := read_result(as_path(run_dir))) is None:
+        _check_has_question(manifest, run_dir)
+        command = f"qre resume {shlex.quote(os.fspath(run_dir))}"
+        raise InputError(f"The run in {run_dir} has not finished. Carry it on with `{command}`.")
+    return estimate
+
+
+@spell_checked
+def resume(
+    run_dir: str | os.PathLike[str],
+    *,
+    backend: Any = None,
+    sigma_backend: Any = None,
+    pass_manager: Any = None,
+    callback: Callable[[Snapshot], object] | None = None,
+    progress: bool = False,
+    repeat_lost: bool = False,
+) -> Estimate:
+    """Carry a stored run on to its end, picking up the jobs that it had submitted.
+
+    The folder holds the states, known ones and counts included, with the method and the options.
+
+    Args:
+        run_dir: The run's folder.
+        backend: Needed only if the run was given an object that cannot be stored, such as a
+            sampler or a noise model. It can also bring another account or mode to an IBM run.
+        sigma_backend: Likewise.
+        pass_manager: Needed only if the run had one, and its backend is not a device.
+        callback: Called after each iteration, those that are replayed included.
+        progress: Whether to show a progress bar on standard error.
+        repeat_lost: Whether to submit again, and pay again for, any job whose result IBM no longer
+            has. Otherwise such a job stops the run, and the message gives the price.
+
+    Returns:
+        The estimate. If the run had already finished, it is the stored one.
+
+    Raises:
+        InputError: If the folder holds no run or is damaged, or the run needs its backend again.
+        RunStopped: If IBM's service fails for good. The run can be resumed again.
+
+    Example:
+        >>> import contextlib, qre_qiskit as qre
+        >>> def interrupt(snapshot):
+        ...     raise KeyboardInterrupt
+        >>> with contextlib.suppress(KeyboardInterrupt):
+        ...     qre.entropy([[0.75, 0], [0, 0.25]], seed=1, run_dir="stopped", callback=interrupt)
+        >>> round(qre.resume("stopped").value, 1)
+        0.8
+    """
+    check_flag("repeat_lost", repeat_lost)
+    manifest = read_manifest(run_dir)
+    if (estimate := read_result(as_path(run_dir))) is not None:
+        return estimate
+    _check_has_question(manifest, run_dir)
+    question, inputs = Question.from_manifest(manifest), manifest["inputs"]
+    options: dict[str, Any] = {
+        "method": stored_method(manifest),
+        "mitigation": Mitigation(**decode(inputs["mitigation"])["fields"]),
+        "pass_manager": pass_manager,
+        "run_dir": run_dir,
+        "callback": callback,
+        "progress": progress,
+        **{key: inputs[key] for key in ("seed", "nodes", "confidence")},
+    }
+    if sides := list(question.prepared):
+        options["shots"] = inputs["shots"]
+        if sides == ["sigma"] and sigma_backend is not None:
+            backend = sigma_backend
+        options["backend"] = _backend(backend, manifest["specs"][sides[0]], "backend")
+    if inputs["two_backends"]:
+        spec = manifest["specs"]["sigma"]
+        options["sigma_backend"] = _backend(sigma_backend, spec, "sigma_backend")
+    for key in options.keys() & {"backend", "sigma_backend"}:
+        if repeat_lost and is_paid(option := normalised(options[key], key)):
+            options[key] = repeating_lost(option)
+    return answer(question, options)
+
+
+def stored_question(run_dir: str | os.PathLike[str]) -> Question | None:
+    """Return what a run was asked, or None if it is a polynomial's or a channel's."""
+    manifest = read_manifest(run_dir)
+    return Question.from_manifest(manifest) if "method" in manifest["inputs"] else None
+
+
+def stored_states(run_dir: str | os.PathLike[str]) -> tuple[CheckedState, ...]:
+    """Return ρ, and σ if there is one, as a run was given them."""
+    if (question := stored_question(run_dir)) is None:
+        raise InputError(f"{run_dir} does not hold a divergence of two states.")
+    return tuple(question.states.values())
+
+
+def _check_has_question(manifest: Mapping[str, Any], run_dir: str | os.PathLike[str]) -> None:
+    if "method" not in manifest["inputs"]:
+        raise InputError(
+            f"{run_dir} does not hold a divergence. Repeat its call, with this run_dir."
+        )
+
+
+def _backend(given: Any, spec: Any, option: str) -> Any:
+    if given is not None:
+        return given
+    if spec is None:
+        raise InputError(
+            f"This run's {option} was an object, which a folder cannot hold. Give it again in "
+            f"Python: qre.resume(folder, {option}=...)."
+        )
+    return IBM(**spec) if isinstance(spec, dict) else spec

@@ -1,0 +1,1 @@
+"""Frozen code that only finishes runs of earlier formats. Nothing new may depend on it."""

@@ -1,0 +1,1 @@
+"""The record of shots: settings, outcomes, calibration, and which shots are the same shots."""

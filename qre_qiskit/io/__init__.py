@@ -1,0 +1,1 @@
+"""Readers of states, counts and Hamiltonians."""

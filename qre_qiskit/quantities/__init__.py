@@ -1,0 +1,1 @@
+"""What can be asked of states: one class for each quantity."""
