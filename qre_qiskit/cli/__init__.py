@@ -1,7 +1,4 @@
-"""The `qre` command: one module for each subcommand.
-
-`qre --help` imports them all, so each leaves NumPy, Qiskit and pydantic until it runs.
-"""
+"""The `qre` command: its subcommands, and what turns their flags and configs into a call."""
 
 import io
 import sys

@@ -7,13 +7,13 @@ from typer.core import TyperGroup
 
 from .. import __version__
 from ..errors import InputError, RunStopped
-from .estimate import coherence, entropy, estimate, mutual_information
-from .landscape import landscape
-from .plan import plan
-from .plot import plot
-from .resume import resume
-from .run import run
-from .scan import scan
+from .commands.estimate import coherence, entropy, estimate, mutual_information
+from .commands.landscape import landscape
+from .commands.plan import plan
+from .commands.plot import plot
+from .commands.resume import resume
+from .commands.run import run
+from .commands.scan import scan
 
 
 class _Commands(TyperGroup):

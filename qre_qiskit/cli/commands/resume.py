@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .options import Json, Progress
+from ..options import Json, Progress
 
 
 def resume(
@@ -22,8 +22,8 @@ def resume(
     yes: Annotated[bool, Option("--yes", "-y", hidden=True)] = False,
 ) -> None:
     """Carry a stored run on to its end, picking up the jobs that it had submitted."""
-    from ..api import runs
-    from .report import print_estimate
+    from ...api import runs
+    from ..report import print_estimate
 
     with contextlib.redirect_stdout(sys.stderr):
         estimate = runs.resume(run_dir, progress=progress, repeat_lost=repeat_lost)

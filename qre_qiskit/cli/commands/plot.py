@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ..errors import InputError, check_choice
-from .options import Order, Qubits, parse_qubits
+from ...errors import InputError, check_choice
+from ..options import Order, Qubits, parse_qubits
 
 _KINDS = ("losses", "shares", "quadrature", "convergence", "interval", "sites")
 
@@ -42,10 +42,10 @@ def plot(
     if rho is None and (qubits, order) != (None, None):
         raise InputError("--qubits and --order say how to read --rho and --sigma. Give those too.")
 
-    from .. import plots
-    from ..api.question import DERIVED
-    from ..plots.subject import subject_of
-    from .states import in_file, read_states
+    from ... import plots
+    from ...api.question import DERIVED
+    from ...plots.subject import subject_of
+    from ..states import in_file, read_states
 
     files = {side: in_file(path) for side, path in {"rho": rho, "sigma": sigma}.items() if path}
     kept = None if qubits is None else parse_qubits(qubits)

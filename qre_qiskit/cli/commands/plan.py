@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option, echo
 
-from .options import Flags, with_flags
+from ..options import Flags, with_flags
 
 
 @with_flags()
@@ -22,9 +22,9 @@ def plan(
     as_json: Annotated[bool, Option("--json", help="Print the plan's fields as JSON.")] = False,
 ) -> None:
     """Show the jobs, shots, qubits and QPU time of an estimate, and submit nothing."""
-    from ..api.question import DERIVED
-    from ..text import to_json
-    from .request import make_request
+    from ...api.question import DERIVED
+    from ...text import to_json
+    from ..request import make_request
 
     if len(inputs) > 1 and str(inputs[0]).replace("-", "_") in DERIVED and not inputs[0].is_file():
         flags, inputs = replace(flags, quantity=str(inputs[0])), inputs[1:]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, echo
 
-from .options import Json, Progress, Seed
+from ..options import Json, Progress, Seed
 
 
 def scan(
@@ -30,9 +30,9 @@ def scan(
     progress: Progress = True,
 ) -> None:
     """Search a grid of channels for superadditivity. The same command resumes it."""
-    from ..channels.scan.run import run_scan
-    from ..text import text_table, to_json
-    from .scan_config import load_scan
+    from ...channels.scan.run import run_scan
+    from ...text import text_table, to_json
+    from ..scan_config import load_scan
 
     summary = run_scan(
         load_scan(config, uses=uses, seed=seed),

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Option, echo
 
-from ..errors import InputError, check_choice
-from .options import Json, Progress, Seed
+from ...errors import InputError, check_choice
+from ..options import Json, Progress, Seed
 
 
 def landscape(
@@ -31,8 +31,8 @@ def landscape(
     for path in filter(None, (plot, csv)):
         if path.is_dir() or not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
             raise InputError(f"Cannot write {str(path)!r}. Name a file in a writable folder.")
-    from ..landscape import survey
-    from ..text import to_json
+    from ...landscape import survey
+    from ...text import to_json
 
     result = survey(
         max_qubits=qubits,

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from ..errors import InputError
-from .options import OF_ONE_STATE, OF_TWO_STATES, Flags, Json, Progress, Yes, with_flags
+from ...errors import InputError
+from ..options import OF_ONE_STATE, OF_TWO_STATES, Flags, Json, Progress, Yes, with_flags
 
 _Rho = Annotated[Path, Argument(help="A circuit (.qasm, .qpy), matrix, vector or counts file.")]
 
@@ -55,7 +55,7 @@ def coherence(
 
 
 def _run(files: list[Path], flags: Flags, as_json: bool, progress: bool, yes: bool) -> None:
-    from .report import run_and_report
-    from .request import make_request
+    from ..report import run_and_report
+    from ..request import make_request
 
     run_and_report(make_request(files, flags), as_json=as_json, progress=progress, yes=yes)
