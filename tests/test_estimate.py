@@ -41,7 +41,7 @@ def test_ft_divergence(method, t):
 
 
 def test_ft_divergence_stays_in_its_range_where_noise_is_magnified():
-    found = qre.ft_divergence(*PAIR, 1e-9, backend="matrix", seed=1)
+    found = qre.ft_divergence(*PAIR, 1e-9, method="variational", backend="matrix", seed=1)
     assert -1.001 < found.value <= 0
     assert found.warnings
 

@@ -169,26 +169,17 @@ def test_a_question_without_an_answer_says_why(call, message):
 
 
 @pytest.mark.parametrize(
-    ("num_qubits", "shots", "noisy", "alpha", "method"),
-    [
-        (2, None, False, 1, qre.Variational),
-        (2, "exact", False, 1, qre.Variational),
-        (2, 10**6, False, 1, qre.Pilot),
-        (2, 10**12, True, 1, qre.Pilot),
-        (5, None, False, 1, qre.Pilot),
-        (6, 10**6, False, 1, qre.Windows),
-        (6, 10**12, True, 1, qre.Windows),
-        (11, 10**6, False, 0.5, qre.Variational),
-        (8, None, False, 1, qre.Variational),
-        (9, None, False, 1, qre.Windows),
-    ],
+    ("num_qubits", "alpha", "method"),
+    [(2, 1, qre.Pilot), (5, 0.5, qre.Pilot), (11, 0.5, qre.Variational), (12, 1, qre.Windows)],
 )
-def test_the_default_method_suits_the_size_budget_and_noise(
-    num_qubits, shots, noisy, alpha, method
-):
+def test_the_default_method_suits_the_size(num_qubits, alpha, method):
     state = QuantumCircuit(num_qubits)
-    question = Question.chosen(state, state, alpha=alpha)
-    assert suited_method(question, shots, shots_are_free=True, noisy=noisy) == method()
+    assert suited_method(Question.chosen(state, state, alpha=alpha)) == method()
+
+
+@pytest.mark.parametrize("shots", [None, 1e4, 3e7, 1e12, "exact"])
+def test_no_budget_changes_the_default_method(shots):
+    assert qre.plan(*random_pair(1, 3), backend="matrix", shots=shots).method == "pilot"
 
 
 def test_a_plan_names_the_method_and_obeys_a_named_one():

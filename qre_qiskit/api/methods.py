@@ -10,10 +10,9 @@ from typing import Any, TypeAlias
 
 from ..errors import InputError, check_choice
 from ..execution.run_folder.inputs import decode
-from ..methods.goal import UNLIMITED_SHOTS
 from ..methods.pilot.method import Pilot
 from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
-from ..methods.variational.method import Variational, converges
+from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..methods.windows.method import Windows
 from .question import Question
@@ -26,9 +25,6 @@ METHODS: dict[str, type[Method]] = {
     "windows": Windows,
     "paper": Paper,
 }
-# Up to here a simulator trains the loop's shallow ansatz in minutes. Unlike windows, it does not
-# need the correlations to be short.
-_MAX_SHALLOW_QUBITS = 8
 # Beyond this, the loop's 2^n singular values exhaust memory.
 _MAX_LOOP_QUBITS = 11
 
@@ -41,25 +37,14 @@ def named_method(method: Any) -> Method:
     return METHODS[check_choice(option, method, METHODS)]()
 
 
-def suited_method(
-    question: Question, shots: int | str | None, *, shots_are_free: bool, noisy: bool
-) -> Method:
-    """Choose the variational loop wherever it converges, and otherwise the method that does."""
-    n, loop = question.num_qubits, Variational()
-    loop_applies = not (question.counted or question.derived)
-    if isinstance(shots, str):
-        shots = UNLIMITED_SHOTS
-    budget = shots or loop.default_shots(n, shots_are_free=shots_are_free)
-    sigma = question.known.get("sigma")
-    if loop_applies and converges(n, budget, question.divergence, noisy=noisy, sigma=sigma):
-        return loop
+def suited_method(question: Question, *ignored: Any, **unused: Any) -> Method:
+    """Choose by the question alone, so that more shots never bring a worse method."""
+    n = question.num_qubits
     if n <= MAX_PILOT_QUBITS:
         return Pilot()
-    is_funded = not noisy and budget >= loop.default_shots(n, shots_are_free=True)
-    if len(question.prepared) == 2 and n <= _MAX_SHALLOW_QUBITS and is_funded:
-        return loop
-    if loop_applies and n <= _MAX_LOOP_QUBITS and question.divergence.alpha != 1:
-        return loop
+    loop_applies = not (question.counted or question.derived) and n <= _MAX_LOOP_QUBITS
+    if loop_applies and question.divergence.alpha != 1:
+        return Variational()
     # If the quantity is no sum over windows, their refusal says why no method is left.
     return Windows()
 

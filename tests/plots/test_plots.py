@@ -12,13 +12,14 @@ from tests.helpers import table_pair
 
 RHO, SIGMA = table_pair(1)
 OPTIONS = {"backend": "matrix", "shots": "exact", "seed": 1}
+LOOP = {"method": "variational", **OPTIONS}
 PLOTS = [qre.plots.losses, qre.plots.shares, qre.plots.quadrature, qre.plots.convergence]
 
 
 @pytest.fixture(scope="module")
 def run():
     snapshots = []
-    return qre.petz_renyi(RHO, SIGMA, 1.5, nodes=4, callback=snapshots.append, **OPTIONS), snapshots
+    return qre.petz_renyi(RHO, SIGMA, 1.5, nodes=4, callback=snapshots.append, **LOOP), snapshots
 
 
 def dashed(axes):

@@ -180,16 +180,3 @@ def test_a_local_witness_that_cannot_be_is_refused():
         qre.Variational(measure="local", final="nodes")
     with pytest.raises(qre.InputError, match="limited to 5 qubits"):
         run(np.eye(64) / 64, np.eye(64) / 64, measure="local")
-
-
-@pytest.mark.parametrize(
-    ("sigma", "alpha", "method"),
-    [
-        (qre.Gibbs(FIELD, 1), 1.5, "variational"),
-        (qre.Gibbs(FIELD, 35), 1, "variational"),
-        (qre.Gibbs(FIELD, 4), 1.5, "pilot"),
-        (qre.Known([0.6, 0.8]), 1, "pilot"),
-    ],
-)
-def test_the_loop_is_the_default_only_for_a_sigma_that_it_resolves(sigma, alpha, method):
-    assert qre.plan(RHO, sigma, alpha, backend="matrix", shots=1e8).method == method
