@@ -1,5 +1,6 @@
 """Shots of one state in one-qubit bases, in a form whose size does not grow as 2^n."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -60,6 +61,9 @@ class Records:
         trials: The calibration shots behind each of those rates.
         dispersion: How many times the variance of these shots exceeds that of independent ones,
             as under twirling.
+        origin: Equal wherever the records are the same shots in the same order, whichever qubits
+            are kept. Left empty, it becomes a digest of the shots. So whoever drops or reorders
+            records with `dataclasses.replace` must empty it.
     """
 
     bases: np.ndarray
@@ -70,6 +74,14 @@ class Records:
     flips: np.ndarray | None = None
     trials: np.ndarray | None = None
     dispersion: float = 1.0
+    origin: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.origin:
+            digest = hashlib.sha256()
+            for array in (self.settings, self.setting, self.bits, self.repeats):
+                digest.update(np.ascontiguousarray(array).data)
+            object.__setattr__(self, "origin", digest.hexdigest()[:24])
 
     @property
     def num_qubits(self) -> int:

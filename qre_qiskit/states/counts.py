@@ -1,12 +1,14 @@
 """The public class for measurements that were already taken."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from ..data.records import MAX_FLIP, CountedState
+from ..data.sweep import Sweep
 from ..errors import InputError, spell_checked
+from ..io.archive import SAVED_IN_RUN, is_archive, read_archive, write_archive
 from ..io.counts.conventions import Conventions
 from ..io.counts.files import is_run_folder, located
 from ..io.counts.formats import read_counts
@@ -14,18 +16,20 @@ from .source import qubit_indices
 
 
 @spell_checked
-@dataclass(frozen=True, eq=False, repr=False)
 class Counts:
     """Measurements already taken, as a state. Nothing is submitted for it.
 
     The data is read and checked at once. Qubit 0 is rightmost in labels and outcomes, and the
     outcome 0 is the eigenvalue +1, unless the format or an option says otherwise.
 
+    Counts of a sweep have a `shape`. They are indexed like an array, and every quantity of them is
+    an `Estimates`.
+
     Args:
         data: A dict such as `{"XZ": {"01": 12}}`, a pandas frame, the results of
             qiskit-experiments, PennyLane, povm-toolbox or RandomMeas.jl, or the path of a file
-            or of a pilot's run folder. A list of files or of results is pooled, and
-            another `Counts` lets you keep other qubits without reading again.
+            or of a run folder. Results of swept PUBs keep their shape. A list of files or of
+            results is pooled, and another `Counts` is not read again.
         qubits: The qubits to keep, least significant first. All of them by default.
         order: "big" if qubit 0 is leftmost in the labels and outcomes of a dict or a table.
         basis_order: The same for the labels alone, where they run the other way than outcomes.
@@ -56,83 +60,177 @@ class Counts:
         <Counts: 300 shots of 1 qubit in 3 settings>
     """
 
-    data: Any
-    qubits: Sequence[int] | None = None
-    _: KW_ONLY
-    order: Literal["little", "big"] | None = None
-    basis_order: Literal["little", "big"] | None = None
-    outcome_zero: int | None = None
-    bases: Any = None
-    shots: int | Mapping[str, int] | None = None
-    calibration: Any = None
-    measurement_indices: Sequence[int] | None = None
-    state: str | int | None = None
-    condition: str | None = None
-    _states: dict[str, CountedState] = field(init=False, default_factory=dict)
+    def __init__(
+        self,
+        data: Any,
+        qubits: Sequence[int] | None = None,
+        *,
+        order: Literal["little", "big"] | None = None,
+        basis_order: Literal["little", "big"] | None = None,
+        outcome_zero: int | None = None,
+        bases: Any = None,
+        shots: int | Mapping[str, int] | None = None,
+        calibration: Any = None,
+        measurement_indices: Sequence[int] | None = None,
+        state: str | int | None = None,
+        condition: str | None = None,
+    ) -> None:
+        reading = (order, basis_order, outcome_zero, bases, shots, calibration)
+        conventions = Conventions("Counts(data)", *reading, measurement_indices, state, condition)
+        name = os.fsdecode(data) if isinstance(data, str | os.PathLike) else conventions.name
+        self.data = data
+        self.qubits = qubits
+        self._name = name
+        self._sweep: Sweep = _read(data, conventions)
+        if qubits is not None:
+            kept = qubit_indices(qubits, self.num_qubits, "qubits", name)
+            self._sweep = self._sweep.mapped(lambda part: part.keep(kept))
+        # What has been paid for is kept, whichever of its qubits can be used.
+        if not self.shape and not isinstance(data, Sweep):
+            for side in self._sweep.points.item():
+                self.checked(side)
 
-    def __post_init__(self) -> None:
-        options = {each.name: getattr(self, each.name) for each in fields(Conventions)[1:]}
-        conventions = Conventions("Counts(data)", **options)
-        is_path = isinstance(self.data, str | os.PathLike)
-        if isinstance(self.data, Counts):
-            conventions.allow("counts that are read already")
-            states = self.data._states
-        elif is_path and is_run_folder(located(self.data)[0]):
-            states = _read_run_folder(self.data, conventions)
-        else:
-            states = {"rho": read_counts(self.data, conventions)}
-        name = os.fsdecode(self.data) if is_path else conventions.name
-        for side, counted in states.items():
-            parts, qubits = counted.parts, list(range(counted.num_qubits))
-            if self.qubits is not None:
-                qubits = qubit_indices(self.qubits, counted.num_qubits, "qubits", name)
-                parts = tuple(part.keep(qubits) for part in parts)
-            for flips in (part.flips for part in parts if part.flips is not None):
-                if flips.max() > MAX_FLIP:
-                    raise InputError(
-                        f"{name} has a calibration in which qubit {qubits[flips.argmax() // 2]} "
-                        f"is misread in {flips.max():.0%} of its shots, too many to correct. "
-                        "Leave it out with qubits=, or give calibration=False."
-                    )
-            self._states[side] = replace(counted, parts=parts)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the sweep, as in a PUB. It is () for one state."""
+        return self._sweep.points.shape
 
-    def __repr__(self) -> str:
-        described = []
-        for side, counted in self._states.items():
-            shots, width = sum(part.shots for part in counted.parts), counted.num_qubits
-            settings = max(len(part.settings) for part in counted.parts)
-            described.append(
-                f"{shots:,} shots of {width} qubit{'s' * (width > 1)} in {settings:,} "
-                f"setting{'s' * (settings > 1)}{f' for {side}' * (len(self._states) > 1)}"
-            )
-        return f"<Counts: {', and '.join(described)}>"
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits in each state."""
+        return self._sweep.states()[0].num_qubits
+
+    @property
+    def shots(self) -> int:
+        """All their shots. Those of `measure` include each point's part of the calibration."""
+        return int(self._sweep.shots.sum())
+
+    @property
+    def jobs(self) -> int:
+        """The jobs that `measure` submitted for them, or 0 if they come from elsewhere."""
+        return self._sweep.jobs
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was repaired on the way in, or went wrong on the backend."""
+        return tuple(dict.fromkeys(w for state in self._sweep.states() for w in state.warnings))
+
+    def subsystem(self, qubits: Sequence[int]) -> "Counts":
+        """Trace out all but some qubits, at every point.
+
+        Args:
+            qubits: Those to keep, least significant first. They are numbered from 0 afterwards.
+
+        Returns:
+            Counts of the same shape, and of the same shots.
+
+        Raises:
+            InputError: If one of them was not measured.
+        """
+        name = f"The {self.num_qubits}-qubit state that was measured"
+        return Counts(self._sweep, qubit_indices(qubits, self.num_qubits, "A subsystem", name))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .npz file that `Counts(path)` reads back whole.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Raises:
+            InputError: If it cannot be written.
+        """
+        write_archive(self._sweep, path)
 
     def checked(self, name: str = "rho") -> CountedState:
-        """Return the shots in the form that the methods use.
+        """Return the shots of one state in the form that the methods use.
 
         Args:
             name: The argument that the counts stand for, which chooses among a run's two states.
 
         Returns:
             The records of the qubits that are kept.
+
+        Raises:
+            InputError: If the counts are a sweep, or a qubit's readout cannot be corrected.
         """
-        return self._states.get(name) or next(iter(self._states.values()))
+        if self.shape:
+            raise InputError(
+                f"{name} is a sweep of shape {self.shape}, where one state is needed. Choose a "
+                f"point, as in counts[{', '.join('0' * len(self.shape))}]."
+            )
+        states = self._sweep.points.item()
+        counted: CountedState = states.get(name) or next(iter(states.values()))
+        for flips in (part.flips for part in counted.parts if part.flips is not None):
+            if flips.max() > MAX_FLIP:
+                qubit = flips.argmax() // 2
+                raise InputError(
+                    f"{self._name} has a calibration in which qubit "
+                    f"{qubit if self.qubits is None else self.qubits[qubit]} is misread in "
+                    f"{flips.max():.0%} of its shots, too many to correct. Leave it out with "
+                    "qubits=, or give calibration=False."
+                )
+        return counted
+
+    def __getitem__(self, index: Any) -> "Counts":
+        if not self.shape:
+            raise TypeError("These counts are of one state. For some qubits, use subsystem([...]).")
+        return Counts(self._sweep[index])
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("These counts are of one state, and have no length.")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator["Counts"]:
+        return (self[index] for index in range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        described = []
+        sides = self._sweep.points.flat[0]
+        for side in sides:
+            parts = [part for point in self._sweep.points.flat for part in point[side].parts]
+            shots = self.shots if len(sides) == 1 else sum(part.shots for part in parts)
+            width = self.num_qubits
+            settings = max(len(part.settings) for part in parts)
+            described.append(
+                f"{shots:,} shots of {width} qubit{'s' * (width > 1)} in {settings:,} "
+                f"setting{'s' * (settings > 1)}{f' for {side}' * (len(sides) > 1)}"
+            )
+        shape = f", over a sweep of shape {self.shape}" if self.shape else ""
+        return f"<Counts: {', and '.join(described)}{shape}>"
 
 
-def _read_run_folder(
-    path: str | os.PathLike[str], conventions: Conventions
-) -> dict[str, CountedState]:
-    # Only the execution layer knows how a run is stored, and it imports this package.
-    from ..execution.run_folder.measurements import pauli_records
+def _read(data: Any, conventions: Conventions) -> Sweep:
+    if isinstance(data, Counts | Sweep):
+        conventions.allow("counts that are read already")
+        return _chosen(data if isinstance(data, Sweep) else data._sweep, conventions)
+    if isinstance(data, str | os.PathLike):
+        path, state = located(data)
+        named = replace(conventions, name=str(path), state=state or conventions.state)
+        saved = path / SAVED_IN_RUN if is_run_folder(path) else path
+        if is_archive(saved):
+            named.allow("saved counts", "state")
+            return _chosen(read_archive(saved), named)
+        if is_run_folder(path):
+            # Only the execution layer knows how a run is stored, and it imports this package.
+            from ..execution.run_folder.measurements import pauli_records
 
-    folder, state = located(path)
-    conventions = replace(conventions, name=str(folder), state=state or conventions.state)
-    conventions.allow("a run", "state")
-    sides = dict(sorted(pauli_records(folder).items()))
+            named.allow("a run", "state")
+            sides = sorted(pauli_records(path).items())
+            return _chosen(Sweep.of((), [{s: CountedState(parts) for s, parts in sides}]), named)
+    shape, states = (), [read_counts(data, conventions)]
+    return Sweep.of(shape, [{"rho": state} for state in states])
+
+
+def _chosen(sweep: Sweep, conventions: Conventions) -> Sweep:
+    """Apply the options `state` and `calibration=False` to counts that this package stored."""
     if conventions.state is not None:
-        chosen = conventions.choose(list(sides), "states")
-        sides = {side: parts for side, parts in sides.items() if side == chosen}
+        side = conventions.choose(list(sweep.points.flat[0]), "states")
+        points = [{side: point[side]} for point in sweep.points.flat]
+        sweep = Sweep.of(sweep.points.shape, points, sweep.jobs)
     if conventions.calibration is False:
-        for side, parts in sides.items():
-            sides[side] = tuple(replace(part, flips=None, trials=None) for part in parts)
-    return {side: CountedState(parts) for side, parts in sides.items()}
+        sweep = sweep.mapped(lambda part: replace(part, flips=None, trials=None))
+    return sweep

@@ -91,6 +91,8 @@ def difference(stored: Any, given: Any, name: str = "") -> str | None:
     if not stored.keys().isdisjoint({"npy", "npz", "qpy"}):
         return None if _same(decode(stored), decode(given)) else f"another {name}"
     for key in dict.fromkeys([*stored, *given]):
+        if key == "origin":  # It only names some shots, and versions 1 and 2 did not store it.
+            continue
         inner = name if key in ("class", "fields", "given") else f"{name}.{key}".lstrip(".")
         if found := difference(stored.get(key), given.get(key), inner):
             return found

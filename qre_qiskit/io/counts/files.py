@@ -64,7 +64,9 @@ def file_holds_counts(path: str | os.PathLike[str]) -> bool:
                 archive = zipfile.ZipFile(file)
                 names = {Path(member).stem for member in archive.namelist()}
                 if names != {"arr_0"}:
-                    return name is None and bool(names & {"recipes", "measurement_results"})
+                    return name is None and bool(
+                        names & {"recipes", "measurement_results", "qre_counts"}
+                    )
                 head = archive.open(archive.namelist()[0]).read(200)
         if head.startswith(b"\x93NUMPY"):
             return bool(re.search(rb"'[<>|][iu]\d'.*'shape': \(2, \d+, \d+\)", head[:200]))
