@@ -13,7 +13,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 import qre_qiskit as qre
-from qre_qiskit.execution.backends.ibm.fakes import fake_device
+from qre_qiskit.execution.backends.ibm.local import fake_device
 from tests.helpers import as_prepared
 
 from .common import random_pairs, report

@@ -80,8 +80,7 @@ def open_backend(
         return backend
     if isinstance(given, IBM | str) or _client_is_loaded():
         from .ibm import objects as ibm
-        from .ibm.fakes import fake_device
-        from .ibm.local import LocalRuntime
+        from .ibm.local import LocalRuntime, fake_device
 
         if ibm.is_hardware(given):
             return ibm.open_hardware(given, pass_manager, qubits, dispatcher, manifest or {})
@@ -110,7 +109,7 @@ def _simulated(device: BackendV2, pass_manager: Any) -> Backend:
     backend = AerBackend(device.name, compiler, _noise(device, model) if noisy else None, **own)
     backend.pause = pause_of(device)
     if _is_fake(device) and model is None:
-        from .ibm.fakes import fake_spec
+        from .ibm.local import fake_spec
 
         backend.spec = fake_spec(device)
     return backend

@@ -11,7 +11,7 @@ from qiskit.quantum_info import Statevector, partial_trace
 from qiskit.transpiler import CouplingMap, InstructionProperties
 
 import qre_qiskit as qre
-from qre_qiskit.execution.backends.ibm.fakes import fake_device
+from qre_qiskit.execution.backends.ibm.local import fake_device
 from qre_qiskit.execution.transpile.chain import best_path
 from qre_qiskit.execution.transpile.device import DeviceCompiler, placed_gates
 from qre_qiskit.execution.transpile.gates import active_qubits

@@ -14,11 +14,10 @@ from ...run_folder.store import Journal
 from ...transpile.calibration import from_data
 from ...transpile.device import DeviceCompiler
 from ..jobs import Job, JobBackend
-from .account import Account
+from .account import Account, Mode
 from .cost import EXECUTIONS_PER_JOB, job_seconds
 from .device import Device
 from .dispatch import Dispatcher
-from .modes import Mode
 from .options import twirl_of
 from .settings import IBM
 from .submission import Route, Submission

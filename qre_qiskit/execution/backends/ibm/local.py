@@ -1,11 +1,14 @@
-"""The runtime's Sampler in its local mode, on a simulator or a fake device."""
+"""IBM's client without its service: its fake devices, and its Sampler in local mode."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
-from qiskit_ibm_runtime import Sampler
+from qiskit_ibm_runtime import Sampler, fake_provider
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
+from ....errors import InputError, suggestion
 from ...packing import Limits
 from ...transpile.compiler import Compiler
 from ..jobs import Job, JobBackend
@@ -39,3 +42,28 @@ class LocalRuntime(JobBackend):
         if self._seeded:
             options.simulator.seed_simulator = job.seed
         return Sampler(self._device, options).run(job.pubs()).result
+
+
+def fake_device(name: str) -> FakeBackendV2:
+    """Return a snapshot of a device, by a name such as "manila", "fake_fez" or "FakeManilaV2"."""
+    devices = {
+        _short(key): kind
+        for key, kind in vars(fake_provider).items()
+        if isinstance(kind, type) and issubclass(kind, FakeBackendV2) and kind is not FakeBackendV2
+    }
+    if _short(name) not in devices:
+        hint = suggestion(_short(name), devices) or f" There are {', '.join(sorted(devices))}."
+        raise InputError(f"There is no fake device {name!r}.{hint}")
+    return devices[_short(name)]()
+
+
+def fake_spec(device: Any) -> str | None:
+    """Return the name that opens a fake device again, if it is one of the client's own."""
+    kind = type(device)
+    return (
+        f"fake:{_short(kind.__name__)}" if vars(fake_provider).get(kind.__name__) is kind else None
+    )
+
+
+def _short(name: str) -> str:
+    return re.sub(r"^(fake|ibm)_?|_?v2$", "", name.strip().lower())

@@ -1,19 +1,30 @@
-"""From the objects and names of IBM's client to backends."""
+"""From the objects and names of IBM's client to backends.
 
+A device is read once, into a snapshot of plain data. Every circuit of the run is compiled for that,
+so a resumed run can collect its jobs, whatever has become of the device.
+"""
+
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
+from qiskit.transpiler import Target
 from qiskit_ibm_runtime import IBMBackend, Sampler, Session, server_side
+from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
 
-from ....errors import InputError
-from .account import Account
+from ....errors import InputError, RunStopped
+from ...run_folder.inputs import decode
+from ...transpile.calibration import BROKEN, as_data
+from ...transpile.gates import active_qubits
+from .account import Account, is_open
+from .cost import pause_of
 from .dispatch import Dispatcher
 from .hardware import Hardware
-from .modes import is_open
+from .local import fake_device
 from .options import checked_options
 from .settings import IBM
-from .snapshot import new_snapshot, stored_snapshot
 
 RUNTIME_SAMPLERS = (Sampler, server_side.Sampler)
 
@@ -57,3 +68,78 @@ def open_hardware(
         raise InputError(f"The session or batch {session.session_id} is closed. Open another.")
     snapshot = stored_snapshot(account, settings, manifest) or new_snapshot(account, settings)
     return Hardware(account, snapshot, settings, pass_manager, dispatcher, session)
+
+
+def new_snapshot(account: Account, settings: IBM) -> dict[str, Any]:
+    """Read the device now.
+
+    Raises:
+        InputError: If it does not allow the options' `rep_delay`.
+        RunStopped: If it cannot be read.
+    """
+    device = account.device()
+    action = f"read the calibration of {device.name}"
+    try:
+        if device is settings.device:
+            # The user's object keeps whatever it read last, however long ago.
+            account.call(device.refresh, action)
+        target = account.call(lambda: device.target, action)
+    except RunStopped as error:
+        advice = "Nothing was submitted. Try again later, or use another device."
+        raise RunStopped(f"{error} {advice}") from None
+    asked = settings.options.execution.rep_delay  # type: ignore[attr-defined]
+    low, high = getattr(device.configuration(), "rep_delay_range", None) or (asked, asked)
+    if asked is not None and not low * (1 - 1e-9) <= asked <= high * (1 + 1e-9):
+        raise InputError(
+            f"{device.name} takes a rep_delay from {low:g} to {high:g} seconds, not {asked:g}."
+        )
+    return _snapshot(device.name, device, target, settings)
+
+
+def stored_snapshot(
+    account: Account, settings: IBM, manifest: Mapping[str, Any]
+) -> dict[str, Any] | None:
+    """Return the snapshot of the run being resumed, or None if it did not use this device."""
+    name = settings.device if isinstance(settings.device, str) else settings.device.name
+    sides = [
+        side
+        for side, spec in manifest.get("specs", {}).items()
+        if isinstance(spec, dict) and spec["device"] in (name, f"ibm_{name}")
+    ]
+    if not sides:
+        return None
+    if "snapshots" in manifest:
+        return manifest["snapshots"][sides[0]]
+
+    # Version 1 stored none. It is made from the device, or the client's copy of a retired one.
+    name = manifest["specs"][sides[0]]["device"]
+    try:
+        device = account.device()
+    except (InputError, RunStopped) as error:
+        device = None
+        with contextlib.suppress(InputError):
+            device = fake_device(name)
+        if device is None:
+            raise error from None
+    properties = account.call(device.properties, "read the device's calibration")
+    target = convert_to_target(device.configuration(), properties, filter_faulty=False)
+    snapshot, used = _snapshot(name, device, target, settings), set()
+    for preparation in map(decode, filter(None, map(manifest["preparations"].get, sides))):
+        own, spare = preparation.metadata["qubits"], preparation.metadata["spare"]
+        used.update(active_qubits(preparation, also=own + spare[: len(own) + 1]))
+    # The gates among the run's qubits worked when it began.
+    for gates in snapshot["gates"].values():
+        typical = median([error for *_, error in gates if error and error < BROKEN] or [0])
+        for gate in gates:
+            if (gate[2] or 0) >= BROKEN and used.issuperset(gate[0]):
+                gate[2] = typical
+    return snapshot
+
+
+def _snapshot(name: str, device: Any, target: Target, settings: IBM) -> dict[str, Any]:
+    return {
+        "name": name,
+        "pause": pause_of(device, settings.options),
+        "max_shots": getattr(device.configuration(), "max_shots", None),
+        **as_data(target),
+    }

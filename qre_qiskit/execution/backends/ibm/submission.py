@@ -13,14 +13,13 @@ from qiskit_ibm_runtime import Sampler
 from ....errors import RunStopped
 from ..jobs import Job
 from . import service as calls
-from .account import Account
+from .account import Account, Mode
 from .cost import LONGEST_JOB, SECONDS_PER_JOB, time_limit
 from .device import Device
-from .failures import State
 from .halves import halves, joined, keep_half
 from .internals import without_own_retries
-from .modes import Mode
 from .options import job_options
+from .service import State
 
 # How often the service's own failure is answered by sending the job again, before asking the user.
 _RESUBMISSIONS = 2
