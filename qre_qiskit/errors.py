@@ -8,6 +8,8 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Any, Self, TypeVar, cast
 
+from .text import printable
+
 # American spellings of options, which are accepted wherever ours are.
 SPELLINGS = {"optimizer": "optimiser"}
 
@@ -17,6 +19,9 @@ _Target = TypeVar("_Target", bound=Callable[..., Any])
 class InputError(ValueError):
     """Input that cannot be used. The message quotes the value and names the remedy."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class UnknownOption(InputError, TypeError):
     """A keyword that does not exist. It is also the `TypeError` that Python would have raised."""
@@ -24,6 +29,9 @@ class UnknownOption(InputError, TypeError):
 
 class RunStopped(RuntimeError):
     """A backend failed in a way that retrying did not mend. The message says how to resume."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class Caution(str):
@@ -38,7 +46,13 @@ class Caution(str):
         return caution
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
-        return self.code, str(self)
+        return self.code, super().__str__()
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+    def __repr__(self) -> str:
+        return repr(str(self))
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

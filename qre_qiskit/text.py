@@ -2,9 +2,33 @@
 
 import html
 import json
+import locale
 import re
+import sys
 import textwrap
+import unicodedata
 from typing import Any
+
+_SPELT = {"‖": "||", "⟨": "<", "⟩": ">", "†": "^H", "⊗": "(x)", "√": "sqrt", "−": "-", "±": "+/-"}
+_SPELT |= {"≤": "<=", "≥": ">=", "≈": "~", "→": "->", "×": "x", "∞": "inf", "λ": "lambda"}
+
+
+def printable(text: str) -> str:
+    """Spell out each character that the output cannot encode, so that "ρ‖σ" becomes "rho||sigma".
+
+    On Windows, pipes and files are in a code page such as cp1252, even where the console is not.
+    """
+    for encoding in (getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False)):
+        for character in set(re.findall(r"[^\0-~]", text)):
+            if not character.encode(encoding or "utf-8", "ignore"):
+                text = text.replace(character, _SPELT.get(character) or _spelt(character))
+    return text
+
+
+def _spelt(character: str) -> str:
+    if greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(character, "")):
+        return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+    return unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode() or "?"
 
 
 def text_table(rows: list[tuple[str, str]]) -> str:
@@ -12,6 +36,7 @@ def text_table(rows: list[tuple[str, str]]) -> str:
     # Paths and commands stay whole, so that they can be copied.
     wrapper = textwrap.TextWrapper(78, break_on_hyphens=False, break_long_words=False)
     indented = "\n" + " " * 18
+    rows = [(printable(label), printable(text)) for label, text in rows]
     return "\n".join(f"{label:<17} {indented.join(wrapper.wrap(text))}" for label, text in rows)
 
 

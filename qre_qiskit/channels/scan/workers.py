@@ -13,6 +13,8 @@ from ..families import Point
 from .grid import Outcome
 
 _CONNECT_SECONDS = 10
+# Python refuses a larger pool there, since Windows cannot wait on more handles.
+_MAX_WINDOWS_WORKERS = 61
 _RESUME = "Finished channels are stored: run the same command to resume."
 
 Search = Callable[[Point], Outcome]
@@ -22,6 +24,8 @@ Outcomes = Generator[tuple[Point, Outcome], None, None]
 def on_local_cores(search: Search, points: Sequence[Point], workers: int | None) -> Outcomes:
     """Yield each point with its outcome, as they finish. All cores work by default."""
     workers = min(workers or _usable_cores(), len(points))
+    if sys.platform == "win32":
+        workers = min(workers, _MAX_WINDOWS_WORKERS)
     if workers <= 1:
         yield from ((point, search(point)) for point in points)
         return

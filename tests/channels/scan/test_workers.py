@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -116,3 +117,13 @@ def test_a_scheduler_that_does_not_answer_gets_one_message(scan, monkeypatch):
         assert code == 2 and "No Dask scheduler answers" in err
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "qre-qiskit[dask]" in scan(CONFIG, option)[2]
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    def pool(count, *_):
+        raise RuntimeError(f"{count} workers")
+
+    monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(RuntimeError, match="61 workers"):
+        next(workers.on_local_cores(abs, range(200), 128))
