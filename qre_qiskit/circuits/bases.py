@@ -1,6 +1,7 @@
 """Probes that measure a state in some basis: an ansatz's, a given one, or the Paulis'."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, reduce
 from itertools import product
 
@@ -13,7 +14,9 @@ from .ansatz import Ansatz, Rotation
 from .dense import dagger, unitaries
 from .probe import Probe
 
-PAULI_PROBE = "pauli"
+PAULI_PROBE, SWEEP_PROBE = "pauli", "sweep"
+# A state that is swept has a vector of parameters by this name.
+SWEPT = "swept"
 # RZ and then RY by these angles turn the eigenbasis of X, Y and Z into the computational one.
 _PAULI_ANGLES = ((0.0, -np.pi / 2), (-np.pi / 2, -np.pi / 2), (0.0, 0.0))
 
@@ -78,6 +81,19 @@ def pauli_probe(num_qubits: int) -> Probe:
         return diagonals(state, local_bases(rows))
 
     return Probe(PAULI_PROBE, build, tuple(range(num_qubits)), dense, angles)
+
+
+@cache
+def sweep_probe(num_qubits: int, swept: int) -> Probe:
+    """Return `pauli_probe`, with further columns in a row for so many parameters of the state."""
+    probe = pauli_probe(num_qubits)
+    parameters = [*probe.parameters, *ParameterVector(SWEPT, swept)]
+    return replace(probe, name=SWEEP_PROBE, parameters=parameters)
+
+
+def at_values(circuit: QuantumCircuit, values: np.ndarray) -> QuantumCircuit:
+    """Bind those of the parameters `SWEPT` that a state's circuit has, transpiled or not."""
+    return circuit.assign_parameters([values[each.index] for each in circuit.parameters])
 
 
 def pauli_rows(num_qubits: int) -> np.ndarray:

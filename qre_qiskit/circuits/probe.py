@@ -62,8 +62,9 @@ class Probe:
 
     def values(self, circuit: QuantumCircuit, rows: np.ndarray) -> np.ndarray:
         """Return the columns of `rows` for the parameters that `circuit` has, in its order."""
-        columns = {parameter: column for column, parameter in enumerate(self.parameters)}
-        return rows[..., [columns[parameter] for parameter in circuit.parameters]]
+        # By name, since a swept state's circuit may come from a run folder.
+        columns = {parameter.name: column for column, parameter in enumerate(self.parameters)}
+        return rows[..., [columns[parameter.name] for parameter in circuit.parameters]]
 
     def pub(self, circuit: QuantumCircuit, rows: np.ndarray, shots: int | None) -> SamplerPub:
         """Return the PUB that runs `circuit`, which is `on(source)` or its transpiled form."""

@@ -80,12 +80,14 @@ class Source:
         return eigensystem_of(self.matrix, is_simulated=not isinstance(self.given, np.ndarray))
 
 
-def source_of(given: Any, qubits: Sequence[int] | None, name: str, order: str = "little") -> Source:
-    """Check a circuit or numbers that are already in memory."""
+def source_of(
+    given: Any, qubits: Sequence[int] | None, name: str, order: str = "little", free: bool = False
+) -> Source:
+    """Check a circuit or numbers that are in memory. With `free`, parameters may stay unbound."""
     if isinstance(given, StabilizerState):
         given = given.clifford.to_circuit()
     if isinstance(given, QuantumCircuit):
-        return _from_circuit(given, qubits, name)
+        return _from_circuit(given, qubits, name, free)
     forms = "a density matrix, a state vector, a circuit, a State or a path"
     matrix, warnings = density_matrix(as_array(given, name, forms), name)
     if qubits is not None:
@@ -97,13 +99,14 @@ def source_of(given: Any, qubits: Sequence[int] | None, name: str, order: str = 
     return Source(tuple(range(len(full).bit_length() - 1)), len(matrix), full, warnings)
 
 
-def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str) -> Source:
+def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str, free: bool) -> Source:
     if circuit.num_qubits == 0:
         raise InputError(f"{name} is a circuit without qubits.")
-    if circuit.parameters:
+    if circuit.parameters and not free:
         names = textwrap.shorten(", ".join(p.name for p in circuit.parameters), 100)
         raise InputError(
-            f"{name} has unbound parameters ({names}). Give them values with assign_parameters."
+            f"{name} has unbound parameters ({names}). Give them values with assign_parameters, "
+            "or sweep them with qre.measure."
         )
     kept, warnings = _kept_wires(circuit, qubits, name)
     if circuit.layout is not None and "measure" in circuit.count_ops():

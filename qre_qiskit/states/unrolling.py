@@ -62,14 +62,15 @@ def unrolled(circuit: QuantumCircuit, name: str) -> list[Step]:
     """Expand custom gates, loops and branches. The steps share nothing with `circuit`."""
     whole = Step(None, range(circuit.num_qubits), range(circuit.num_clbits))
     try:
-        return list(_Unroller(name).circuit(circuit, whole))
+        return list(_Unroller(name, set(circuit.parameters)).circuit(circuit, whole))
     except RecursionError:
         raise InputError(f"{name} has gate definitions that are nested too deeply.") from None
 
 
 class _Unroller:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, free: set[Any]) -> None:
         self.name = name
+        self.free = free
         self.visited = 0
 
     def circuit(self, body: QuantumCircuit, place: Step) -> Iterator[Step]:
@@ -80,7 +81,7 @@ class _Unroller:
                 f"{self.name} is too long: the limit is {MAX_INSTRUCTIONS:,} instructions, with "
                 "custom gates and loops written out."
             )
-        if body.global_phase:
+        if body.global_phase != 0:
             yield from self._operation(Step(GlobalPhaseGate(body.global_phase), ()), {})
         qubits = dict(zip(body.qubits, place.qubits, strict=True))
         clbits = dict(zip(body.clbits, place.clbits, strict=True))
@@ -114,10 +115,13 @@ class _Unroller:
         else:
             yield step._replace(operation=self._unitary(operation))
 
-    def _angles(self, gate: Gate) -> list[float]:
+    def _angles(self, gate: Gate) -> list[Any]:
         try:
-            angles = [float(angle) for angle in gate.params]
-            if all(map(math.isfinite, angles)):
+            angles = [
+                angle if self.free.intersection(getattr(angle, "parameters", ())) else float(angle)
+                for angle in gate.params
+            ]
+            if all(math.isfinite(angle) for angle in angles if isinstance(angle, float)):
                 return angles
         except (TypeError, RuntimeError):
             pass

@@ -10,7 +10,7 @@ from qiskit.circuit import Instruction
 from qiskit.utils import apply_prefix
 from qiskit_aer import AerSimulator
 
-from ...circuits.bases import settings_of
+from ...circuits.bases import SWEEP_PROBE, settings_of
 from ...data.readout import apply_to_bits
 from ...data.tallies import shot_list
 from ...errors import InputError
@@ -19,6 +19,7 @@ from ...states.source import MAX_SIMULATED_QUBITS, Source
 from ..transpile.compiler import Compiled, Compiler
 from ..transpile.gates import active_qubits
 from .base import Simulator, Task, check_width, perfect_calibration
+from .drawing import pauli_shots
 from .noise import ModelNoise
 
 MAX_NOISY_QUBITS = 12
@@ -27,6 +28,10 @@ _BYTES_PER_RUN, _BYTES_PER_GATE = 2e8, 1500
 _NARROW = 2**12
 # Beyond these widths a chain is quicker than a state vector, or than a density matrix.
 _QUICK_QUBITS, _QUICK_NOISY_QUBITS = 16, 8
+# Up to this many qubits that are read, a noisy sweep runs the gates of each setting in turn.
+_FEW_READ = 4
+# Turning a state vector keeps a copy of it for each qubit.
+_WIDEST_TURNED = 21
 # A shot that is kept takes a byte for each qubit, and about this many more.
 _BYTES_PER_SHOT, _BYTES_OF_SHOTS = 50, 2e9
 
@@ -69,7 +74,7 @@ class AerBackend(Simulator):
         """Draw from the probabilities, or shot by shot from a chain where the circuit is wide."""
         width = len(self._needed(self.compiler.compile(task.source, task.probe)).qubits)
         if not task.per_shot or width <= self._quick:
-            return super().draw(task, rng)
+            return self._draw_dense(task, rng)
         size = int(task.shots.sum()) * (_BYTES_PER_SHOT + len(task.probe.measured))
         if size > _BYTES_OF_SHOTS:
             raise InputError(
@@ -82,7 +87,7 @@ class AerBackend(Simulator):
         except InputError:
             if width > self._widest:
                 raise
-            return super().draw(task, rng)
+            return self._draw_dense(task, rng)
         all_z = np.full((1, len(compiled.measured)), 2)
         flips = np.array([self._flips(qubit) for qubit in compiled.measured])
         found = []
@@ -93,6 +98,36 @@ class AerBackend(Simulator):
                     read ^= rng.random(len(read)) < rates[read]
             found.append(shot_list(np.array(row), bits))
         return np.concatenate(found)
+
+    def draw_point(self, task: Task, rng: np.random.Generator) -> np.ndarray:
+        """Draw as usual, and keep no state of a point that is over."""
+        found = self.draw(task, rng)
+        self._chains.clear()
+        self._circuits.clear()
+        return found
+
+    def _draw_dense(self, task: Task, rng: np.random.Generator) -> np.ndarray:
+        """Run each row, or for a point of a sweep simulate the state once and then turn it."""
+        is_point = task.probe.name == SWEEP_PROBE and task.calibrate is None
+        if not is_point or (self.noisy and len(task.probe.measured) <= _FEW_READ):
+            return super().draw(task, rng)
+        circuit, places = self._before_reading(task, self._needed(self.compiled(task)))
+        if self.noisy or 2 * len(places) <= circuit.num_qubits:
+            circuit.save_density_matrix(places, "state")
+        else:
+            check_width(task.probe, circuit.num_qubits, _WIDEST_TURNED, "Measure fewer qubits")
+            circuit.save_statevector("state")
+        state = np.asarray(self._run(circuit, self.noisy, None)[0].state)
+        if state.ndim == 1:
+            # Axis -1 is qubit 0.
+            ends = -1 - np.arange(len(places))
+            state = np.moveaxis(
+                state.reshape([2] * circuit.num_qubits), -1 - np.array(places), ends
+            )
+            state = state.ravel()
+        flips = map(self._flips, self.readout_qubits(task))
+        confusions = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in flips]
+        return pauli_shots(state, settings_of(task.rows), task.shots, rng, confusions)
 
     def probabilities(self, task: Task) -> np.ndarray:
         """Simulate each row."""
@@ -130,14 +165,19 @@ class AerBackend(Simulator):
 
     def _chain(self, task: Task, compiled: Compiled) -> Chain:
         """Return the state before it is read, which the chain then turns to a setting's bases."""
-        key, used = (task.source, task.calibrate), compiled.qubits
+        key = (task.source, task.calibrate)
         if key not in self._chains:
-            circuit = QuantumCircuit(len(used))
-            self._append(circuit, compiled.preparation, used)
-            # The errors of the gates that turn a qubit then come before them, not between them.
-            self._append(circuit, compiled.probe, used, errors_only=task.calibrate is None)
-            self._chains[key] = chain_of(circuit, [used.index(q) for q in compiled.measured])
+            self._chains[key] = chain_of(*self._before_reading(task, compiled))
         return self._chains[key]
+
+    def _before_reading(self, task: Task, compiled: Compiled) -> tuple[QuantumCircuit, list[int]]:
+        """Return the circuit without its turn to a setting's bases, and the qubits to read."""
+        used = compiled.qubits
+        circuit = QuantumCircuit(len(used))
+        self._append(circuit, compiled.preparation, used)
+        # The errors of the gates that turn a qubit then come before them, not between them.
+        self._append(circuit, compiled.probe, used, errors_only=task.calibrate is None)
+        return circuit, [used.index(qubit) for qubit in compiled.measured]
 
     def _flips(self, qubit: int) -> np.ndarray:
         """Return P(read 1 | 0) and P(read 0 | 1), with any error just before the measurement."""

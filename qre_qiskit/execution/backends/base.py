@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ...circuits.bases import SWEEP_PROBE, at_values
 from ...circuits.probe import Probe, Request
 from ...data.tallies import as_listed
 from ...errors import InputError
@@ -174,7 +175,29 @@ class Simulator(Backend):
     ) -> Callable[[], Answer]:
         """Draw the counts of each task in turn."""
         rng = np.random.default_rng(seed)
-        return lambda: Answer([self.draw(task, rng) for task in tasks], 1)
+        return lambda: Answer([self._draw_by_point(task, rng) for task in tasks], 1)
+
+    @abstractmethod
+    def draw_point(self, task: Task, rng: np.random.Generator) -> np.ndarray:
+        """Draw the shots of one point of a sweep, whose state is simulated once for all rows."""
+
+    def _draw_by_point(self, task: Task, rng: np.random.Generator) -> np.ndarray:
+        """Split a sweep wherever the state's own parameters change, and bind them."""
+        if task.probe.name != SWEEP_PROBE or task.calibrate is not None:
+            return self.draw(task, rng)
+        angles, values = np.split(task.rows, [2 * task.source.num_qubits], axis=1)
+        changes = np.flatnonzero(np.diff(values, axis=0).any(axis=1)) + 1
+        found = []
+        for rows in np.split(np.arange(len(values)), changes):
+            source = task.source
+            if values.size:
+                source = replace(source, given=at_values(source.circuit, values[rows[0]]))
+                if self.compiler is not None:
+                    self.compiler.bind(task.source, task.probe, values[rows[0]], source)
+            point = replace(task, source=source, rows=angles[rows], shares=task.shares[rows])
+            found.append(self.draw_point(point, rng))
+            found[-1]["row"] += int(rows[0])
+        return np.concatenate(found)
 
     def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:
         """Draw each row's counts from a multinomial distribution."""

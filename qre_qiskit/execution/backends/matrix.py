@@ -1,9 +1,13 @@
 """The "matrix" backend: the circuits' distributions by batched algebra."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ...circuits.bases import settings_of
 from ...states.matrices import MAX_MATRIX_QUBITS
 from .base import Simulator, Task, check_width, perfect_calibration
+from .drawing import pauli_shots
 
 # Rows go in chunks of about this many matrix entries, which stay in the processor's cache.
 _CHUNK_ENTRIES = 2**15
@@ -18,6 +22,10 @@ class MatrixBackend(Simulator):
         """Refuse a state whose matrix would not fit in memory."""
         check_width(task.probe, task.source.num_qubits, MAX_MATRIX_QUBITS, 'Use backend="aer"')
         return task.probe.measured
+
+    def draw_point(self, task: Task, rng: np.random.Generator) -> np.ndarray:
+        """Measure the matrix of a copy of the state, since a state would keep it in memory."""
+        return pauli_shots(replace(task.source).matrix, settings_of(task.rows), task.shots, rng)
 
     def probabilities(self, task: Task) -> np.ndarray:
         """Evaluate the probe's algebra on the state's matrix."""

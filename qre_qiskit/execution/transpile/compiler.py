@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
+from ...circuits.bases import at_values
 from ...circuits.probe import Probe, assemble
 from ...errors import InputError
 from ...states.source import Source
@@ -103,6 +105,12 @@ class Compiler:
         if (source, probe) not in self._compiled:
             self._compiled[source, probe] = self._compile(source, probe)
         return self._compiled[source, probe]
+
+    def bind(self, swept: Source, probe: Probe, values: np.ndarray, point: Source) -> None:
+        """Give one point of a sweep the sweep's own circuit, so that it is not compiled again."""
+        compiled = self.compile(swept, probe)
+        preparation = at_values(compiled.preparation, values)
+        self._compiled[point, probe] = replace(compiled, preparation=preparation)
 
     def check(self, circuit: QuantumCircuit) -> None:
         """Refuse a circuit that does not match the backend."""
