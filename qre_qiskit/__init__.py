@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from .execution.backends.ibm.settings import IBM as IBM
     from .execution.mitigation.settings import Mitigation as Mitigation
     from .execution.planning import Plan as Plan
-    from .inference.findings import Node as Node
-    from .inference.findings import Snapshot as Snapshot
+    from .inference.progress import Node as Node
+    from .inference.progress import Snapshot as Snapshot
     from .methods.pilot.method import Pilot as Pilot
     from .methods.variational.method import Variational as Variational
     from .methods.variational.paper import Paper as Paper
@@ -56,12 +56,12 @@ _HOMES = {
     "InputError": "errors",
     "Known": "states.given",
     "Mitigation": "execution.mitigation.settings",
-    "Node": "inference.findings",
+    "Node": "inference.progress",
     "Paper": "methods.variational.paper",
     "Pilot": "methods.pilot.method",
     "Plan": "execution.planning",
     "RunStopped": "errors",
-    "Snapshot": "inference.findings",
+    "Snapshot": "inference.progress",
     "State": "states.given",
     "Variational": "methods.variational.method",
     "Windows": "methods.windows.method",

@@ -55,6 +55,11 @@ class Caution(str):
         return repr(str(self))
 
 
+def as_caution(text: str, code: str) -> Caution:
+    """Return a warning with its own code, or with `code` if it has none."""
+    return Caution(getattr(text, "code", code), text)
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the known word nearest to `word`, or "" if none is near."""
     close = get_close_matches(str(word), list(known), n=1)

@@ -7,16 +7,18 @@ Gibbs state count even where they are too small for a float.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy.special import entr, logsumexp
+from scipy.special import logsumexp
 
 from .data.records import CountedState
 from .errors import InputError, check_real, spell_checked
-from .quantities.arguments import as_coherence, as_mutual_information
-from .quantities.derived import Coherence
+from .quantities.base import Quantity
+from .quantities.derived import Coherence, Entropy, MutualInformation
 from .quantities.divergences import Divergence, Spectrum
-from .quantities.subsystems import marginal
+from .quantities.eigenstates import LOG_ZERO, Eigenstates
+from .quantities.renyi import RenyiCoherence
 from .states.given import AnyState, State, as_state, as_states
 from .states.known import KnownState
 from .states.operators import OperatorLike
@@ -140,7 +142,7 @@ def entropy(rho: AnyState, *, base: float = 2) -> float:
         >>> qre.exact.entropy([[0.5, 0], [0, 0.5]])
         1.0
     """
-    return _in_base(_entropy(_with_matrix(rho, "rho")), base)
+    return _exact(Entropy, base, rho)
 
 
 @spell_checked
@@ -164,15 +166,16 @@ def mutual_information(rho: AnyState, part: Sequence[int], *, base: float = 2) -
         >>> round(qre.exact.mutual_information([0.5**0.5, 0, 0, 0.5**0.5], [0]), 6)
         2.0
     """
-    state = _with_matrix(rho, "rho")
-    sides = as_mutual_information(part, state).sides(state.num_qubits)
-    apart = sum(_matrix_entropy(marginal(state.matrix, side)) for side in sides)
-    return _in_base(apart - _entropy(state), base)
+    return _exact(MutualInformation, base, rho, part=part)
 
 
 @spell_checked
 def coherence(
-    rho: AnyState, observable: OperatorLike | State | Coherence | None = None, *, base: float = 2
+    rho: AnyState,
+    observable: OperatorLike | State | Coherence | None = None,
+    alpha: float = 1,
+    *,
+    base: float = 2,
 ) -> float:
     """Compute D(ρ‖Δρ), where Δ removes the elements between an observable's eigenspaces.
 
@@ -181,6 +184,7 @@ def coherence(
         observable: A `SparsePauliOp`, a Pauli string, a Hermitian matrix or a path. Write
             `State(matrix, order="big")` for a matrix in that order. Coherence inside a degenerate
             eigenspace does not count. By default Δ keeps only the diagonal in the Z basis.
+        alpha: With another order than 1 this is S_α(Δρ) - S_α(ρ).
         base: The base of the logarithm.
 
     Returns:
@@ -196,9 +200,33 @@ def coherence(
         >>> round(qre.exact.coherence(plus), 6), round(qre.exact.coherence(plus, "X"), 6)
         (1.0, 0.0)
     """
-    state = _with_matrix(rho, "rho")
-    dephased = as_coherence(observable, state).sigma(state.matrix)
-    return _in_base(_matrix_entropy(dephased) - _entropy(state), base)
+    return _exact(RenyiCoherence, base, rho, observable=observable, alpha=alpha)
+
+
+def value_of(quantity: Quantity, *states: AnyState) -> float:
+    """Return any checked quantity of some states, in the order of its sides."""
+    if isinstance(quantity, Divergence):
+        if quantity.alpha is None:
+            return ft_divergence(states[0], states[1], quantity.t or 0.0)
+        return petz_renyi(states[0], states[1], quantity.alpha, base=quantity.base or 2)
+    checked = {side: _with_matrix(x, side) for side, x in zip(quantity.sides, states, strict=True)}
+    if quantity.needs_support and math.isinf(relative_entropy(*checked.values())):
+        return math.inf
+    spectra = {
+        side: Eigenstates(
+            np.maximum(x.spectrum.logarithms, LOG_ZERO)[None], x.spectrum.vectors[None]
+        )
+        for side, x in checked.items()
+    }
+    least, most = quantity.limits(2 ** checked["rho"].num_qubits)
+    return quantity.value(min(max(float(quantity.objective(spectra)[0]), least), most))
+
+
+def _exact(kind: type[Quantity], base: float, *states: AnyState, **arguments: Any) -> float:
+    checked = [_with_matrix(x, side) for side, x in zip(kind.sides, states, strict=True)]
+    if len(checked) == 2:
+        as_states(*checked)
+    return value_of(kind.checked(checked[0], base, **arguments), *checked)
 
 
 def spectrum_of(rho: AnyState, sigma: AnyState) -> Spectrum:
@@ -232,14 +260,6 @@ def _with_matrix(state: AnyState, name: str) -> Source | KnownState:
             "bar: use qre.relative_entropy, qre.entropy and so on, without exact."
         )
     return checked
-
-
-def _entropy(state: Source | KnownState) -> float:
-    return entr(np.exp(state.spectrum.logarithms)).sum()
-
-
-def _matrix_entropy(matrix: np.ndarray) -> float:
-    return entr(np.maximum(np.linalg.eigvalsh(matrix), 0)).sum()
 
 
 def _in_base(nats: float, base: float) -> float:

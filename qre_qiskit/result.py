@@ -1,6 +1,6 @@
 """Keeps a released import working. The names live under `api`."""
 
 from .api.result import ErrorBudget, Estimate
-from .inference.findings import Node, Snapshot
+from .inference.progress import Node, Snapshot
 
 __all__ = ["ErrorBudget", "Estimate", "Node", "Snapshot"]

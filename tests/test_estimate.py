@@ -86,7 +86,7 @@ def test_a_stored_result_of_version_1_opens_whole():
     stored = json.loads((Path(__file__).parent / "estimate_v1.json").read_text())
     written = json.loads(to_json(qre.Estimate.from_dict(stored).to_dict()))
     added = {"gate_noise": 0, "truncation": 0}
-    migrated = stored | {"format_version": 2, "error_budget": stored["error_budget"] | added}
+    migrated = stored | {"format_version": 3, "error_budget": stored["error_budget"] | added}
     assert {key: written[key] for key in stored} == migrated
     assert (written["upper_bound"], written["sites"]) == (None, [])
     with pytest.raises(qre.InputError, match="Upgrade"):

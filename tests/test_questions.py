@@ -159,7 +159,7 @@ def test_only_a_relative_entropy_to_a_finite_temperature_has_a_free_energy():
         (lambda: qre.entropy(qre.Counts({"Z": {"0": 1}}), mitigation="zne"), "run none"),
         (lambda: qre.plan(RHO), "'sigma' is missing"),
         (lambda: qre.plan(RHO, SIGMA, quantity="entropy"), "takes no sigma"),
-        (lambda: qre.plan(RHO, quantity="entropy", part=[0]), "belongs to the mutual"),
+        (lambda: qre.plan(RHO, quantity="entropy", part=[0]), "takes no part"),
         (lambda: qre.plan(RHO, quantity="entrpy"), "Did you mean 'entropy'"),
     ],
 )

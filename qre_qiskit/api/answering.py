@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, check_integer, check_names, check_real
+from ..errors import InputError, as_caution, check_integer, check_names, check_real
 from ..execution.executor import Executor
 from ..execution.opening import open_executor
 from ..execution.planning import DryRun, Plan
 from ..execution.run_folder.store import MANIFEST, as_path, read_manifest
-from ..inference.findings import Snapshot
+from ..inference.progress import Snapshot
 from ..methods.goal import UNLIMITED_SHOTS, Goal
-from ..quantities.derived import MutualInformation
 from ..quantities.quadrature import MAX_NODES
 from ..states.known import Thermal
 from .methods import METHODS, Method, named_method, stored_method, suited_method
@@ -33,8 +32,9 @@ def answer(question: Question, options: Mapping[str, Any]) -> Estimate:
         folder = executor.folder
         if folder and (stored := folder.result()):
             return stored
-        estimate = _run(method, replace(goal, report=report), executor)
-        estimate = _completed(estimate, question, executor)
+        with _one_thread():
+            estimate = method.estimate(replace(goal, report=report), executor)
+        estimate = _with_accounts(estimate, question, executor)
         if folder:
             if not folder.chosen:
                 estimate = replace(estimate, notes=(*estimate.notes, f"Stored in {folder.path}"))
@@ -43,12 +43,13 @@ def answer(question: Question, options: Mapping[str, Any]) -> Estimate:
 
 
 def plan_for(question: Question, options: Mapping[str, Any]) -> Plan:
-    """Run the estimate against made-up counts, and add up what real ones would cost."""
+    """Acquire made-up counts, and add up what real ones would cost."""
     with _opened(question, options, dry_run=True) as (method, goal, executor):
         assert isinstance(executor, DryRun)
         # Counts alone cost nothing, however long they would take to analyse.
         if question.prepared:
-            _run(method, replace(goal, progress=False), executor)
+            with _one_thread():
+                method.acquire(replace(goal, progress=False), executor)
         return executor.plan(type(method).__name__.lower())
 
 
@@ -59,7 +60,7 @@ def _opened(
     """Check the options, open the backends, and settle on a method."""
     _check_option_names(question, options)
     if len(question.known) == len(question.states):
-        subject = "The state is" if question.derived else "Both states are"
+        subject = "The state is" if len(question.states) == 1 else "Both states are"
         raise InputError(
             f"{subject} known, so there is nothing to measure. qre.exact.{question.name} gives "
             "the value."
@@ -73,11 +74,7 @@ def _opened(
 
     def settings(shots: int | str | None, *, shots_are_free: bool, noisy: bool) -> dict[str, Any]:
         nonlocal method
-        method = (
-            method
-            or _earlier_method(options.get("run_dir"))
-            or suited_method(question, shots, shots_are_free=shots_are_free, noisy=noisy)
-        )
+        method = method or _earlier_method(options.get("run_dir")) or suited_method(question)
         return {**question.settings(), "method": method, "nodes": nodes, "confidence": confidence}
 
     def default_shots(free: bool) -> int:
@@ -96,7 +93,7 @@ def _opened(
         # Noise leaks into the padding, which is then part of the states.
         sizes = (state.size for state in question.states.values())
         goal = Goal(
-            question.divergence,
+            question.quantity,
             question.num_qubits,
             size=2**question.num_qubits if executor.noisy else max(sizes),
             shots=UNLIMITED_SHOTS if executor.budget is None else executor.budget,
@@ -106,28 +103,33 @@ def _opened(
             report=lambda snapshot: None,
             known=question.known,
             counted=question.counted,
-            derived=question.derived,
+            conditions=executor.conditions,
             progress=bool(options.get("progress")),
             format_version=executor.format_version,
         )
         yield method, goal, executor
 
 
-def _run(method: Method, goal: Goal, executor: Executor) -> Estimate:
+def _one_thread() -> AbstractContextManager[Any]:
     # The matrices are small, so BLAS threads only wait for each other.
-    with threadpool_limits(1, "blas"):
-        return method.estimate(goal, executor)
+    return threadpool_limits(1, "blas")
 
 
-def _completed(estimate: Estimate, question: Question, executor: Executor) -> Estimate:
+def _with_accounts(estimate: Estimate, question: Question, executor: Executor) -> Estimate:
     """Add what a method leaves out: the accounts, and what follows from the states as given."""
-    sigma, base, free_energy = question.known.get("sigma"), question.divergence.base, None
+    sigma, base, free_energy = question.known.get("sigma"), question.quantity.base, None
     if sigma and isinstance(sigma.given, Thermal) and question.name == "relative_entropy":
         assert base is not None
         # At infinite temperature the excess free energy is infinite or undefined.
         if sigma.given.beta > 0:
-            free_energy = estimate.value * math.log(base) / sigma.given.beta
-    repairs = (warning for state in question.states.values() for warning in state.warnings)
+            per_unit = math.log(base) / sigma.given.beta
+            free_energy = estimate.value * per_unit
+            estimate = replace(estimate, free_energy_stderr=estimate.stderr * per_unit)
+    repairs = (
+        as_caution(warning, "input-repaired")
+        for state in question.states.values()
+        for warning in state.warnings
+    )
     return replace(
         estimate,
         shots=executor.shots,
@@ -135,9 +137,12 @@ def _completed(estimate: Estimate, question: Question, executor: Executor) -> Es
         backend=executor.name if question.prepared else "",
         analysed_shots=sum(p.shots for state in question.counted.values() for p in state.parts),
         free_energy=free_energy,
-        part=question.derived.part if isinstance(question.derived, MutualInformation) else (),
         notes=(*question.notes, *estimate.notes),
-        warnings=(*repairs, *executor.warnings, *estimate.warnings),
+        warnings=(
+            *repairs,
+            *(as_caution(each, "backend") for each in executor.warnings),
+            *estimate.warnings,
+        ),
     )
 
 
@@ -165,7 +170,7 @@ def _check_option_names(question: Question, options: Mapping[str, Any]) -> None:
     for method in METHODS.values():
         for field in fields(method):
             elsewhere.setdefault(field.name, f"method=qre.{method.__name__}({field.name}=...)")
-    known = OneStateOptions if question.derived else Options
+    known = Options if "sigma" in question.states else OneStateOptions
     check_names(options, known.__optional_keys__, elsewhere)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from ..execution.planning import Plan
-from ..quantities.divergences import Divergence
 from ..states.given import AnyState
 from .answering import answer, plan_for
 from .options import DEFAULTS, OneStateOptions, Options, spelt_out
@@ -40,7 +39,7 @@ def relative_entropy(rho: AnyState, sigma: AnyState, **options: Unpack[Options])
         >>> round(found.value, 1), round(qre.exact.relative_entropy(rho, sigma), 1)
         (0.4, 0.4)
     """
-    return answer(Question.of_pair(rho, sigma, Divergence.renyi(1, _base(options))), options)
+    return _ask("relative_entropy", options, rho, sigma)
 
 
 @spelt_out
@@ -68,7 +67,7 @@ def petz_renyi(
         >>> round(qre.petz_renyi(rho, target, 0.5, shots=1e6, seed=1).value, 1)
         1.0
     """
-    return answer(Question.of_pair(rho, sigma, Divergence.renyi(alpha, _base(options))), options)
+    return _ask("petz_renyi", options, rho, sigma, alpha=alpha)
 
 
 @spelt_out
@@ -97,7 +96,7 @@ def ft_divergence(rho: AnyState, sigma: AnyState, t: float, **options: Unpack[Op
         >>> round(qre.ft_divergence(rho, sigma, 0.5, shots=1e6, seed=1).value, 1)
         -0.3
     """
-    return answer(Question.of_pair(rho, sigma, Divergence.ft(t)), options)
+    return _ask("ft_divergence", options, rho, sigma, t=t)
 
 
 @spelt_out
@@ -121,7 +120,7 @@ def entropy(rho: AnyState, **options: Unpack[OneStateOptions]) -> Estimate:
         >>> round(qre.entropy([[0.75, 0], [0, 0.25]], shots=1e6, seed=1).value, 1)
         0.8
     """
-    return answer(Question.of_one(rho, "entropy", _base(options)), options)
+    return _ask("entropy", options, rho)
 
 
 @spelt_out
@@ -149,12 +148,12 @@ def mutual_information(
         >>> round(qre.mutual_information(correlated, [0], shots=1e6, seed=1).value, 1)
         0.5
     """
-    return answer(Question.of_one(rho, "mutual_information", _base(options), part=part), options)
+    return _ask("mutual_information", options, rho, part=part)
 
 
 @spelt_out
 def coherence(
-    rho: AnyState, observable: Any = None, **options: Unpack[OneStateOptions]
+    rho: AnyState, observable: Any = None, alpha: float = 1, **options: Unpack[OneStateOptions]
 ) -> Estimate:
     """Estimate the relative entropy of coherence, C(ρ) = D(ρ‖Δρ).
 
@@ -165,6 +164,8 @@ def coherence(
         rho: A density matrix, a state vector, a circuit, a `State`, a path or `Counts`.
         observable: A Pauli string, a `SparsePauliOp`, a Hermitian matrix, or the path of one. By
             default Δ keeps only the diagonal of ρ in the computational basis.
+        alpha: With another order than 1 this is S_α(Δρ) - S_α(ρ), and has no bound. At 2 it is the
+            Rényi-2 asymmetry that experiments report.
         **options: See `OneStateOptions`.
 
     Returns:
@@ -180,8 +181,7 @@ def coherence(
         >>> round(qre.coherence([[0.5, 0.4], [0.4, 0.5]], shots=1e6, seed=1).value, 1)
         0.5
     """
-    question = Question.of_one(rho, "coherence", _base(options), observable=observable)
-    return answer(question, options)
+    return _ask("coherence", options, rho, observable=observable, alpha=alpha)
 
 
 @spelt_out
@@ -194,6 +194,8 @@ def plan(
     quantity: str | None = None,
     part: Sequence[int] | None = None,
     observable: Any = None,
+    a: Sequence[int] | None = None,
+    b: Sequence[int] | None = None,
     **options: Unpack[Options],
 ) -> Plan:
     """Work out what an estimate would cost, without submitting or writing anything.
@@ -201,11 +203,14 @@ def plan(
     Args:
         rho: A state, in any form that `relative_entropy` takes.
         sigma: Likewise. Leave it out for a quantity of one state.
-        alpha: Plan `petz_renyi` of this order, in place of `relative_entropy`.
+        alpha: Plan `petz_renyi` of this order, in place of `relative_entropy`, or give the order
+            of `quantity`.
         t: Plan `ft_divergence` at this t.
-        quantity: "entropy", "mutual_information" or "coherence", to plan that function.
+        quantity: The name of any other function to plan, such as "entropy" or "fidelity".
         part: That of `mutual_information`. It needs no `quantity` beside it.
         observable: That of `coherence`. Nor does this.
+        a: That of `conditional_mutual_information`. Nor does this.
+        b: Likewise.
         **options: See `Options`.
 
     Returns:
@@ -228,9 +233,16 @@ def plan(
         t=t,
         part=part,
         observable=observable,
+        a=a,
+        b=b,
         base=_base(options),
     )
     return plan_for(question, options)
+
+
+def _ask(quantity: str, options: OneStateOptions, *states: AnyState, **arguments: Any) -> Estimate:
+    question = Question.chosen(*states, quantity=quantity, base=_base(options), **arguments)
+    return answer(question, options)
 
 
 def _base(options: OneStateOptions) -> float:

@@ -1,9 +1,4 @@
-"""From the `method` option to a method, and the choice of one where none is named.
-
-A method is a frozen dataclass of settings, with `default_shots` and `estimate`. It is a
-deterministic function of its goal and of the counts it receives, which makes a run resumable. The
-shots of each batch never depend on counts, which lets a dry run plan it.
-"""
+"""From the `method` option to a method, and the choice of one where none is named."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -15,6 +10,7 @@ from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
 from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..methods.windows.method import Windows
+from ..quantities.derived import divergence_of
 from .question import Question
 
 Method: TypeAlias = Variational | Pilot | Windows | Paper
@@ -37,10 +33,10 @@ def named_method(method: Any) -> Method:
     return METHODS[check_choice(option, method, METHODS)]()
 
 
-def suited_method(question: Question, *ignored: Any, **unused: Any) -> Method:
+def suited_method(question: Question) -> Method:
     """Choose by the question alone, so that more shots never bring a worse method."""
     n = question.num_qubits
-    if n <= MAX_PILOT_QUBITS:
+    if n <= MAX_PILOT_QUBITS or divergence_of(question.quantity) is None:
         return Pilot()
     loop_applies = not (question.counted or question.derived) and n <= _MAX_LOOP_QUBITS
     if loop_applies and question.divergence.alpha != 1:

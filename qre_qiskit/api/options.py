@@ -12,7 +12,7 @@ from typing import Any, Literal, TypedDict, TypeVar, get_args, get_type_hints
 import numpy as np
 
 from ..execution.mitigation.settings import Mitigation
-from ..inference.findings import Snapshot
+from ..inference.progress import Snapshot
 from .methods import Method
 
 

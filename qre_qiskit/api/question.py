@@ -1,134 +1,118 @@
 """What a user asks, once checked: which quantity, of which states."""
 
+import inspect
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from .. import exact
 from ..data.records import CountedState, Records, Side
-from ..errors import InputError, check_choice
+from ..errors import InputError
 from ..execution.run_folder.inputs import decode
-from ..quantities.arguments import as_coherence, as_mutual_information
-from ..quantities.derived import Coherence, Derived, Entropy, MutualInformation
+from ..quantities.base import Quantity
+from ..quantities.catalogue import QUANTITIES, class_named
+from ..quantities.derived import Derived, divergence_of
 from ..quantities.divergences import Divergence
 from ..states.given import AnyState, CheckedState, as_state, as_states, order_notes
 from ..states.known import KnownState, Thermal
 from ..states.source import Source
 
-DERIVED = ("entropy", "mutual_information", "coherence")
-# A run folder names these classes and their fields, so renaming one changes its format.
-_STORED = {
-    kind.__name__: kind
-    for kind in (
-        *(Source, KnownState, Thermal, CountedState, Records),
-        *(Entropy, MutualInformation, Coherence),
-    )
+# The names that a run folder gives these classes, which must never change.
+_STORED: dict[str, Any] = {
+    "Source": Source,
+    "KnownState": KnownState,
+    "Thermal": Thermal,
+    "CountedState": CountedState,
+    "Records": Records,
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """A divergence of two states, or a quantity that is derived from one.
+    """A quantity, and the states that it is asked of.
 
     Attributes:
-        states: "rho", and "sigma" unless the quantity is derived.
-        divergence: With `derived`, it is the relative entropy in the base that was asked for.
-        derived: The quantity of ρ alone, if it is one.
+        states: One for each of the quantity's sides.
+        quantity: What is asked.
         notes: What the result should say about how the states were read.
     """
 
     states: Mapping[Side, CheckedState]
-    divergence: Divergence
-    derived: Derived | None = None
+    quantity: Quantity
     notes: tuple[str, ...] = ()
-
-    @classmethod
-    def of_pair(cls, rho: AnyState, sigma: AnyState, divergence: Divergence) -> "Question":
-        """Check two states."""
-        first, second = as_states(rho, sigma)
-        notes = order_notes((rho, sigma), (first, second))
-        return cls({"rho": first, "sigma": second}, divergence, notes=notes)
-
-    @classmethod
-    def of_one(
-        cls, rho: AnyState, quantity: str, base: float, part: Any = None, observable: Any = None
-    ) -> "Question":
-        """Check one state, and what its quantity needs."""
-        check_choice("quantity", quantity, DERIVED)
-        if part is not None and quantity != "mutual_information":
-            raise InputError(f"part belongs to the mutual information, not to the {quantity}.")
-        if observable is not None and quantity != "coherence":
-            raise InputError("observable belongs to the coherence alone. Leave it out.")
-        divergence, state = Divergence.renyi(1, base), as_state(rho, "rho")
-        derived: Derived = Entropy()
-        if quantity == "mutual_information":
-            derived = as_mutual_information(part, state)
-        elif quantity == "coherence":
-            derived = as_coherence(observable, state)
-        order_matters = part is not None or observable is not None
-        notes = order_notes([rho], [state], observable) if order_matters else ()
-        return cls({"rho": state}, divergence, derived, notes)
 
     @classmethod
     def chosen(
         cls,
         rho: AnyState,
-        sigma: AnyState | None,
+        sigma: AnyState | None = None,
         *,
         quantity: str | None = None,
-        alpha: float | None = None,
-        t: float | None = None,
-        part: Any = None,
-        observable: Any = None,
         base: float = 2,
+        **arguments: Any,
     ) -> "Question":
-        """Tell from the arguments that are given which quantity is meant, as a plan must."""
-        if quantity is None and part is not None:
-            quantity = "mutual_information"
-        if quantity is None and observable is not None:
-            quantity = "coherence"
-        is_default = quantity == "relative_entropy" and alpha is None and t is None
-        if quantity is None or (is_default and part is None and observable is None):
-            if sigma is None:
+        """Check the states and the quantity's arguments, of which those that are None are left out.
+
+        Without the quantity's name, the arguments tell which is meant.
+        """
+        given = {name: value for name, value in arguments.items() if value is not None}
+        kind = class_named(quantity, given)
+        words = (quantity or kind.stored_as).replace("_", " ")
+        if sigma is None and "sigma" in kind.sides:
+            alone = [name for name, each in QUANTITIES.items() if "sigma" not in each.sides]
+            raise InputError(
+                "'sigma' is missing. Give it, or name a quantity of one state: "
+                f"quantity = {', '.join(map(repr, alone))}."
+            )
+        taken = {*kind.sides, *inspect.signature(kind.checked).parameters}
+        for name in (*["sigma"] * (sigma is not None), *given):
+            if name not in taken:
+                count = "one state" if len(kind.sides) == 1 else "two states"
                 raise InputError(
-                    "'sigma' is missing. Give it, or name a quantity of one state: "
-                    f"quantity = {', '.join(map(repr, DERIVED))}."
+                    f"The {words} is a quantity of {count}, and takes no {name}. Leave it out."
                 )
-            return cls.of_pair(rho, sigma, Divergence.chosen(alpha, t, base))
-        check_choice("quantity, unless it is left out for a divergence,", quantity, DERIVED)
-        for name, value in {"sigma": sigma, "alpha": alpha, "t": t}.items():
-            if value is not None:
-                raise InputError(
-                    f"The {quantity.replace('_', ' ')} is a quantity of one state, and takes no "
-                    f"{name}. Leave it out."
-                )
-        return cls.of_one(rho, quantity, base, part, observable)
+        users = (rho,) if sigma is None else (rho, sigma)
+        states = (as_state(rho, "rho"),) if sigma is None else as_states(rho, sigma)
+        order_matters = len(states) == 2 or given.keys() - {"alpha"}
+        notes = order_notes(users, states, given.get("observable")) if order_matters else ()
+        checked = kind.checked(states[0], base, **given)
+        return cls(dict(zip(kind.sides, states, strict=True)), checked, notes)
 
     @classmethod
     def from_manifest(cls, manifest: Mapping[str, Any]) -> "Question":
         """Rebuild the question of a stored run."""
         inputs = _rebuilt({key: decode(value) for key, value in manifest["inputs"].items()})
+        if not isinstance(inputs["quantity"], Quantity):
+            raise InputError(
+                f"This release does not know the run's quantity, {inputs['quantity']['class']}. "
+                "Upgrade qre-qiskit."
+            )
         states = inputs.get("known", {}) | inputs.get("counted", {})
         for side in inputs.keys() & {"rho", "sigma"}:
             states[side] = Source(**inputs[side], warnings=tuple(manifest["warnings"][side]))
-        divergence = Divergence(inputs["alpha"], inputs["base"], inputs["t"])
-        in_order = dict(sorted(states.items()))
-        return cls(in_order, divergence, inputs.get("derived"), inputs.get("notes", ()))
+        return cls(dict(sorted(states.items())), inputs["quantity"], inputs.get("notes", ()))
 
     def settings(self) -> dict[str, Any]:
         """Return what a run folder must keep of it, beside the states that are prepared."""
-        own = {
-            "known": self.known,
-            "counted": self.counted,
-            "derived": self.derived,
-            "notes": self.notes,
-        }
-        return asdict(self.divergence) | {key: value for key, value in own.items() if value}
+        own = {"known": self.known, "counted": self.counted, "notes": self.notes}
+        return {"quantity": self.quantity} | {key: value for key, value in own.items() if value}
 
     @property
     def name(self) -> str:
         """The name of the function that estimates it."""
-        return (self.derived or self.divergence).name
+        return self.quantity.name
+
+    @property
+    def divergence(self) -> Divergence:
+        """The divergence that the quantity is made from. Ask only if there is one."""
+        divergence = divergence_of(self.quantity)
+        assert divergence is not None
+        return divergence
+
+    @property
+    def derived(self) -> Derived | None:
+        """The quantity, if it is a relative entropy to a σ that is made from ρ."""
+        return self.quantity if isinstance(self.quantity, Derived) else None
 
     @property
     def num_qubits(self) -> int:
@@ -158,15 +142,7 @@ class Question:
 
     def exact_value(self) -> float:
         """Return the answer for the ideal states. It is for comparison, never for a method."""
-        states, alpha, base = self.states.values(), self.divergence.alpha, self.divergence.base
-        function = getattr(exact, self.name)
-        if isinstance(self.derived, MutualInformation):
-            return float(function(*states, self.derived.part, base=base))
-        if isinstance(self.derived, Coherence):
-            return float(function(*states, self.derived, base=base))
-        if alpha is None:
-            return float(function(*states, self.divergence.t))
-        return float(function(*states, *([] if alpha == 1 else [alpha]), base=base))
+        return exact.value_of(self.quantity, *self.states.values())
 
 
 def _rebuilt(data: Any) -> Any:
@@ -175,6 +151,6 @@ def _rebuilt(data: Any) -> Any:
         return tuple(map(_rebuilt, data))
     if not isinstance(data, dict):
         return data
-    if data.keys() == {"class", "fields"} and data["class"] in _STORED:
-        return _STORED[data["class"]](**_rebuilt(data["fields"]))
+    if data.keys() == {"class", "fields"} and (kind := (_STORED | QUANTITIES).get(data["class"])):
+        return kind(**_rebuilt(data["fields"]))
     return {key: _rebuilt(value) for key, value in data.items()}

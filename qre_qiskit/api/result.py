@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..errors import InputError
-from ..inference.findings import Node
+from ..errors import Caution, InputError, as_caution
+from ..inference.progress import Node
 from ..text import html_table, text_table
 
-# Version 2 only added fields, so a result of version 1 opens with those at their defaults.
-FORMAT_VERSION = 2
+# Versions 2 and 3 only added fields, so an earlier result opens with those at their defaults.
+FORMAT_VERSION = 3
+# The code of a warning that was stored before warnings had codes.
+_UNCODED = "uncoded"
 _SYMBOLS = {"relative_entropy": "D(ρ‖σ)", "entropy": "S(ρ)", "coherence": "C(ρ)"}
 
 
@@ -49,7 +51,7 @@ class Estimate:
         shots: Shots really spent. 0 with `shots="exact"`, and with counts alone.
         jobs: Jobs really submitted.
         nodes: The quadrature nodes, if the method used any.
-        warnings: Reasons to doubt the value, each with what to do.
+        warnings: Reasons to doubt the value, each with what to do. Each is a string with a `code`.
         quantity: The name of the function that gave it, such as "relative_entropy" or "entropy".
         parameter: α or t, for the quantities that have one.
         base: Base of the logarithm, for the quantities that have one.
@@ -65,7 +67,10 @@ class Estimate:
         free_energy: With a Gibbs σ, how far ρ's free energy is over σ's, in the units of H.
         sites: With windows, each qubit's contribution to the value.
         analysed_shots: The shots in the counts that were given as states. They are not in `shots`.
-        part: For the mutual information, the qubits on one side of the cut.
+        part: For a quantity across a cut, the qubits on one side of it.
+        site_errors: The standard error of each of `sites`.
+        free_energy_stderr: That of `free_energy`.
+        formula: The quantity as a formula. Read it as `symbol`, which earlier results have too.
     """
 
     value: float
@@ -91,10 +96,15 @@ class Estimate:
     sites: tuple[float, ...] = ()
     analysed_shots: int = 0
     part: tuple[int, ...] = ()
+    site_errors: tuple[float, ...] = ()
+    free_energy_stderr: float | None = None
+    formula: str = ""
 
     @property
     def symbol(self) -> str:
         """The quantity as a formula, such as "D_1.5(ρ‖σ)"."""
+        if self.formula:
+            return self.formula
         if self.quantity == "petz_renyi":
             return f"D_{self.parameter:g}(ρ‖σ)"
         if self.quantity == "ft_divergence":
@@ -114,9 +124,12 @@ class Estimate:
         """Turn the estimate into plain data.
 
         Returns:
-            Its fields, and the key "format_version".
+            Its fields, and the keys "format_version" and "warning_codes".
         """
-        return {"format_version": FORMAT_VERSION, **asdict(self)}
+        codes = [as_caution(warning, _UNCODED).code for warning in self.warnings]
+        texts = tuple(map(str, self.warnings))
+        own = asdict(self) | {"warnings": texts, "warning_codes": codes}
+        return {"format_version": FORMAT_VERSION, **own}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Estimate":
@@ -139,6 +152,9 @@ class Estimate:
         try:
             fields = _with_tuples({k: v for k, v in data.items() if k in cls.__dataclass_fields__})
             fields["nodes"] = tuple(Node(**_with_tuples(node)) for node in fields["nodes"])
+            texts = fields.get("warnings", ())
+            codes = data.get("warning_codes") or [_UNCODED] * len(texts)
+            fields["warnings"] = tuple(map(Caution, codes, texts))
             if fields.get("error_budget") is not None:
                 fields["error_budget"] = ErrorBudget(**fields["error_budget"])
             return cls(**fields)
@@ -186,7 +202,8 @@ class Estimate:
 
     def _free_energy_text(self, excess: float) -> str:
         """The free energy is a multiple of the value, so its error is the same multiple."""
-        stderr = self.stderr * abs(excess / self.value) if 0 < self.value < math.inf else 0
+        multiple = abs(excess / self.value) if 0 < abs(self.value) < math.inf else 0
+        stderr = self.free_energy_stderr or self.stderr * multiple
         digits = _digits(stderr)
         error = f" ± {stderr:.{digits}f}" if stderr else ""
         return f"{excess:.{digits}f}{error} over the Gibbs state's, in the units of H"

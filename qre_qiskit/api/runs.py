@@ -12,7 +12,7 @@ from ..execution.mitigation.settings import Mitigation
 from ..execution.run_folder.folder import read_result
 from ..execution.run_folder.inputs import decode
 from ..execution.run_folder.store import as_path, read_manifest
-from ..inference.findings import Snapshot
+from ..inference.progress import Snapshot
 from ..states.given import CheckedState
 from .answering import answer
 from .methods import stored_method

@@ -6,17 +6,18 @@ holds for any witness, so a wrong prediction can weaken a confirmation but canno
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from ..api.result import Estimate
-from ..errors import InputError
+from ..errors import Caution, InputError
 from ..execution.executor import Executor
-from ..inference.error_budget import Findings, Quadrature, assess
+from ..inference.result import Result
+from ..inference.scoring import Quadrature
 from ..inference.statistics import stderr
-from ..inference.witness import optimal_operators, witness
+from ..inference.witness import Observable, optimal_operators, witness
 from ..methods.goal import Goal
 from ..methods.pilot.method import Pilot
 from ..methods.witnessing import WITNESS_SHARES, by_witness, overhead
@@ -51,7 +52,7 @@ class Predicted(Pilot):
         mixed = np.eye(len(sent)) / len(sent)
         return cls(states=(joint @ joint.conj().T, np.kron(mixed, output @ output.conj().T)))
 
-    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
+    def acquire(self, goal: Goal, executor: Executor) -> Any:
         """Spend every shot on the witness."""
         goal.require_shots(2 * WITNESS_SHARES * overhead(executor), "predicted")
         dimension = 2**goal.num_qubits
@@ -60,23 +61,35 @@ class Predicted(Pilot):
         # Full rank keeps the witness's range, and so the bound's margin, small.
         hedge = 0.1 / math.sqrt(goal.shots)
         rho, sigma = ((1 - hedge) * s + hedge * np.eye(dimension) / dimension for s in self.states)
-        operators = optimal_operators(rho, sigma, quadrature.t)
-        observables = witness(operators, quadrature.t, quadrature.coefficients)
-        final = by_witness(executor, observables, goal.shots)
-        spectrum = Spectrum.of(rho, sigma)
-        findings = Findings(
+
+        def choose() -> dict[str, np.ndarray]:
+            operators = optimal_operators(rho, sigma, quadrature.t)
+            both = witness(operators, quadrature.t, quadrature.coefficients)
+            return {
+                "values": np.array([x.values for x in both]),
+                "bases": np.array([x.basis for x in both]),
+            }
+
+        on_rho, on_sigma = map(Observable, *executor.decide(choose).values())
+        final = by_witness(executor, (on_rho, on_sigma), goal.shots)
+        return final, quadrature, Spectrum.of(rho, sigma), hedge
+
+    def analyse(self, goal: Goal, data: Any) -> Result:
+        """Take the witness's mean for the value."""
+        final, quadrature, spectrum, hedge = data
+        warning = (
+            "The bases suit the ideal code and many shots, so the value may be low. Rely on "
+            "`lower_bound`."
+        )
+        return Result(
             method="predicted",
-            score=final.score,
+            objective=final.score,
             stderr=stderr(final.terms),
             final=final,
             # Noise changes the states, and nothing was measured that could tell by how much.
-            gap=math.inf if executor.noisy else hedge,
+            gap=math.inf if goal.conditions.noisy else hedge,
+            quadrature=quadrature,
             quadrature_error=quadrature.error(spectrum),
             q2=float(spectrum.power(2)),
-            may_be_infinite=False,
-            nodes=(),
-            more_shots="Raise `shots`: four times as many halve it.",
-            gap_warning="The bases suit the ideal code and many shots, so the value may be low. "
-            "Rely on `lower_bound`.",
+            gap_warning=Caution("predicted-bases", warning),
         )
-        return assess(goal, executor, quadrature, findings)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..circuits.bases import pauli_probe, setting_rows
 from ..circuits.probe import Probe, Request
+from ..data.conditions import Conditions
 from ..data.outcomes import Outcomes
 from ..data.readout import Calibrations
 from ..data.records import Records, Side
@@ -17,6 +19,7 @@ from ..states.source import Source
 from .backends.base import Answer, Backend, Simulator, Task
 from .mitigation.gate_noise import gate_noise_warnings
 from .mitigation.settings import Mitigation
+from .run_folder.batches import describe
 from .run_folder.folder import RunFolder
 from .run_folder.store import Journal
 
@@ -54,6 +57,7 @@ class Executor:
         self._distinct = list(dict.fromkeys(backends.values()))
         self.budget, self.seed = budget, seed
         self._batches = 0
+        self._designs: dict[str, dict[str, np.ndarray]] = {}
         self._latest: Sequence[Task] = ()
         self._calibrations = {backend: Calibrations() for backend in self._distinct}
         self.mitigation = mitigation
@@ -69,6 +73,12 @@ class Executor:
     def name(self) -> str:
         """The name of the backend, or of both."""
         return " and ".join(dict.fromkeys(backend.name for backend in self._distinct)) or "none"
+
+    @property
+    def conditions(self) -> Conditions:
+        """What an analysis may know of how the shots are taken."""
+        extrapolated = len(self.mitigation.folds) > 1
+        return Conditions(self.noisy, self.exact, self.mitigation.readout, extrapolated)
 
     @property
     def warnings(self) -> list[str]:
@@ -90,6 +100,21 @@ class Executor:
         if backend.noise_unknown:
             return None
         return backend.circuit_error(self._sources[side], probe, preparation=False)
+
+    def decide(self, choose: Callable[[], Mapping[Any, Any]]) -> dict[Any, Any]:
+        """Make a choice that the next batch rests on, or recall the one that was made for it.
+
+        It is stored with that batch before the batch is submitted. So a resumed run asks for the
+        batches that it has paid for, whatever has changed since in the code that chooses them.
+
+        Args:
+            choose: Returns arrays, numbers and strings by name. It is not called on a recall.
+        """
+        key = f"{self._batches}_{len(self._designs)}"
+        stored = self.folder.design(self._batches, key) if self.folder else None
+        design = stored or {name: np.asarray(value) for name, value in choose().items()}
+        self._designs[key] = design
+        return {name: value if value.ndim else value.item() for name, value in design.items()}
 
     def measure(
         self, requests: Sequence[Request], shots: int, *, calibrate: bool = True
@@ -192,7 +217,9 @@ class Executor:
         # This compiles every circuit, so whatever cannot run is refused before anything is spent.
         qubits = [self._backends[task.side].readout_qubits(task) for task in tasks]
         answer = self._answer(tasks, qubits)
-        self._batches, self._latest = number + 1, tasks[: len(requests)]
+        self._batches = number + 1
+        self._latest = tasks[: len(requests)]
+        self._designs = {}
         self.jobs += answer.jobs
         self.shots += 0 if self.exact else sum(map(total, answer.counts))
         # Version 1 chose its next batch from pooled calibrations, and that batch must be met again.
@@ -217,7 +244,8 @@ class Executor:
             self.folder.claim()
             for number, backend in enumerate(self._distinct):
                 backend.take_over(self.folder.journal(0, number))
-        return self.folder.batch(self._batches, tasks, qubits, lambda: self._run(tasks))
+        question = describe(tasks, qubits, self._designs)
+        return self.folder.batch(self._batches, question, len(tasks), lambda: self._run(tasks))
 
     def _run(self, tasks: Sequence[Task]) -> Answer:
         """Submit to every backend before waiting for any, and return counts in the tasks' order."""

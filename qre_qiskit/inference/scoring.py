@@ -10,7 +10,7 @@ from ..methods.goal import Goal
 from ..quantities.derived import Entropy
 from ..quantities.divergences import Divergence, Spectrum
 from ..quantities.quadrature import Rule
-from .findings import Node, Snapshot
+from .progress import Node, Snapshot
 
 _NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 # Shot noise is about one nat over √shots, and this part of that does not show beside it.
@@ -52,10 +52,9 @@ class Quadrature:
         self, goal: Goal, history: Sequence[np.ndarray], iterations: int, shots: int
     ) -> Snapshot:
         """Describe the latest of the iterations whose losses are in `history`."""
-        score = possible_score(self.divergence, float(self.score(history[-1])), 1e-9)
-        if isinstance(goal.derived, Entropy):
-            score = math.log(goal.size) - score
-        value, losses = self.divergence.value(score), tuple(history[-1].tolist())
+        objective = float(self.score(history[-1])) + offset(goal)
+        value = goal.quantity.value(goal.quantity.possible(objective, 1e-9, goal.size))
+        losses = tuple(history[-1].tolist())
         return Snapshot(len(history), iterations, value, losses, shots)
 
     def nodes(
@@ -82,11 +81,6 @@ def ample_quadrature(
     return Quadrature(divergence, divergence.rule(nodes, fixed_node))
 
 
-def possible_score(divergence: Divergence, score: float, stderr: float) -> float:
-    """Keep D_ft in its range, and Q_α at a size that can be told from 0, whatever the noise."""
-    if divergence.alpha is None:
-        return min(max(score, 0.0), divergence.max_score)
-    if divergence.alpha == 1:
-        return score
-    limit = 1 - min(max(stderr, 1e-12), 0.5)
-    return max(score, -limit) if divergence.needs_support else min(score, limit)
+def offset(goal: Goal) -> float:
+    """Return the objective less the nodes' sum, which for the entropy is D(ρ‖I/d)."""
+    return -math.log(goal.size) if isinstance(goal.quantity, Entropy) else 0.0

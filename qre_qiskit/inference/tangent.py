@@ -14,8 +14,8 @@ from ..data.records import Side
 from ..errors import InputError
 from ..methods.goal import Goal
 from ..quantities.derived import Entropy
-from ..quantities.divergences import Divergence, Spectrum
-from ..quantities.eigenstates import LOG_ZERO, Eigenstates, States, power_slope
+from ..quantities.divergences import Spectrum
+from ..quantities.eigenstates import LOG_ZERO, Eigenstates, States
 from .scoring import Quadrature
 from .witness import operators_between, witness
 
@@ -36,10 +36,11 @@ class Score:
 
     def __init__(self, goal: Goal, shots: float) -> None:
         """Take in the known states. `shots` is how many there are of the others."""
-        self._goal, self._divergence = goal, goal.divergence
+        self._goal = goal
+        self.shots = shots
         self._known: dict[Side, Eigenstates] = {}
         self.kernel: np.ndarray | None = None
-        if isinstance(goal.derived, Entropy):
+        if isinstance(goal.quantity, Entropy):
             d = 2**goal.num_qubits
             self._known["sigma"] = Eigenstates(
                 np.full((1, d), -math.log(goal.size)), np.eye(d)[None]
@@ -47,7 +48,7 @@ class Score:
         for side, state in goal.known.items():
             logs, vectors = state.eigensystem
             empty = np.isinf(logs)
-            if side == "sigma" and goal.divergence.needs_support:
+            if side == "sigma" and goal.quantity.needs_support:
                 if empty.sum() > len(logs) - goal.size:
                     self.kernel = vectors[:, empty] @ dagger(vectors[:, empty])
                 # A larger σ has a lower score, and the shots could not resolve less than this.
@@ -85,18 +86,8 @@ class Score:
     def __call__(self, states: States, quadrature: Quadrature | None = None) -> np.ndarray:
         """Return the exact score, or what a quadrature makes of it."""
         if quadrature is not None:
-            return self._divergence.score(self.spectrum(states), quadrature.rule)
-        (rho, sigma), alpha = self.pair(states), _order(self._divergence)
-        overlaps = np.abs(dagger(rho.vectors) @ sigma.vectors) ** 2
-        rows, columns = rho.logs[:, :, None], sigma.logs[:, None, :]
-        if alpha == 1:
-            return (overlaps * np.exp(rows) * (rows - columns)).sum(axis=(1, 2))
-        # Q_α - 1 is summed in a form that keeps its digits near α = 1, wherever that is finite.
-        exponents = (alpha - 1) * (rows - columns)
-        near = np.exp(rows) * np.expm1(np.minimum(exponents, 1))
-        far = np.exp(alpha * rows + (1 - alpha) * columns) - np.exp(rows)
-        excess = (overlaps * np.where(exponents < 1, near, far)).sum(axis=(1, 2))
-        return math.copysign(1, alpha - 1) * excess
+            return quadrature.divergence.score(self.spectrum(states), quadrature.rule)
+        return self._goal.quantity.objective({**self._known, **states})
 
     def operators(self, states: States, t: np.ndarray) -> np.ndarray:
         """Return the best Z at each node."""
@@ -106,24 +97,13 @@ class Score:
 
     def tangent(self, states: States, quadrature: Quadrature | None = None) -> "Plane":
         """Return the plane that touches the score at states of full rank."""
-        rho, sigma = self.pair(states)
         if quadrature is not None:
             operators = self.operators(states, quadrature.t)
             on_rho, on_sigma = witness(operators, quadrature.t, quadrature.coefficients)
             both: dict[Side, np.ndarray] = {"rho": on_rho.matrix, "sigma": on_sigma.matrix}
             known = Plane({side: both[side] for side in self._known}, np.zeros(len(operators)))
             return Plane({side: both[side] for side in states}, known(self._known))
-        slopes: dict[Side, np.ndarray] = {}
-        if (alpha := _order(self._divergence)) == 1:
-            slopes["rho"] = rho.function(rho.logs) - sigma.function(sigma.logs)
-            if "sigma" in states:
-                slopes["sigma"] = -power_slope(sigma, 0, rho.matrices)
-        else:
-            sides = {"rho": (rho, alpha, sigma), "sigma": (sigma, 1 - alpha, rho)}
-            for side in states:
-                state, power, other = sides[side]
-                rest = other.function(np.exp((1 - power) * other.logs))
-                slopes[side] = math.copysign(1, alpha - 1) * power * power_slope(state, power, rest)
+        slopes = self._goal.quantity.gradient({**self._known, **states}, states)
         plane = Plane(
             {side: _unpadded(slopes[side], self._goal.size) for side in states}, np.zeros(1)
         )
@@ -155,7 +135,7 @@ def check_range(goal: Goal, fixed_node: int) -> None:
             "`fixed_node` at 0."
         )
     least = logs[np.isfinite(logs)][0]
-    if goal.divergence.needs_support and (1 - _order(goal.divergence)) * least > _LARGEST_EXPONENT:
+    if goal.divergence.needs_support and (1 - goal.divergence.order) * least > _LARGEST_EXPONENT:
         raise InputError(
             f"σ has an eigenvalue of exp({least:.0f}), which makes this divergence too large to "
             "compute from counts. Use a warmer σ, or α of at most 1."
@@ -167,11 +147,6 @@ def _unpadded(observables: np.ndarray, size: int) -> np.ndarray:
     padded = np.arange(observables.shape[-1]) >= size
     kept = np.where(padded | padded[:, None], 0, observables)
     return kept + np.diag(padded) * np.trace(kept, axis1=1, axis2=2)[:, None, None].real / size
-
-
-def _order(divergence: Divergence) -> float:
-    """Return α. The one D_ft that has no need of operators, at t = 1, is 1 - Q_2."""
-    return divergence.alpha or 2.0
 
 
 def without_padding(fits: np.ndarray, size: int) -> np.ndarray:

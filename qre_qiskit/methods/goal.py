@@ -1,15 +1,17 @@
-"""What a method is asked to do, and what it must provide."""
+"""What a method is asked to do."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..data.conditions import Conditions
 from ..data.outcomes import MAX_SHOTS
 from ..data.records import CountedState, Side
 from ..errors import InputError
-from ..inference.findings import Snapshot
-from ..quantities.derived import Derived
+from ..inference.progress import Snapshot
+from ..quantities.base import Quantity
+from ..quantities.derived import Derived, divergence_of
 from ..quantities.divergences import Divergence
 from ..states.known import KnownState
 
@@ -22,7 +24,7 @@ class Goal:
     """One estimate's checked options.
 
     Attributes:
-        divergence: What is wanted. With `derived`, it is the relative entropy in the base asked.
+        quantity: What is wanted.
         num_qubits: Of each state.
         size: Beyond it, both states are known to be padding.
         shots: The budget. It is 0 if no state is left to measure.
@@ -32,12 +34,12 @@ class Goal:
         report: Takes a snapshot after each iteration.
         known: The states that are given exactly. The executor cannot measure them.
         counted: The states that are given as counts. Nor can it measure these.
-        derived: A quantity of ρ alone, in which case there is no "sigma".
+        conditions: How the shots are taken, which an analysis may need to know.
         progress: Whether long classical work shows a progress bar.
         format_version: That of the run folder being resumed, whose measurements must be asked for.
     """
 
-    divergence: Divergence
+    quantity: Quantity
     num_qubits: int
     size: int
     shots: int
@@ -47,15 +49,35 @@ class Goal:
     report: Callable[[Snapshot], None]
     known: Mapping[Side, KnownState] = field(default_factory=dict)
     counted: Mapping[Side, CountedState] = field(default_factory=dict)
-    derived: Derived | None = None
+    conditions: Conditions = field(default_factory=Conditions)
     progress: bool = False
     format_version: int | None = None
 
     @property
     def to_measure(self) -> tuple[Side, ...]:
         """The states that the executor prepares."""
-        sides: tuple[Side, ...] = ("rho",) if self.derived else ("rho", "sigma")
-        return tuple(side for side in sides if side not in self.known and side not in self.counted)
+        given = {*self.known, *self.counted}
+        return tuple(side for side in self.quantity.sides if side not in given)
+
+    @property
+    def has_witness(self) -> bool:
+        """Whether the quantity is made from a divergence."""
+        return divergence_of(self.quantity) is not None
+
+    @property
+    def divergence(self) -> Divergence:
+        """That divergence. For a quantity of ρ alone it is the relative entropy."""
+        if (divergence := divergence_of(self.quantity)) is None:
+            raise InputError(
+                f"This method cannot estimate the {self.quantity.name.replace('_', ' ')}, which is "
+                "not made from a divergence. Leave `method` out."
+            )
+        return divergence
+
+    @property
+    def derived(self) -> Derived | None:
+        """The quantity, if it is a relative entropy to a σ that is made from ρ."""
+        return self.quantity if isinstance(self.quantity, Derived) else None
 
     def require_shots(self, needed: float, method: str, alternative: str = "") -> None:
         """Refuse a budget under `needed`."""

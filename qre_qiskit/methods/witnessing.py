@@ -12,8 +12,8 @@ from ..data.outcomes import Outcomes
 from ..data.readout import Readout
 from ..data.records import Side
 from ..execution.executor import Executor
-from ..inference.findings import FinalStage
 from ..inference.local import Duals, best_shares
+from ..inference.result import FinalStage
 from ..inference.statistics import Term, mean
 from ..inference.tables import PauliTable, tallies
 from ..inference.witness import Observable
@@ -86,8 +86,9 @@ def by_local_witness(
     n = len(next(iter(observables.values()))).bit_length() - 1
     least = local_shots(n, len(observables), executor)
     each = int(np.clip(shots // (_SHOTS_PER_SHARE * least), 1, _SHARES_PER_SETTING))
-    shares = best_shares(
-        observables, guesses, readouts or {}, shots, each * len(observables) * 3**n
+    total = each * len(observables) * 3**n
+    shares = executor.decide(
+        lambda: best_shares(observables, guesses, readouts or {}, shots, total)
     )
     requests = [Request(side, pauli_probe(n), pauli_rows(n), shares[side]) for side in observables]
     terms = []

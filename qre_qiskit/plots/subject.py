@@ -6,17 +6,18 @@ import reprlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..api.question import DERIVED, Question
+from ..api.question import Question
 from ..api.result import Estimate
 from ..api.runs import load_run, stored_question
 from ..errors import InputError
 from ..exact import spectrum_of
-from ..inference.findings import Node
+from ..inference.progress import Node
 from ..io.files import MB, read_text
+from ..quantities.catalogue import class_named
 from ..quantities.divergences import Divergence, Spectrum
 from ..quantities.quadrature import Rule
 from ..states.given import AnyState
@@ -50,7 +51,7 @@ class Subject:
     @cached_property
     def spectrum(self) -> Spectrum | None:
         """That of the two states that the nodes belong to, if they are at hand."""
-        if self.question is None or self.question.derived or self.is_warmed:
+        if self.question is None or len(self.question.states) == 1 or self.is_warmed:
             return None
         return spectrum_of(*self.question.states.values())
 
@@ -122,19 +123,21 @@ def subject_of(result: Result, rho: AnyState | None, sigma: AnyState | None) -> 
 
 def _question(estimate: Estimate, rho: AnyState | None, sigma: AnyState | None) -> Question:
     """Ask of some states what an estimate was asked."""
-    divergence = Subject(estimate, None).divergence
-    if estimate.quantity not in DERIVED:
-        if rho is None or sigma is None:
-            raise InputError("Exact values need both rho and sigma. Give both, or neither.")
-        return Question.of_pair(rho, sigma, divergence)
-    if estimate.quantity == "coherence":
+    arguments: dict[str, Any] = {"part": estimate.part} if estimate.part else {}
+    if estimate.parameter is not None:
+        arguments["t" if estimate.quantity == "ft_divergence" else "alpha"] = estimate.parameter
+    if estimate.quantity in ("coherence", "conditional_mutual_information"):
         raise InputError(
-            "The exact coherence needs the observable, which only a run folder keeps. Plot the "
-            "folder, or leave the states out."
+            f"The exact {estimate.quantity.replace('_', ' ')} needs the observable or the parts, "
+            "which only a run folder keeps. Plot the folder, or leave the states out."
         )
-    if rho is None or sigma is not None:
+    is_pair = "sigma" in class_named(estimate.quantity, arguments).sides
+    if is_pair and (rho is None or sigma is None):
+        raise InputError("Exact values need both rho and sigma. Give both, or neither.")
+    if rho is None or (sigma is not None and not is_pair):
         raise InputError(f"{estimate.symbol} is a quantity of one state. Give rho, and no sigma.")
-    return Question.of_one(rho, estimate.quantity, divergence.base or 2, estimate.part or None)
+    base = estimate.base or 2
+    return Question.chosen(rho, sigma, quantity=estimate.quantity, base=base, **arguments)
 
 
 def _from_json(path: Path) -> Estimate:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
-from ..inference.findings import Node
+from ..inference.progress import Node
 from ..states.given import AnyState
 from .outcome import plot_final
 from .style import COLUMN, EXACT, MEASURED, limit_zoom, new_figure, tidy

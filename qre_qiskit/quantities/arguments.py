@@ -1,4 +1,4 @@
-"""Checks on the `part` of a mutual information and the `observable` of a coherence."""
+"""Checks on the arguments that name a part of a state, or an observable on it."""
 
 from typing import Any
 
@@ -10,40 +10,38 @@ from ..states.matrices import check_dimension, padded
 from ..states.operators import OperatorLike, dimension_of, matrix_of
 from ..states.source import qubit_indices
 from ..states.spectra import eigh_by_blocks
-from .derived import Coherence, MutualInformation
 
 # Eigenvalues that differ by less than this share of the largest are one, in each precision.
 _SAME_IN_DOUBLE, _SAME_IN_SINGLE = 1e-10, 1e-6
 
 
-def as_mutual_information(part: Any, state: CheckedState) -> MutualInformation:
-    """Check that `part` lists some qubits of a state, but not all."""
-    if isinstance(part, MutualInformation):
-        part = part.part
+def as_part(part: Any, state: CheckedState, name: str = "part") -> tuple[int, ...]:
+    """Check that `part` lists some qubits of a state, but not all, and sort them."""
     if state.size != 2**state.num_qubits:
         raise InputError(
-            f"rho has {described_size(state)}, so it does not consist of qubits that part could "
-            "name. Pad each subsystem with zeros to a power of two."
+            f"rho has {described_size(state)}, so it does not consist of qubits that {name} "
+            "could name. Pad each subsystem with zeros to a power of two."
         )
-    qubits = qubit_indices(part, state.num_qubits, "part", "rho")
+    qubits = qubit_indices(part, state.num_qubits, name, "rho")
     if len(qubits) == state.num_qubits:
         raise InputError(
-            f"part={part!r:.80} lists every qubit of rho, which leaves none for the other side. "
+            f"{name}={part!r:.80} lists every qubit of rho, which leaves none for the other side. "
             "List the qubits of one side only."
         )
-    return MutualInformation(tuple(sorted(qubits)))
+    return tuple(sorted(qubits))
 
 
-def as_coherence(
-    observable: OperatorLike | State | Coherence | None, state: CheckedState
-) -> Coherence:
-    """Check an observable and find its eigenspaces. Without one, each Z basis state is its own."""
-    if isinstance(observable, Coherence):
-        return observable
+def as_eigenspaces(
+    observable: OperatorLike | State | None, state: CheckedState
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return an observable's eigenvectors, and the number of each one's eigenspace.
+
+    Without an observable, each Z basis state is an eigenspace of its own.
+    """
     dimension = 2**state.num_qubits
     check_dimension(dimension, "The basis of a coherence")
     if observable is None:
-        return Coherence(np.eye(dimension, dtype=complex), np.arange(dimension))
+        return np.eye(dimension, dtype=complex), np.arange(dimension)
     operator = as_operator(observable, "The observable")
     size = dimension_of(operator)
     if size not in (state.size, dimension):
@@ -60,4 +58,4 @@ def as_coherence(
     spaces = np.zeros(dimension, dtype=int)
     spaces[ranking[1:]] = np.cumsum(np.diff(values[ranking]) > tolerance)
     spaces[size:] = spaces.max() + 1
-    return Coherence(basis, spaces)
+    return basis, spaces

@@ -47,7 +47,7 @@ class Eigenstates:
     """A batch of states, by logarithms so that tiny eigenvalues keep their digits.
 
     Attributes:
-        logs: The natural logarithms of the eigenvalues, of shape (batch, d). Zero is -inf.
+        logs: The natural logarithms of the eigenvalues, of shape (batch, d). Zero is `LOG_ZERO`.
         vectors: The eigenvectors, as columns.
     """
 
@@ -75,6 +75,20 @@ class Eigenstates:
     def matrices(self) -> np.ndarray:
         """The density matrices."""
         return self.function(np.exp(self.logs))
+
+    def power(self, exponent: float) -> np.ndarray:
+        """Return a power of the matrices, on their supports."""
+        empty = self.logs <= LOG_ZERO
+        return self.function(np.exp(exponent * self.logs * ~empty) * ~empty)
+
+    def moment(self, exponent: float) -> np.ndarray:
+        """Return the traces of a positive power."""
+        return np.exp(exponent * self.logs).sum(axis=1)
+
+    @property
+    def entropy(self) -> np.ndarray:
+        """The von Neumann entropies, in nats."""
+        return -(np.exp(self.logs) * self.logs).sum(axis=1)
 
     @property
     def theta(self) -> np.ndarray:

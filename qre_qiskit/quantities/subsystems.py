@@ -19,6 +19,13 @@ def embedded(operators: np.ndarray, qubits: tuple[int, ...], num_qubits: int) ->
     return whole
 
 
+def transposed(operators: np.ndarray, qubits: tuple[int, ...]) -> np.ndarray:
+    """Transpose `qubits` alone, in operators along the last two axes."""
+    index = np.arange(operators.shape[-1])
+    swapped = (index[:, None] ^ index) & sum(1 << qubit for qubit in qubits)
+    return operators[..., index[:, None] ^ swapped, index ^ swapped]
+
+
 def _by_part(qubits: tuple[int, ...], num_qubits: int) -> np.ndarray:
     """Return the basis states in a table: a row for each value of `qubits`, the rest along it."""
     axes = [num_qubits - 1 - qubit for qubit in reversed(qubits)]

@@ -48,7 +48,7 @@ def test_the_counts_that_were_spent_are_stored_without_pickle():
     batches = [dict(np.load(path, allow_pickle=False)) for path in Path("run/batches").iterdir()]
     counts = [table for batch in batches for name, table in batch.items() if "counts" in name]
     assert sum(table.sum() for table in counts) == estimate.shots
-    assert json.loads(Path("run/run.json").read_text())["format_version"] == 2
+    assert json.loads(Path("run/run.json").read_text())["format_version"] == 3
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_the_counts_that_were_spent_are_stored_without_pickle():
         ({"method": "variational"}, "method = 'Pilot', not 'Variational'"),
         ({"mitigation": "zne"}, "mitigation"),
         ({"rho": SIGMA}, "another rho"),
-        ({"alpha": 2}, "alpha"),
+        ({"alpha": 2}, "quantity.alpha"),
     ],
 )
 def test_a_folder_of_other_inputs_is_refused(unfinished, change, reason):
@@ -141,8 +141,8 @@ def test_an_edited_result_is_refused():
 
 
 def test_a_later_format_is_refused(unfinished):
-    store.write_json(unfinished / "run.json", {"format_version": 3})
-    refused("format version 3.*Upgrade")
+    store.write_json(unfinished / "run.json", {"format_version": 4})
+    refused("format version 4.*Upgrade")
 
 
 def test_counts_of_other_measurements_are_not_reused(unfinished):

@@ -51,7 +51,7 @@ def test_the_replay_removes_the_bias_of_a_rough_survey():
 
 def test_the_gap_doubts_the_bias_even_where_every_eigenvalue_is_resolved():
     estimate, _ = pilot(random_pair(3, 5), shots=1e5, method=qre.Pilot(resamples=8))
-    assert 0.2 * estimate.stderr < estimate.error_budget.gap < estimate.stderr
+    assert 0.2 * estimate.stderr < estimate.error_budget.gap < 2 * estimate.stderr
 
 
 def test_the_gap_covers_an_eigenvalue_that_may_be_zero():

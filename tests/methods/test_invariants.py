@@ -22,9 +22,11 @@ SEEDS, ALPHAS = st.integers(0, 10**6), st.sampled_from([0.1, 0.5, 0.999, 1, 1.5,
 QUICK = {"method": qre.Pilot(resamples=0), "backend": "matrix", "seed": 0}
 
 
-def score_of(alpha, **fields):
+def score_of(alpha, quantity=None, **fields):
     divergence = Divergence.renyi(alpha, 2)
-    return Score(Goal(divergence, 2, 4, 0, None, 0.95, None, None, **fields), 1e6), divergence
+    return Score(
+        Goal(quantity or divergence, 2, 4, 0, None, 0.95, None, None, **fields), 1e6
+    ), divergence
 
 
 def states(*matrices):
@@ -57,7 +59,7 @@ def test_the_exact_witness_is_the_limit_of_many_nodes(alpha):
 @given(SEEDS)
 def test_the_witness_of_mutual_information_is_a_bound_once_its_curvature_is_allowed_for(seed):
     quantity, (fit, other) = MutualInformation((0,)), random_pair(2, seed)
-    score, _ = score_of(1, derived=quantity)
+    score, _ = score_of(1, quantity)
     # Changing the marginals alone is what takes the true value under the tangent.
     truth = 0.7 * fit + 0.3 * quantity.sigma(other)
     table = PauliTable.of(np.zeros((1, 9, 4)), None)

@@ -54,7 +54,7 @@ def test_weight_outside_a_known_support_is_infinite(measure):
     options = OPTIONS | {"method": qre.Pilot(measure=measure, resamples=0), "shots": 1e5}
     outside = qre.relative_entropy([[0.7, 0.1], [0.1, 0.3]], qre.Known([1, 0]), **options)
     assert outside.value == math.inf
-    assert warns(outside, "weight of about 0.3")
+    assert warns(outside, "has weight outside")
     inside = qre.relative_entropy(BELL, qre.Known(BELL), **options)
     assert abs(inside.value) < 0.01
     assert warns(inside, "ρ must equal it")

@@ -1,7 +1,7 @@
-"""What the first release offered still works, and what it stored still opens.
+"""What the releases offered still works, and what they stored still opens.
 
-v1/ was written by that release: its public interface, five run folders, and in unbroken.json what
-each of those runs came to when it was not interrupted.
+v1/ and v2/ were written by the releases with those formats: their public interfaces, run folders,
+and in unbroken.json what each of those runs came to when it was not interrupted.
 """
 
 import inspect
@@ -15,22 +15,35 @@ import pytest
 import typer
 
 import qre_qiskit as qre
-from qre_qiskit.api.runs import stored_states
+from qre_qiskit.api.runs import stored_question, stored_states
 from qre_qiskit.cli.app import app
+from qre_qiskit.cli.config import RunConfig
+from qre_qiskit.cli.scan_config import ScanConfig
+from qre_qiskit.cli.toml import load_config
+from qre_qiskit.data.tallies import total
+from qre_qiskit.text import to_json
 
-V1 = Path(__file__).parent / "v1"
-INTERFACE = json.loads((V1 / "interface.json").read_text())
+HERE = Path(__file__).parent
+V1, V2 = HERE / "v1", HERE / "v2"
+INTERFACES = {v.name: json.loads((v / "interface.json").read_text()) for v in (V1, V2)}
 UNBROKEN = json.loads((V1 / "unbroken.json").read_text())
+UNBROKEN_V2 = json.loads((V2 / "unbroken.json").read_text())
+HALF_DONE = {f"v1/{name}": run for name, run in UNBROKEN.items()}
+HALF_DONE |= {f"v2/submitted/{name}": run for name, run in UNBROKEN_V2.items()}
 WITH_ALL_OPTIONS = ("relative_entropy", "petz_renyi", "ft_divergence", "plan")
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_a_released_name_takes_its_arguments_and_has_its_attributes(name):
-    released, now = INTERFACE["names"][name], attrgetter(name)(qre)
+def released(kind):
+    return [(version, name) for version, each in INTERFACES.items() for name in each[kind]]
+
+
+@pytest.mark.parametrize(("version", "name"), released("names"))
+def test_a_released_name_takes_its_arguments_and_has_its_attributes(version, name):
+    released, now = INTERFACES[version]["names"][name], attrgetter(name)(qre)
     arguments = released.get("arguments", [])
     positional = [each for each, kind in arguments if kind == "POSITIONAL_OR_KEYWORD"]
     keywords = [each for each, kind in arguments if kind == "KEYWORD_ONLY"]
-    keywords += INTERFACE["options"] if name in WITH_ALL_OPTIONS else []
+    keywords += INTERFACES[version]["options"] if name in WITH_ALL_OPTIONS else []
     if arguments:
         # Binding fails if an argument has gone, or if a new one has no default.
         signature = inspect.signature(now)
@@ -41,32 +54,37 @@ def test_a_released_name_takes_its_arguments_and_has_its_attributes(name):
     assert set(released.get("attributes", ())) <= present
 
 
-@pytest.mark.parametrize("name", INTERFACE["commands"])
-def test_a_released_command_has_its_flags(name):
+@pytest.mark.parametrize(("version", "name"), released("commands"))
+def test_a_released_command_has_its_flags(version, name):
     options = typer.main.get_command(app).commands[name].params
     flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
-    assert set(INTERFACE["commands"][name]) <= flags
+    assert set(INTERFACES[version]["commands"][name]) <= flags
 
 
 def answered_batches(folder):
-    """Return the counts in each batch that has any."""
+    """Return the shots and the bytes of the counts in each batch that has any."""
     batches = {}
     for path in sorted(folder.glob("batches/*.npz")):
         with np.load(path) as arrays:
-            if counts := [arrays[key].tolist() for key in arrays if key.startswith("counts_")]:
+            if counts := [
+                (total(arrays[key]), arrays[key].tobytes())
+                for key in arrays
+                if key.startswith("counts_")
+            ]:
                 batches[path.name] = counts
     return batches
 
 
-@pytest.mark.parametrize("name", UNBROKEN)
+@pytest.mark.parametrize("name", HALF_DONE)
 def test_a_stored_run_finishes_and_pays_only_for_what_it_lacks(name, tmp_path):
-    folder, unbroken = shutil.copytree(V1 / name, tmp_path / name), UNBROKEN[name]
+    folder, unbroken = shutil.copytree(HERE / name, tmp_path / "run"), HALF_DONE[name]
     inputs, held = json.loads((folder / "run.json").read_text())["inputs"], answered_batches(folder)
     found = qre.resume(folder)
 
     batches = answered_batches(folder)
-    assert held and held.items() <= batches.items()
-    paid_for = sum(np.sum(table) for counts in batches.values() for table in counts)
+    assert held.items() <= batches.items()
+    paid_for = sum(shots for counts in batches.values() for shots, _ in counts)
+    assert found.shots == unbroken["shots"]
     assert paid_for == found.shots <= inputs["shots"]
     assert found.jobs == unbroken["jobs"]
     assert found.method == inputs["method"]["class"].lower()
@@ -97,3 +115,20 @@ def test_a_repeated_call_that_names_no_method_keeps_the_stored_one(tmp_path):
     assert qre.plan(*states, shots=1e6, run_dir=folder).method == "variational"
     found = qre.relative_entropy(*states, shots=1e6, run_dir=folder)
     assert (found.method, found.jobs) == ("variational", UNBROKEN["variational_warm_start"]["jobs"])
+
+
+@pytest.mark.parametrize("name", UNBROKEN_V2)
+def test_a_finished_run_of_version_2_opens_whole(name):
+    folder = V2 / "finished" / name
+    stored = json.loads((folder / "result.json").read_text())
+    found = json.loads(to_json(qre.load_run(folder).to_dict()))
+    del stored["checksum"], stored["format_version"]
+    assert {key: found[key] for key in stored} == stored
+    assert stored_question(folder).name == stored["quantity"]
+
+
+def test_a_result_and_the_configs_of_version_2_open():
+    stored = json.loads((V2 / "result.json").read_text())
+    assert qre.Estimate.from_dict(stored).value == stored["value"]
+    for path in (V2 / "configs").glob("*.toml"):
+        assert load_config(path, ScanConfig if "scan" in path.name else RunConfig)

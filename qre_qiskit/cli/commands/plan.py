@@ -22,11 +22,11 @@ def plan(
     as_json: Annotated[bool, Option("--json", help="Print the plan's fields as JSON.")] = False,
 ) -> None:
     """Show the jobs, shots, qubits and QPU time of an estimate, and submit nothing."""
-    from ...api.question import DERIVED
+    from ...quantities.catalogue import names
     from ...text import to_json
     from ..request import make_request
 
-    if len(inputs) > 1 and str(inputs[0]).replace("-", "_") in DERIVED and not inputs[0].is_file():
+    if len(inputs) > 1 and str(inputs[0]).replace("-", "_") in names() and not inputs[0].is_file():
         flags, inputs = replace(flags, quantity=str(inputs[0])), inputs[1:]
     planned = make_request(inputs, flags).plan()
     echo(to_json(planned.to_dict()) if as_json else repr(planned))

@@ -43,7 +43,6 @@ def plot(
         raise InputError("--qubits and --order say how to read --rho and --sigma. Give those too.")
 
     from ... import plots
-    from ...api.question import DERIVED
     from ...plots.subject import subject_of
     from ..states import in_file, read_states
 
@@ -56,7 +55,7 @@ def plot(
         kinds = ["shares", "quadrature"] if nodes else []
         if any(node.history for node in nodes):
             kinds = ["losses", *kinds, "convergence"]
-        if not nodes or subject.estimate.quantity in DERIVED:
+        if not nodes or not subject.estimate.symbol.startswith("D"):
             kinds.append("interval")
         if subject.estimate.sites:
             kinds.append("sites")

@@ -1,7 +1,7 @@
 """What a batch's file says of its measurements, beside their counts."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,15 @@ from ...circuits.bases import PAULI_PROBE, settings_of
 from ..backends.base import Task
 
 
-def describe(tasks: Sequence[Task], qubits: Sequence[Sequence[int]]) -> dict[str, np.ndarray]:
-    """Return the arrays that say what a batch asks for. Version 1 had only "asked"."""
+def describe(
+    tasks: Sequence[Task],
+    qubits: Sequence[Sequence[int]],
+    designs: Mapping[str, Mapping[str, np.ndarray]],
+) -> dict[str, np.ndarray]:
+    """Return the arrays that say what a batch asks for, and the choices that it rests on.
+
+    Version 1 had only "asked". Version 2 had no designs.
+    """
     listed = [
         {
             "state": task.side,
@@ -28,7 +35,18 @@ def describe(tasks: Sequence[Task], qubits: Sequence[Sequence[int]]) -> dict[str
         if task.probe.name == PAULI_PROBE and task.calibrate is None
     }
     asked = np.concatenate([*map(_sketch, tasks, qubits)])
-    return {"asked": asked, "tasks": np.array(json.dumps(listed)), **settings}
+    chosen = {
+        f"design_{key}_{name}": value
+        for key, design in designs.items()
+        for name, value in design.items()
+    }
+    return {"asked": asked, "tasks": np.array(json.dumps(listed)), **settings, **chosen}
+
+
+def stored_design(arrays: Mapping[str, np.ndarray], key: str) -> dict[str, np.ndarray]:
+    """Pick one of the designs out of a batch's arrays."""
+    prefix = f"design_{key}_"
+    return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
 
 
 def _sketch(task: Task, qubits: Sequence[int]) -> np.ndarray:

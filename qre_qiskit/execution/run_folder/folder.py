@@ -1,9 +1,9 @@
-"""The run folder. A run resumes by replaying its method against the counts stored here."""
+"""The run folder. A run resumes by taking its designs and counts from here until they run out."""
 
 import logging
 import secrets
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -15,8 +15,8 @@ from ...api.result import Estimate
 from ...data.records import Side
 from ...errors import InputError
 from ...states.source import Source
-from ..backends.base import Answer, Backend, Task
-from .batches import describe
+from ..backends.base import Answer, Backend
+from .batches import stored_design
 from .inputs import decode, difference, encode, with_defaults
 from .store import (
     MANIFEST,
@@ -145,17 +145,17 @@ class RunFolder:
         path = batch_path(self.path, batch)
         return path.exists() and "tasks" not in read_arrays(path)
 
+    def design(self, batch: int, key: str) -> dict[str, np.ndarray]:
+        """Return one of the choices that a batch rests on. It is empty if none was stored."""
+        path = batch_path(self.path, batch)
+        return stored_design(read_arrays(path), key) if path.exists() else {}
+
     def batch(
-        self,
-        number: int,
-        tasks: Sequence[Task],
-        qubits: Sequence[Sequence[int]],
-        run: Callable[[], Answer],
+        self, number: int, question: dict[str, np.ndarray], tasks: int, run: Callable[[], Answer]
     ) -> Answer:
-        """Return the stored answer to some tasks on their measured qubits, or `run` and store."""
+        """Return the stored answer to a batch of so many tasks, or `run` it and store that."""
         self.claim()
         path = batch_path(self.path, number)
-        question = describe(tasks, qubits)
         if path.exists():
             stored = read_arrays(path)
             before, sketch = stored["asked"], question["asked"]
@@ -166,7 +166,7 @@ class RunFolder:
                     "and the Qiskit that began it, or use a new run_dir."
                 )
             if "jobs" in stored:
-                counts = [stored[f"counts_{place}"] for place in range(len(tasks))]
+                counts = [stored[f"counts_{place}"] for place in range(tasks)]
                 dispersions = stored["dispersions"].tolist() if "dispersions" in stored else None
                 return Answer(counts, int(stored["jobs"]), dispersions)
             question = stored
@@ -174,7 +174,7 @@ class RunFolder:
             write_arrays(path, question)
         answer = run()
         arrays: dict[str, Any] = {f"counts_{i}": table for i, table in enumerate(answer.counts)}
-        arrays["dispersions"] = [answer.dispersion(place) for place in range(len(tasks))]
+        arrays["dispersions"] = [answer.dispersion(place) for place in range(tasks)]
         write_arrays(path, {**question, "jobs": answer.jobs, **arrays})
         for kept in (self.path / "jobs").glob(f"{number:04}-*.npz"):
             kept.unlink()

@@ -35,7 +35,7 @@ def encode(value: Any) -> Any:
         return _encode_circuit(value)
     if dataclasses.is_dataclass(value):
         own = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"class": type(value).__name__, "fields": encode(own)}
+        return {"class": getattr(value, "stored_as", type(value).__name__), "fields": encode(own)}
     if isinstance(value, Mapping):
         return {str(key): encode(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -90,9 +90,12 @@ def difference(stored: Any, given: Any, name: str = "") -> str | None:
         return f"{name} = {stored!r:.60}, not {given!r:.60}"
     if not stored.keys().isdisjoint({"npy", "npz", "qpy"}):
         return None if _same(decode(stored), decode(given)) else f"another {name}"
+    if "fields" in stored and "fields" in given:
+        # A field that a state has gained since says nothing of the run that was stored.
+        given = given | {
+            "fields": {k: v for k, v in given["fields"].items() if k in stored["fields"]}
+        }
     for key in dict.fromkeys([*stored, *given]):
-        if key == "origin":  # It only names some shots, and versions 1 and 2 did not store it.
-            continue
         inner = name if key in ("class", "fields", "given") else f"{name}.{key}".lstrip(".")
         if found := difference(stored.get(key), given.get(key), inner):
             return found

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ...compat.manifests import upgraded
 from ...errors import InputError
 from ...text import to_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST, RESULT, UNFINISHED = "run.json", "result.json", ".part"
 
 
@@ -99,7 +100,7 @@ def read_manifest(run_dir: Any) -> dict[str, Any]:
         if (path / "batches").is_dir() or (path / RESULT).exists():
             raise damaged(path / MANIFEST, "is missing")
         raise InputError(f"{path} is not a run folder: it has no {MANIFEST}.")
-    return read_json(path / MANIFEST)
+    return upgraded(read_json(path / MANIFEST))
 
 
 def batch_path(folder: Path, number: int) -> Path:

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
-from ...api.result import Estimate
 from ...circuits.bases import diagonals
 from ...data.records import Side
-from ...execution.executor import Executor
-from ...inference.error_budget import CURVATURE_RISK, Findings, assess
+from ...errors import Caution
+from ...inference.error_budget import CURVATURE_RISK
 from ...inference.local import Duals
 from ...inference.posterior import Fit
-from ...inference.statistics import Term, calibration_variance, margin, mean, shot_variance
+from ...inference.result import FALSE_INFINITY, Result
+from ...inference.statistics import calibration_variance, margin, mean, shot_variance
 from ...inference.structure import without_prior
 from ...quantities.derived import MutualInformation
 from ...quantities.eigenstates import LOG_ZERO, Eigenstates, States
@@ -47,22 +46,19 @@ _HEEDED = 2
 _FALSE_MISFIT_GIVEN, _FALSE_MISFIT_MEASURED = 3e-3, 1e-6
 # With more shots than this, a fit's own rounding can pass for a misfit.
 _MOST_TESTED = 1e10
-# The chance of calling a finite divergence infinite, and the least weight that is not rounding.
-_FALSE_INFINITY, _LEAST_LEAK = 1e-6, 1e-12
 
 _SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 
 
 def conclude(
     goal: Goal,
-    executor: Executor,
     survey: Survey,
     design: Design,
     second: SecondRound,
     fitted: Mapping[Side, Fit],
     repeats: Replay,
     history: Sequence[np.ndarray],
-) -> Estimate:
+) -> Result:
     """Turn the fits, the witness and the replay into the estimate."""
     score, rule, quadrature, final = design.rule.score, design.rule, design.quadrature, second.final
     fits = {side: fit.point.states for side, fit in fitted.items()}
@@ -100,15 +96,16 @@ def conclude(
             if side in survey.given:
                 risk = _FALSE_MISFIT_GIVEN
                 if starved := starvation_warning(survey.given[side], _SYMBOLS[side]):
-                    warnings.append(starved)
+                    warnings.append(Caution("starved-settings", starved))
             if (excess := _misfit(fit, repeats.deviances[side], risk)) > 1:
                 variance *= excess
-                warnings.append(
+                text = (
                     f"No single state fits the counts of {_SYMBOLS[side]}: they scatter "
                     f"{excess:.1f} times as much as shot noise explains. The state or the readout "
                     "may have drifted, or the bases may not be the ones named. The error bar is "
                     "widened by that, but may still be too small."
                 )
+                warnings.append(Caution("misfit", text))
 
     rho, _ = score.pair(states)
     spectra = [score.spectrum(each) for each in (states, extreme)] if rule.quadrature else []
@@ -118,34 +115,36 @@ def conclude(
         counts, risk = {**survey.counts, **survey.given}["rho"], 1 - goal.confidence
         touching = rule.touching(design.guesses)["rho"]
         curvature = curvature_allowance(goal.derived, touching, counts, CURVATURE_RISK * risk)
+    leak = None
+    if score.kernel is not None:
+        duals = Duals(second.counts["rho"].tables, design.guesses["rho"].matrices[0])
+        outside = duals.terms(score.kernel)
+        leak = mean(outside) - margin(outside, 1 - FALSE_INFINITY)
     more = "Raise `shots`" if goal.to_measure else "Take more counts"
-    found = Findings(
+    return Result(
         method="pilot",
-        score=value,
+        objective=value,
         stderr=math.sqrt(variance),
         final=final,
         curvature=curvature,
         gap=gap,
         overshoot=overshoot,
+        quadrature=quadrature,
         quadrature_error=max(map(quadrature.error, spectra), default=0.0),
         q2=max((float(spectrum.power(2)[0]) for spectrum in spectra), default=1.0),
         may_be_infinite="sigma" in fits and _lacks_support(rho, fits["sigma"], unresolved["sigma"]),
+        leak=leak,
         nodes=quadrature.nodes(history[-1], -np.linalg.svd(operators, compute_uv=False), history),
-        more_shots=f"{more}: four times as many halve it.",
-        gap_warning=(
+        gap_warning=Caution(
+            "rough-fit",
             "Too few shots to resolve the states' small eigenvalues or their difference, so the "
             f"pilot is rough and the value may be biased. {more}, or rely on the bound."
             if copies
             else "With resamples=0 the pilot's bias is unknown. Rely on the bound, or leave "
-            "`resamples` at its default."
+            "`resamples` at its default.",
         ),
         warnings=tuple(warnings),
     )
-    estimate = assess(goal, executor, quadrature, found)
-    if score.kernel is None:
-        return estimate
-    leak = Duals(second.counts["rho"].tables, design.guesses["rho"].matrices[0]).terms(score.kernel)
-    return _with_singular_sigma(estimate, goal, leak)
 
 
 def _unseen(
@@ -213,27 +212,3 @@ def _misfit(fit: Fit, repeats: np.ndarray, risk: float) -> float:
         if chdtrc(max(usual, 1) / multiple, deviance / multiple) < risk
         else 1.0
     )
-
-
-def _with_singular_sigma(estimate: Estimate, goal: Goal, terms: list[Term]) -> Estimate:
-    """Any weight of ρ outside a known σ's support is an infinite divergence. `terms` measure it."""
-    leak, doubt = mean(terms), margin(terms, 1 - _FALSE_INFINITY)
-    sign = -1 if goal.divergence.alpha is None else 1
-    # The kernel's weight was scored as if σ had a little there, which only gives a lower limit.
-    low, high = sorted((estimate.interval[sign < 0], sign * math.inf))
-    advice = "petz_renyi with α < 1 is finite, and so is the divergence to a σ with some noise."
-    if leak - doubt > _LEAST_LEAK:
-        warning = (
-            f"The divergence is infinite: σ is singular, and ρ has a weight of about {leak:.2g} "
-            f"outside its support. {advice}"
-        )
-        low = low if estimate.lower_bound is None else estimate.lower_bound
-        return replace(
-            estimate, value=sign * math.inf, stderr=0.0, interval=(low, high), warnings=(warning,)
-        )
-    warning = (
-        "The divergence may be infinite: σ is singular, so it is finite only if ρ has no weight at "
-        "all outside σ's support. For a pure σ, ρ must equal it. The counts show no such weight, "
-        f"but can never rule it out. {advice}"
-    )
-    return replace(estimate, interval=(low, high), warnings=(warning, *estimate.warnings))

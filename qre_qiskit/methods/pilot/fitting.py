@@ -24,7 +24,7 @@ class Fitter:
     def __init__(self, goal: Goal, states: int, *, structured: bool) -> None:
         # One qubit's three parameters leave no structure to find.
         self._structured = structured and goal.num_qubits > 1
-        self._earlier: dict[Side, list[Fit]] = {}
+        self.earlier: dict[Side, list[Fit]] = {}
         shown = goal.progress and structured and goal.num_qubits >= _SLOW_QUBITS
         self._bar = tqdm(total=_STAGES * states, desc="fitting", leave=False) if shown else None
 
@@ -32,12 +32,12 @@ class Fitter:
         """Return the most probable fit of each state."""
         for side, likelihood in counts.items():
             if self._structured:
-                fits = structured_fits(likelihood, HEDGES[side], self._earlier.get(side, ()))
+                fits = structured_fits(likelihood, HEDGES[side], self.earlier.get(side, ()))
             else:
                 fits = [plain_fit(likelihood, HEDGES[side])]
-            self._earlier[side] = fits
+            self.earlier[side] = fits
             self.advance()
-        return {side: self._earlier[side][0] for side in counts}
+        return {side: self.earlier[side][0] for side in counts}
 
     def advance(self, part: float = 1) -> None:
         """Show that a state's stage, or a part of it, is done."""

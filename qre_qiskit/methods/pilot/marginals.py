@@ -29,7 +29,7 @@ def curvature_allowance(
     d, fit = counts.dimension, touching.matrices[0]
     n = d.bit_length() - 1
     on_sigma = power_slope(Eigenstates.of(quantity.sigma(touching.matrices)), 0, fit)[0]
-    strings = [embedded(pauli_strings(len(side)), side, n) for side in quantity.sides(n)]
+    strings = [embedded(pauli_strings(len(side)), side, n) for side in quantity.halves(n)]
     confidence = 1 - risk / (2 * sum(map(len, strings)))
     duals = Duals(counts.tables, np.eye(d) / d)
 

@@ -1,15 +1,20 @@
 """The pilot method: Pauli settings choose the witness, which is then measured on fresh shots."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-from ...api.result import Estimate
 from ...compat import pilot_v1 as released
+from ...data.records import Side
 from ...errors import check_choice, check_flag, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
 from ...inference.error_budget import at_node_zero
+from ...inference.posterior import Fit
+from ...inference.result import Result
 from ...inference.tangent import check_range
+from ..base import TwoSteps
 from ..goal import Goal
 from ..witnessing import WITNESS_SHARES, overhead
 from .findings import conclude
@@ -17,14 +22,34 @@ from .fitting import Fitter
 from .replay import replay
 from .second_round import Design, SecondRound, better_measure
 from .survey import Survey, check_width, minimum_shots, survey_share
+from .unwitnessed import from_fit
 
 # Enough to add under a tenth to the error, in the time that each size can afford.
 _RESAMPLES = {1: 96, 2: 48, 3: 32, 4: 16, 5: 6}
 
 
+@dataclass(frozen=True)
+class Rounds:
+    """What a pilot acquires. A quantity with no witness has the first round alone.
+
+    Attributes:
+        survey: The first round.
+        design: The witness that it chose.
+        second: The witness's shots.
+        first_fits: Those of the first round, from which the last ones start.
+        shots: How many were spent.
+    """
+
+    survey: Survey
+    design: Design | None = None
+    second: SecondRound | None = None
+    first_fits: Mapping[Side, list[Fit]] = field(default_factory=dict)
+    shots: int = 0
+
+
 @spell_checked
 @dataclass(frozen=True, kw_only=True)
-class Pilot:
+class Pilot(TwoSteps):
     """Two rounds of measurements, for tight budgets and up to 5 qubits.
 
     The first round measures every Pauli setting and reconstructs the states. The second measures
@@ -71,37 +96,58 @@ class Pilot:
         growth = 10 if shots_are_free else 2
         return 10**6 * growth ** max(num_qubits - 2, 0)
 
-    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Run both rounds."""
-        if goal.divergence.t == 0:
-            return at_node_zero(goal, "pilot")
+    def acquire(self, goal: Goal, executor: Executor) -> Rounds | None:
+        """Take both rounds."""
+        if goal.has_witness and goal.divergence.t == 0:
+            return None
         check_width(goal)
-        check_range(goal, self.fixed_node)
         if goal.to_measure:
             needed = minimum_shots(goal.num_qubits), WITNESS_SHARES * overhead(executor)
             goal.require_shots(math.ceil(3 * max(needed)), "pilot")
-        copies = _RESAMPLES[goal.num_qubits] if self.resamples is None else int(self.resamples)
-        if isinstance(executor, DryRun):
-            copies = 0  # A plan needs the batches alone.
-        extrapolated, is_released = len(executor.mitigation.folds) > 1, goal.format_version == 1
-        measure = "eigenbasis" if is_released else self.measure or better_measure(goal, executor)
-        share = released.survey_share(goal) if is_released else survey_share(goal, measure)
-        survey_shots = int(share * goal.shots)
-
+        if not goal.has_witness:
+            return Rounds(Survey.take(goal, executor, goal.shots))
+        check_range(goal, self.fixed_node)
+        measure, survey_shots = executor.decide(lambda: self._schedule(goal, executor)).values()
         survey = Survey.take(goal, executor, survey_shots)
-        with Fitter(goal, len(survey.counts), structured=copies > 0) as fitter:
+        # A plan needs the batches alone.
+        structured = self.resamples != 0 and not isinstance(executor, DryRun)
+        with Fitter(goal, len(survey.counts), structured=structured) as fitter:
             surveyed = fitter.fit(survey.counts)
-            fresh_shots = goal.shots - survey_shots
-            design = Design.of(goal, survey, surveyed, measure, fresh_shots, self.fixed_node)
-            if is_released:
-                design = released.design(goal, survey, design, self.fixed_node)
-            history = [design.losses(surveyed)]
-            goal.report(design.quadrature.snapshot(goal, history, 2, executor.shots))
+        fresh_shots = goal.shots - survey_shots
 
-            second = SecondRound.measure(executor, survey, design, fresh_shots)
+        def choose() -> dict[str, Any]:
+            design = Design.of(goal, survey, surveyed, measure, fresh_shots, self.fixed_node)
+            if goal.format_version == 1:
+                design = released.design(goal, survey, design, self.fixed_node)
+            return design.to_arrays()
+
+        design = Design.from_arrays(executor.decide(choose), goal, self.fixed_node)
+        goal.report(design.quadrature.snapshot(goal, [design.losses(surveyed)], 2, executor.shots))
+        second = SecondRound.measure(executor, survey, design, fresh_shots)
+        return Rounds(survey, design, second, fitter.earlier, executor.shots)
+
+    def analyse(self, goal: Goal, data: Rounds | None) -> Result:
+        """Fit both rounds. It spends nothing, and depends on its arguments alone."""
+        if data is None:
+            return at_node_zero("pilot")
+        survey, design, second = data.survey, data.design, data.second
+        if design is None or second is None:
+            return from_fit(goal, {**survey.counts, **survey.given})
+        copies = _RESAMPLES[goal.num_qubits] if self.resamples is None else int(self.resamples)
+        surveyed = {side: fits[0] for side, fits in data.first_fits.items()}
+        extrapolated = goal.conditions.extrapolated
+        with Fitter(goal, len(survey.counts), structured=copies > 0) as fitter:
+            fitter.earlier = dict(data.first_fits)
             fitted = surveyed if extrapolated else fitter.fit(second.counts)
             refit = self.refit and not extrapolated
             repeats = replay(goal, design, surveyed, fitted, refit, copies, fitter.advance)
-        history.append(design.losses(fitted))
-        goal.report(design.quadrature.snapshot(goal, history, 2, executor.shots))
-        return conclude(goal, executor, survey, design, second, fitted, repeats, history)
+        history = [design.losses(surveyed), design.losses(fitted)]
+        goal.report(design.quadrature.snapshot(goal, history, 2, data.shots))
+        return conclude(goal, survey, design, second, fitted, repeats, history)
+
+    def _schedule(self, goal: Goal, executor: Executor) -> dict[str, Any]:
+        """Choose how the witness will be measured, and the shots of the first round."""
+        is_released = goal.format_version == 1
+        measure = "eigenbasis" if is_released else self.measure or better_measure(goal, executor)
+        share = released.survey_share(goal) if is_released else survey_share(goal, measure)
+        return {"measure": measure, "first_round_shots": int(share * goal.shots)}

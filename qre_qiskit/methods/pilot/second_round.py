@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import random_unitary
@@ -10,9 +11,9 @@ from qiskit.quantum_info import random_unitary
 from ...circuits.bases import basis_probe
 from ...data.records import Side
 from ...execution.executor import Executor
-from ...inference.findings import FinalStage
 from ...inference.local import Duals, pauli_duals
 from ...inference.posterior import Fit
+from ...inference.result import FinalStage
 from ...inference.scoring import Quadrature, ample_quadrature
 from ...inference.tables import BasisTable, PauliTable, Table, tallies
 from ...inference.tangent import Plane, Score
@@ -158,6 +159,44 @@ class Design:
         bases = {side: Observable(*np.linalg.eigh(plane.observables[side][0])) for side in turned}
         return cls(rule, quadrature, guesses, plane, bases)
 
+    def to_arrays(self) -> dict[str, Any]:
+        """Return the design as a run folder keeps it."""
+        arrays: dict[str, Any] = {
+            "fresh_shots": self.rule.score.shots,
+            "nodes": len(self.quadrature.rule.t),
+            "by_nodes": self.rule.quadrature is not None,
+            "regularisation": self.rule.softening,
+            "constant": self.plane.constant,
+        }
+        for side, guess in self.guesses.items():
+            arrays[f"{side}_logs"] = guess.logs
+            arrays[f"{side}_vectors"] = guess.vectors
+            arrays[f"{side}_observable"] = self.plane.observables[side]
+        for side, observable in self.in_eigenbasis.items():
+            arrays[f"{side}_values"] = observable.values
+            arrays[f"{side}_basis"] = observable.basis
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], goal: Goal, fixed_node: int) -> "Design":
+        """Undo `to_arrays`."""
+        sides = [side for side in goal.quantity.sides if side not in goal.known]
+        quadrature = Quadrature(goal.divergence, goal.divergence.rule(arrays["nodes"], fixed_node))
+        score = Score(goal, arrays["fresh_shots"])
+        return cls(
+            WitnessRule(
+                score, quadrature if arrays["by_nodes"] else None, arrays["regularisation"]
+            ),
+            quadrature,
+            {s: Eigenstates(arrays[f"{s}_logs"], arrays[f"{s}_vectors"]) for s in sides},
+            Plane({s: arrays[f"{s}_observable"] for s in sides}, arrays["constant"]),
+            {
+                side: Observable(arrays[f"{side}_values"], arrays[f"{side}_basis"])
+                for side in sides
+                if f"{side}_basis" in arrays
+            },
+        )
+
     def losses(self, fits: Mapping[Side, Fit]) -> np.ndarray:
         """Return the loss that fitted states have at each node."""
         score, t = self.rule.score, self.quadrature.t
@@ -193,7 +232,8 @@ class SecondRound:
             final = by_local_witness(executor, wanted, guesses, shots, readouts)
             tables = [PauliTable.of(tallies(t.counts)[None], t.counts.readout) for t in final.terms]
         else:
-            final = in_eigenbases(executor, bases, _shares(bases, guesses), shots)
+            shares = executor.decide(lambda: _shares(bases, guesses))
+            final = in_eigenbases(executor, bases, shares, shots)
             tables = [
                 BasisTable.of(each.basis[None, None], tallies(t.counts)[None], t.counts.readout)
                 for each, t in zip(bases.values(), final.terms, strict=False)

@@ -70,7 +70,11 @@ def survey_share(goal: Goal, measure: str) -> float:
 def check_width(goal: Goal) -> None:
     """Refuse states whose settings and fits would be too many."""
     if goal.num_qubits > MAX_QUBITS:
-        loop = "" if goal.counted or goal.derived else ', or method="variational"'
+        loop = (
+            ""
+            if goal.counted or "sigma" not in goal.quantity.sides
+            else ', or method="variational"'
+        )
         raise InputError(
             f"A pilot needs all 3^n Pauli settings and is limited to {MAX_QUBITS} qubits, but "
             f"these states have {goal.num_qubits}. Keep fewer with `qubits=`, or use "

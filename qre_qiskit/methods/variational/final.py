@@ -6,7 +6,7 @@ import numpy as np
 
 from ...circuits.dense import dagger, unitaries
 from ...data.records import Side
-from ...inference.findings import FinalStage
+from ...inference.result import FinalStage
 from ...inference.witness import Observable, witness
 from ..natural_gradient import matrices, split
 from ..witnessing import WITNESS_SHARES, by_local_witness, in_eigenbases, measure_folded

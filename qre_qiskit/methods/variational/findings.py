@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...api.result import Estimate
-from ...inference.error_budget import Findings, assess
-from ...inference.findings import FinalStage
+from ...errors import Caution
+from ...inference.error_budget import proved_floor
+from ...inference.result import FALSE_INFINITY, FinalStage, Result
+from ...inference.scoring import offset
 from ...inference.statistics import margin, stderr
 from ...quantities.divergences import Spectrum
 from .gap import training_gap
@@ -34,8 +35,8 @@ _REAL_WEIGHT = 1e-3
 # Noise leaves the support search up to this short of a true 0. ρ's weight there counts if it is
 # that much more than a few times σ's, as equal singular states leave about as much in both.
 _SEARCH_RESIDUE, _SEARCH_RATIO = 5e-4, 4
-# Infinity is reported only at this risk of being wrong, and beyond this rounding error, in nats.
-_FALSE_INFINITY, _LEAST_EXCESS = 1e-6, 1e-8
+# Rounding error, in nats.
+_LEAST_EXCESS = 1e-8
 _WARMER = (
     "σ has small eigenvalues, so the loop trained against a warmer state, and the witness made up "
     "the difference exactly. `nodes` and the running values are those of the warmer state."
@@ -48,7 +49,7 @@ def with_errors(
     settled: Distributions,
     singular_values: np.ndarray,
     final: FinalStage | None,
-) -> Estimate:
+) -> Result:
     """Put the estimate together. With no final stage it is the mean of the last losses."""
     goal, quadrature = training.goal, training.quadrature
     spectrum, may_be_infinite = measured_spectrum(training, settled, singular_values)
@@ -69,11 +70,12 @@ def with_errors(
             + ("Raise `iterations`." if training.executor.exact else remedy)
         )
 
-    findings = Findings(
+    findings = Result(
         method=training.recipe.name,
-        score=score,
+        objective=score + offset(goal),
         stderr=float(error),
-        final=final,
+        final=final and replace(final, constant=final.constant + offset(goal)),
+        quadrature=quadrature,
         gap=gap,
         gap_is_rough=min(spectrum.p.min(), spectrum.q.min()) < _NEAR_SINGULAR / spectrum.p.shape[1],
         # The paper's λ is fitted to the very noise that it is scored on.
@@ -83,14 +85,14 @@ def with_errors(
         may_be_infinite=may_be_infinite,
         nodes=quadrature.nodes(last.mean(axis=0), singular_values, training.history),
         more_shots=more_shots,
-        gap_warning=warning,
+        gap_warning=Caution("not-converged", warning),
     )
     if "sigma" in training.states.known:
         return _with_known_sigma(training, findings)
-    return assess(goal, training.executor, quadrature, findings)
+    return findings
 
 
-def _with_known_sigma(training: Training, findings: Findings) -> Estimate:
+def _with_known_sigma(training: Training, findings: Result) -> Result:
     """Whether a known σ is singular is no guess, but its eigenvalues can still be too small."""
     goal, states, divergence = training.goal, training.states, training.goal.divergence
     unresolved = findings.may_be_infinite or states.least < math.log(_SEARCH_RESIDUE)
@@ -101,29 +103,17 @@ def _with_known_sigma(training: Training, findings: Findings) -> Estimate:
             f"σ has eigenvalues down to about 1e{states.least / math.log(10):.0f}, which training "
             'cannot resolve, so the value is only a lower limit. Use method="pilot".'
         )
-        findings = replace(findings, gap=math.inf, gap_warning=warning)
-    estimate = assess(goal, training.executor, training.quadrature, findings)
+        findings = replace(findings, gap=math.inf, gap_warning=Caution("unresolved-sigma", warning))
     if states.shift is not None:
-        estimate = replace(estimate, notes=(*estimate.notes, _WARMER))
+        findings = replace(findings, notes=(_WARMER,))
     if not (states.is_singular and divergence.needs_support):
-        return estimate
-
-    infinity = math.inf if divergence.alpha else -math.inf
-    low, high = sorted((estimate.interval[infinity < 0], infinity))
-    advice = "petz_renyi with α < 1 is finite, and so is the divergence to a σ with some noise."
-    if findings.final and estimate.lower_bound is not None and divergence.base:
+        return findings
+    leak = 0.0
+    if findings.final and proved_floor(goal, findings) is not None and divergence.base:
         # A finite divergence is at most -log of σ's least eigenvalue above 0.
-        proved = max(findings.score - margin(findings.final.terms, 1 - _FALSE_INFINITY), 0)
-        if divergence.value(proved) * math.log(divergence.base) > _LEAST_EXCESS - states.least:
-            warning = f"The divergence is infinite: ρ has weight outside σ's support. {advice}"
-            return replace(
-                estimate, value=infinity, stderr=0.0, interval=(low, high), warnings=(warning,)
-            )
-    warning = (
-        "The divergence may be infinite: σ is singular, and no counts can rule out that ρ has "
-        f"weight outside its support. For a pure σ, ρ must equal it. {advice}"
-    )
-    return replace(estimate, interval=(low, high), warnings=(warning, *estimate.warnings))
+        proved = max(findings.objective - margin(findings.final.terms, 1 - FALSE_INFINITY), 0)
+        leak = divergence.value(proved) * math.log(divergence.base) + states.least - _LEAST_EXCESS
+    return replace(findings, leak=leak)
 
 
 def measured_spectrum(

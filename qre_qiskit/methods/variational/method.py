@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ...api.result import Estimate
 from ...circuits import library
 from ...circuits.ansatz import Ansatz
 from ...errors import InputError, check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
+from ...inference.result import Result
 from ...quantities.divergences import Divergence
 from ...states.known import KnownState
+from ..base import TwoSteps
 from ..goal import Goal
 from .nodes import CHI_CIRCUITS, NATURAL_RATE
 from .recipe import MAX_PAULI_QUBITS, Recipe, check_memory
@@ -32,7 +33,7 @@ _LEAST_RESOLVED = 0.005
 
 @spell_checked
 @dataclass(frozen=True, kw_only=True)
-class Variational:
+class Variational(TwoSteps):
     """Train Z = U Λ V at each node on p_θ, p_β and p_χ, and then measure it on fresh shots.
 
     Up to 3 qubits, "auto" means the deep ansatz, the natural gradient and the witness. Beyond
@@ -118,9 +119,13 @@ class Variational:
             return 10 ** (8 + min(num_qubits, MAX_DENSE_QUBITS + 1))
         return 10**7 if num_qubits == 1 else 3 * 10**7
 
-    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Train and measure. The functions that estimate call this, and a program need not."""
+    def acquire(self, goal: Goal, executor: Executor) -> Result:
+        """Train and measure."""
         return run(goal, executor, self._recipe(goal))
+
+    def analyse(self, goal: Goal, data: Result) -> Result:
+        """Return what the loop found."""
+        return data
 
     def _recipe(self, goal: Goal) -> Recipe:
         """Fill in the defaults, and refuse what would not fit in memory."""

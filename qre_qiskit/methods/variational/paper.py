@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from ...api.result import Estimate
 from ...circuits.ansatz import Ansatz
 from ...circuits.library import paper_ansatz
 from ...errors import check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
+from ...inference.result import Result
+from ..base import TwoSteps
 from ..goal import UNLIMITED_SHOTS, Goal
 from .recipe import Recipe
 from .run import run
@@ -15,7 +16,7 @@ from .run import run
 
 @spell_checked
 @dataclass(frozen=True, kw_only=True)
-class Paper:
+class Paper(TwoSteps):
     """The algorithm as Lu and Fang ran it, with its outright errors mended, for comparison.
 
     It uses the swap test, plain gradient descent and 6 nodes, and reports the mean of the last 10
@@ -67,8 +68,8 @@ class Paper:
         """Set no limit, as the settings fix the cost."""
         return UNLIMITED_SHOTS
 
-    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Train, and average the last losses. The functions that estimate call this."""
+    def acquire(self, goal: Goal, executor: Executor) -> Result:
+        """Train, and average the last losses."""
         recipe = Recipe(
             name="paper",
             ansatz=Ansatz.from_circuit(paper_ansatz(goal.num_qubits, self.layers)),
@@ -84,3 +85,7 @@ class Paper:
             shots_per_circuit=int(self.shots_per_circuit),
         )
         return run(goal, executor, recipe)
+
+    def analyse(self, goal: Goal, data: Result) -> Result:
+        """Return what the loop found."""
+        return data

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...api.result import Estimate
 from ...execution.executor import Executor
 from ...inference.error_budget import at_node_zero
+from ...inference.result import Result
 from ..goal import Goal
 from .descent import optimiser_for
 from .final import measure_frozen
@@ -13,10 +13,10 @@ from .recipe import Recipe
 from .training import Training
 
 
-def run(goal: Goal, executor: Executor, recipe: Recipe) -> Estimate:
+def run(goal: Goal, executor: Executor, recipe: Recipe) -> Result:
     """Train Z = U Λ V at every node, freeze it, and measure the score on fresh shots."""
     if goal.divergence.t == 0:
-        return at_node_zero(goal, recipe.name)
+        return at_node_zero(recipe.name)
     training = Training(goal, executor, recipe)
     budget, parameters = training.budget, training.starting_angles()
     choose, optimiser = training.chooser(), optimiser_for(training)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...circuits.dense import dagger
 from ...data.records import Side
-from ...execution.executor import Executor
 from ...quantities.derived import Entropy, MutualInformation
 from ..goal import Goal
 from . import bounds, quantities
@@ -63,12 +62,11 @@ class Analysis:
 
 def analysed(
     goal: Goal,
-    executor: Executor,
     shots: Mapping[Side, Shots],
     known: Mapping[Side, KnownChain | GibbsChain],
     width: int,
 ) -> Analysis:
-    """Analyse the shots. Nothing is measured: the executor only says what noise there was."""
+    """Analyse the shots."""
     n, known, gibbs = goal.num_qubits, dict(known), known.get("sigma")
     quantity: Quantity = quantities.relative_entropy
     if isinstance(goal.derived, MutualInformation):
@@ -104,7 +102,7 @@ def analysed(
     if isinstance(gibbs, GibbsChain) or isinstance(goal.derived, Entropy):
         witness, bound = bounds.whole_chain(quantity, shots["rho"], guesses["rho"], goal.confidence)
     else:
-        bound, is_infinite = bounds.one_window(goal, executor, quantity, shots, guesses, known)
+        bound, is_infinite = bounds.one_window(goal, quantity, shots, guesses, known)
     if isinstance(gibbs, GibbsChain) and witness is not None:
         thermal_error = gibbs.error
         witness, bound = witness + gibbs.log_partition, bound + gibbs.log_partition - gibbs.error

@@ -8,6 +8,9 @@ import numpy as np
 from ...data.outcomes import Outcomes
 from ...data.records import CountedState, Side
 from ...execution.executor import Executor
+from ...execution.mitigation.settings import NO_MITIGATION
+from ...inference.error_budget import proved_floor
+from ...inference.result import LEAST_LEAK
 from ...inference.statistics import Term, margin, mean, miscalibration
 from ...quantities.derived import MutualInformation
 from ...quantities.subsystems import embedded, marginal
@@ -68,7 +71,6 @@ def whole_chain(
 
 def one_window(
     goal: Goal,
-    executor: Executor,
     quantity: Quantity,
     shots: Mapping[Side, Shots],
     guesses: Mapping[Side, Sequence[np.ndarray]],
@@ -86,12 +88,12 @@ def one_window(
     for place, window in enumerate(windows_of(goal.num_qubits, width)):
         states = {side: each.state.marginal(window) for side, each in known.items()}
         states |= {side: each[place][0] for side, each in guesses.items()}
-        derived = goal.derived
+        derived = goal.quantity
         if isinstance(derived, MutualInformation):
             first, second = sides_of(window, frozenset(derived.part))
             if not (first and second):
                 continue
-            derived = MutualInformation(first)
+            derived = replace(derived, part=first)
         if (value := float(inner(quantity(window, states)["rho"], states["rho"]))) > most:
             best, most = (window, derived), value
     if best is None:
@@ -110,8 +112,11 @@ def one_window(
         report=lambda snapshot: None,
         known=exact,
         counted={side: CountedState(each.held_out(window)) for side, each in shots.items()},
-        derived=derived,
+        quantity=derived,
         progress=False,
     )
-    found = Pilot(resamples=0).estimate(narrow, executor)
-    return (found.lower_bound or 0.0) / goal.divergence.value(1), found.value == np.inf
+    pilot = Pilot(resamples=0)
+    idle = Executor({}, {}, budget=0, mitigation=NO_MITIGATION, seed=0)
+    found = pilot.analyse(narrow, pilot.acquire(narrow, idle))
+    floor = min(proved_floor(narrow, found) or 0.0, found.objective)
+    return max(floor, 0.0), (found.leak or 0.0) > LEAST_LEAK

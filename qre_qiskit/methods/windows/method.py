@@ -2,20 +2,21 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from ...api.result import Estimate
 from ...errors import InputError, check_integer, spell_checked
 from ...execution.executor import Executor
-from ...execution.planning import DryRun
-from ...inference.findings import Snapshot
+from ...inference.progress import Snapshot
+from ...inference.result import Result
 from ...quantities.derived import Coherence
+from ..base import TwoSteps
 from ..goal import Goal
 from .analysis import MAX_WIDTH, analysed
 from .known import known_chain
 from .shots import Shots
-from .verdict import as_estimate
+from .verdict import as_result
 
 # The error in σ's small eigenvalues costs most, so σ gets more of the shots.
 _SHARES = {"rho": 2, "sigma": 3}
@@ -27,7 +28,7 @@ _RECURRENCES = {4: (1, 2, 0, 0), 5: (2, 1, 0, 0, 0)}
 
 @spell_checked
 @dataclass(frozen=True)
-class Windows:
+class Windows(TwoSteps):
     """A sum over windows of neighbouring qubits, for long chains whose correlations are short.
 
     It gives the relative entropy, the entropy and the mutual information. The chain is the state's
@@ -60,8 +61,8 @@ class Windows:
         """Return 1.5 million, whatever the chain's length, or more for wider windows."""
         return 1_500_000 * 3 ** max(self.width - 3, 0)
 
-    def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Check everything that can be checked, measure once, and analyse the shots."""
+    def acquire(self, goal: Goal, executor: Executor) -> Any:
+        """Check everything that can be checked, and measure once."""
         if goal.divergence.alpha != 1 or isinstance(goal.derived, Coherence):
             name = "coherence" if goal.derived else goal.divergence.name
             raise InputError(
@@ -89,13 +90,16 @@ class Windows:
             goal.require_shots(_SHOTS_PER_SHARE * len(rows) * sum(shares.values()), "windows")
             batch = {side: (rows, np.full(len(rows), shares[side])) for side in goal.to_measure}
             recorded = executor.record(batch, goal.shots)
-            if isinstance(executor, DryRun):
-                # A plan needs the batch alone, and its made-up shots would be slow to analyse.
-                return Estimate(0.0, 0.0, None, (0.0, 0.0), 0, 0)
             shots |= {side: Shots(recorded.pop(side), goal.rng) for side in goal.to_measure}
-        estimate = as_estimate(analysed(goal, executor, shots, known, width), goal, executor)
-        goal.report(Snapshot(1, 1, estimate.value, (), executor.shots))
-        return estimate
+        return shots, known, width, executor.shots
+
+    def analyse(self, goal: Goal, data: Any) -> Result:
+        """Sum the windows."""
+        shots, known, width, spent = data
+        result = as_result(analysed(goal, shots, known, width), goal)
+        value = goal.quantity.value(goal.quantity.possible(result.objective, 0, goal.size))
+        goal.report(Snapshot(1, 1, value, (), spent))
+        return result
 
 
 def chain_settings(num_qubits: int, width: int) -> np.ndarray:

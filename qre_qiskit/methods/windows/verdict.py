@@ -2,11 +2,9 @@
 
 import math
 
-from scipy.special import ndtri
-
-from ...api.result import ErrorBudget, Estimate
-from ...execution.executor import Executor
-from ...inference.error_budget import SMALL_NATS, device_notes
+from ...errors import Caution
+from ...inference.error_budget import SMALL_NATS
+from ...inference.result import Result
 from ...quantities.derived import Entropy, MutualInformation
 from ..goal import Goal
 from .analysis import MAX_WIDTH, Analysis
@@ -23,52 +21,38 @@ _ROUNDING = 1e-6
 _SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 
 
-def as_estimate(found: Analysis, goal: Goal, executor: Executor) -> Estimate:
-    """Put the error budget together. The score is the value in nats, or -S for the entropy."""
-    n, main, derived = goal.num_qubits, found.main, goal.derived
-    score, is_entropy = float(found.sites.sum()), isinstance(derived, Entropy)
-    least, most = (-n * math.log(2), 0.0) if is_entropy else (0.0, math.inf)
+def as_result(found: Analysis, goal: Goal) -> Result:
+    """Judge the truncation, and say what is doubtful."""
+    n, main = goal.num_qubits, found.main
+    score, is_entropy = float(found.sites.sum()), isinstance(goal.quantity, Entropy)
     # Noise grows as the root of the chain's length, so what counts as a small value does too.
-    scale = max(abs(score), SMALL_NATS * math.sqrt(n))
-    if isinstance(derived, MutualInformation):
-        most = 2 * math.log(2) * min(map(len, derived.sides(n)))
-        scale = max(score, SMALL_NATS)
-    unit, sign = goal.divergence.value(1.0), -1 if is_entropy else 1
+    extent = 1 if isinstance(goal.quantity, MutualInformation) else math.sqrt(n)
+    scale, unit = max(abs(score), SMALL_NATS * extent), goal.divergence.value(1.0)
 
     truncation, real = _truncation(found, n)
     is_unsettled = real > max(_UNSETTLED * scale, main.stderr)
     warnings = _warnings(found, truncation if is_unsettled else None, scale, unit, is_entropy)
     if found.distant or found.featureless or real > _RUNAWAY * scale:
         truncation = math.inf
-    noise = float(ndtri((1 + goal.confidence) / 2)) * main.stderr + _ROUNDING
-    gap = main.gap + found.thermal_error
+    gap = main.gap + found.thermal_error + _ROUNDING
     # By strong subadditivity, windows can only overstate an entropy.
-    below = noise + gap + (truncation if found.witness is None else 0)
-    above = math.inf if found.may_be_infinite else noise + gap + truncation
-    # As with the other methods, noise can leave D under 0, but the other two stay in their ranges.
-    value = min(max(score, least), most) if derived else score
-    bound = min(max(found.bound, least), value)
-    ends = min(max(score - below, bound), value), max(min(score + above, most), value, least)
-    low, high = sorted(sign * unit * end + 0.0 for end in ends)
-    sites = found.sites + (value - score) / n
-    return Estimate(
-        value=math.inf if found.is_infinite else sign * unit * value + 0.0,
-        stderr=0.0 if found.is_infinite else unit * main.stderr,
-        lower_bound=None if is_entropy else unit * bound,
-        upper_bound=0.0 - unit * bound if is_entropy else None,
-        interval=(low, high),
-        shots=executor.shots,
-        jobs=executor.jobs,
-        warnings=tuple(warnings),
-        quantity=(derived or goal.divergence).name,
-        base=goal.divergence.base,
-        confidence=goal.confidence,
+    below = min(truncation, max(score - found.bound, 0)) if found.witness is None else 0.0
+    return Result(
         method="windows",
-        error_budget=ErrorBudget(unit * noise, 0.0, 0.0, unit * gap, truncation=unit * truncation),
-        witness_value=None if found.witness is None else sign * unit * found.witness,
-        notes=(*_notes(found, n), *device_notes(executor)),
+        objective=score,
+        stderr=main.stderr,
+        gap=gap,
+        overshoot=gap,
+        truncation=(below, truncation),
+        floor=found.bound,
+        witness=found.witness,
         measure="local",
-        sites=tuple((sign * unit * sites).tolist()),
+        sites=tuple(found.sites.tolist()),
+        may_be_infinite=found.may_be_infinite,
+        leak=1.0 if found.is_infinite else None,
+        extent=extent,
+        warnings=tuple(Caution("windows", text) for text in warnings),
+        notes=tuple(_notes(found, n)),
     )
 
 
@@ -94,11 +78,6 @@ def _warnings(
     found: Analysis, unsettled: float | None, scale: float, unit: float, is_entropy: bool
 ) -> list[str]:
     """Give each reason to doubt the value. `unsettled` is the truncation, if that is one."""
-    if found.is_infinite:
-        return [
-            "The divergence is infinite: σ is singular, and ρ has weight outside its support. "
-            "The divergence to a σ with some noise is finite."
-        ]
     fallback = f"Rely on `{'upper' if is_entropy else 'lower'}_bound`."
     warnings = [
         f"Distant qubits of {_SYMBOLS[side]} are correlated, such as {first} and {second}, as in a "
@@ -122,16 +101,6 @@ def _warnings(
         warnings.append(
             f"The sum has not settled with the width: what spans more than {found.width} qubits "
             f"may change it by {unit * unsettled:.2g} or more. {remedy}"
-        )
-    if found.may_be_infinite:
-        warnings.append(
-            "The divergence may be infinite: σ has eigenvalues that are 0, or too small to tell "
-            f"from 0, so the value may be far too low. {fallback}"
-        )
-    if found.main.stderr > _ROUGH * scale:
-        warnings.append(
-            f"Too few shots: the standard error is {unit * found.main.stderr:.2g}. Four times as "
-            "many halve it."
         )
     if found.main.gap > _ROUGH * scale:
         warnings.append(

@@ -1,8 +1,6 @@
-"""What a method finds, before it is assembled into an estimate."""
+"""What a result says of its quadrature nodes, and what a callback is told on the way."""
 
 from dataclasses import dataclass
-
-from .statistics import Term, mean
 
 
 @dataclass(frozen=True)
@@ -41,28 +39,3 @@ class Snapshot:
     value: float
     losses: tuple[float, ...]
     shots: int
-
-
-@dataclass(frozen=True)
-class FinalStage:
-    """The score as a sum of measured terms and a constant.
-
-    Attributes:
-        terms: Those without gate folding come first.
-        constant: Added to them.
-        damping: What Θ was divided by.
-        measure: How a witness was measured, "local" or "eigenbasis".
-        gate_shifts: How far noise in the measuring gates is expected to have lowered the score,
-            for each cause that is independent of the others. NaN where there is no telling.
-    """
-
-    terms: list[Term]
-    constant: float = 0.0
-    damping: float = 1.0
-    measure: str | None = None
-    gate_shifts: tuple[float, ...] = ()
-
-    @property
-    def score(self) -> float:
-        """The measured score."""
-        return self.constant + mean(self.terms)
