@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
-from qiskit.primitives.containers import BindingsArray
+from qiskit.primitives.containers.bindings_array import BindingsArray
 from qiskit.quantum_info.states.quantum_state import QuantumState
 
 from ..data.records import Side

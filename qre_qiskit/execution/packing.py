@@ -139,6 +139,10 @@ class Packing:
             for task, rows in self.jobs[job]
         ]
 
+    def circuits(self, job: int) -> list[QuantumCircuit]:
+        """Return the circuit of each PUB of a job."""
+        return [self._circuits[task] for task, _ in self.jobs[job]]
+
     def pubs(self, job: int) -> list[SamplerPub]:
         """Return a job's PUBs."""
         tasks, circuits = self.tasks, self._circuits

@@ -13,13 +13,14 @@ from qiskit_aer import AerSimulator
 from ...circuits.bases import SWEEP_PROBE, settings_of
 from ...data.readout import apply_to_bits
 from ...data.tallies import shot_list
-from ...errors import InputError
+from ...errors import Caution, InputError
 from ...states.chain import Chain, chain_of
 from ...states.source import MAX_SIMULATED_QUBITS, Source
 from ..transpile.compiler import Compiled, Compiler
 from ..transpile.gates import active_qubits
 from .base import Simulator, Task, check_width, perfect_calibration
 from .drawing import pauli_shots
+from .matrix import MatrixBackend
 from .noise import ModelNoise
 
 MAX_NOISY_QUBITS = 12
@@ -32,6 +33,8 @@ _QUICK_QUBITS, _QUICK_NOISY_QUBITS = 16, 8
 _FEW_READ = 4
 # Turning a state vector keeps a copy of it for each qubit.
 _WIDEST_TURNED = 21
+# Writing a larger matrix as gates takes far longer than anything that is then done with it.
+_PURIFIED_QUBITS = 5
 # A shot that is kept takes a byte for each qubit, and about this many more.
 _BYTES_PER_SHOT, _BYTES_OF_SHOTS = 50, 2e9
 
@@ -60,6 +63,8 @@ class AerBackend(Simulator):
     def readout_qubits(self, task: Task) -> tuple[int, ...]:
         """Compile the circuit, and refuse it if it would not fit in memory."""
         source, probe = task.source, task.probe
+        if self._by_algebra(task):
+            return probe.measured
         limit = math.inf if task.per_shot else self._widest
         # Compiling a large matrix takes long, so its width is checked first.
         if isinstance(source.given, np.ndarray):
@@ -72,6 +77,8 @@ class AerBackend(Simulator):
 
     def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:
         """Draw from the probabilities, or shot by shot from a chain where the circuit is wide."""
+        if self._by_algebra(task):
+            return super().draw(task, rng)
         width = len(self._needed(self.compiler.compile(task.source, task.probe)).qubits)
         if not task.per_shot or width <= self._quick:
             return self._draw_dense(task, rng)
@@ -82,16 +89,19 @@ class AerBackend(Simulator):
                 f"would exhaust memory. Give {math.ceil(size / _BYTES_OF_SHOTS):,} times fewer."
             )
         compiled = self._needed(self.compiled(task))
+        all_z = np.full((1, len(compiled.measured)), 2)
+        settings = settings_of(task.rows) if task.calibrate is None else all_z
         try:
+            if (settings < 0).any():
+                raise InputError(f"A {width}-qubit circuit is simulated only in Pauli bases.")
             chain = self._chain(task, compiled)
         except InputError:
             if width > self._widest:
                 raise
             return self._draw_dense(task, rng)
-        all_z = np.full((1, len(compiled.measured)), 2)
         flips = np.array([self._flips(qubit) for qubit in compiled.measured])
         found = []
-        for row, setting in enumerate(settings_of(task.rows) if task.calibrate is None else all_z):
+        for row, setting in enumerate(settings):
             bits = chain.sample(setting, int(task.shots[row]), rng)
             for read, rates in zip(bits.T, flips, strict=True):
                 if rates.any():
@@ -133,6 +143,8 @@ class AerBackend(Simulator):
         """Simulate each row."""
         if task.calibrate is not None and self.noise is None:
             return perfect_calibration(task)
+        if self._by_algebra(task):
+            return MatrixBackend().probabilities(task)
         measured = self.readout_qubits(task)
         key = (task.source, task.probe, task.fold, task.calibrate)
         if key not in self._circuits:
@@ -158,6 +170,12 @@ class AerBackend(Simulator):
         self._append(circuit, preparation, used)
         circuit.save_density_matrix([used.index(qubit) for qubit in qubits])
         return np.asarray(self._run(circuit, self.noisy, None)[0].density_matrix)
+
+    def _by_algebra(self, task: Task) -> bool:
+        """Tell whether the state is a large matrix, which exact gates would only reproduce."""
+        source, compiler = task.source, self.compiler
+        is_large = isinstance(source.given, np.ndarray) and source.num_qubits > _PURIFIED_QUBITS
+        return is_large and not (self.noisy or compiler.defers or compiler.pins)
 
     def _needed(self, compiled: Compiled) -> Compiled:
         """Cut a wide circuit down to the gates that can affect what is read."""
@@ -235,10 +253,11 @@ class AerBackend(Simulator):
             seconds = length * self.compiler.dt if unit == "dt" else apply_prefix(length, unit)
             return noise.idling(qubits[0], seconds)
         if len(qubits) == 2 and noise.misses(step.name, qubits) and not self.compiler.warnings:
-            self.compiler.warnings.append(
+            text = (
                 f"The noise model has errors for {step.name}, but none on qubits {list(qubits)}, "
                 "which were used. If it is a device's, give AerSimulator.from_backend(device)."
             )
+            self.compiler.warnings.append(Caution("noise-model-misses", text))
         return noise.channel(step.name, qubits)
 
     def _run(self, circuit: QuantumCircuit, mixed: bool, binds: Any) -> list[Any]:

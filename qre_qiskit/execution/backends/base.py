@@ -75,6 +75,7 @@ class Backend(ABC):
         noise: The errors of its simulator, if they can be seen.
         noise_unknown: Whether it may have gate errors that neither it nor its target lists.
         paid: Whether it is IBM hardware, which needs a budget and a run folder.
+        free: Whether it is known to be a simulator on this machine. Any other needs a budget.
         compiler: Its way to its own gates. None if it builds no circuits.
         spec: A `backend` option, as plain data, that opens it again. None if there is none.
         snapshot: Plain data about its device, which a run folder keeps for when the run resumes.
@@ -87,6 +88,7 @@ class Backend(ABC):
     noise: "ModelNoise | None" = None
     noise_unknown: bool = False
     paid: bool = False
+    free: bool = False
     compiler: Compiler | None = None
     spec: Any = None
     snapshot: Any = None
@@ -114,6 +116,9 @@ class Backend(ABC):
     def cost(self, tasks: Sequence[Task]) -> tuple[int, int]:
         """Return the jobs that the tasks would take, and the shots that a unit would really get."""
         return 1, tasks[0].unit
+
+    def limit_shots(self, most: float) -> None:  # noqa: B027
+        """Give no circuit more shots than this at a time. A row with more is repeated."""
 
     def objections(self, seconds: float) -> list[str]:
         """Return the reasons not to start a run that would take this much QPU time."""
@@ -165,6 +170,8 @@ class Backend(ABC):
 
 class Simulator(Backend):
     """A backend that computes probabilities and then draws from them, so shots cost nothing."""
+
+    free = True
 
     @abstractmethod
     def probabilities(self, task: Task) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..transpile.compiler import Compiler
 from ..transpile.device import DeviceCompiler
 from ..transpile.gates import MISBOUND_GATES, PLAIN_GATES, SIMULATOR_GATES
 from .base import Backend
+from .devices import is_aer, is_fake, is_simulator, stages_of
 from .ibm.cost import pause_of
 from .ibm.settings import IBM
 from .matrix import MatrixBackend
@@ -93,11 +94,11 @@ def open_backend(
         is_name = isinstance(given, str)
         given = fake_device(given.removeprefix("fake:")) if is_name else ibm.device_of(given)
     if isinstance(given, BaseSamplerV2):
-        return _sampled(given, type(given).__name__, pass_manager)
+        return _sampled(given, type(given).__name__, pass_manager, manifest)
     # Whatever Aer would simulate takes its fast path.
-    if _is_fake(given) or _is_aer(given) or isinstance(given, GenericBackendV2):
+    if is_fake(given) or is_aer(given) or isinstance(given, GenericBackendV2):
         return _simulated(given, pass_manager)
-    return _sampled(BackendSamplerV2(backend=given), given.name, pass_manager)
+    return _sampled(BackendSamplerV2(backend=given), given.name, pass_manager, manifest)
 
 
 def _simulated(device: BackendV2, pass_manager: Any) -> Backend:
@@ -108,14 +109,14 @@ def _simulated(device: BackendV2, pass_manager: Any) -> Backend:
     own = {key: device.options[key] for key in ("device", "precision") if key in device.options}
     backend = AerBackend(device.name, compiler, _noise(device, model) if noisy else None, **own)
     backend.pause = pause_of(device)
-    if _is_fake(device) and model is None:
+    if is_fake(device) and model is None:
         from .ibm.local import fake_spec
 
         backend.spec = fake_spec(device)
     return backend
 
 
-def _sampled(sampler: BaseSamplerV2, name: str, pass_manager: Any) -> Backend:
+def _sampled(sampler: BaseSamplerV2, name: str, pass_manager: Any, manifest: Any) -> Backend:
     from .sampler import SamplerBackend, device_behind, inner_sampler, run_options
 
     if is_paid(sampler):
@@ -133,6 +134,9 @@ def _sampled(sampler: BaseSamplerV2, name: str, pass_manager: Any) -> Backend:
         backend = SamplerBackend(sampler, name, *_gates(device, model, pass_manager))
         backend.noise, backend.pause = model and _noise(device, model), pause_of(device)
         known = backend.noisy or hasattr(device.options, "seed_simulator")
+        # A device that lists no errors still misreads qubits. Earlier formats assumed it did not.
+        if (manifest or {}).get("format_version") not in (1, 2):
+            backend.noisy |= not is_simulator(device)
     backend.noise_unknown = not known
     return backend
 
@@ -142,17 +146,17 @@ def _gates(device: BackendV2, model: Any, pass_manager: Any) -> tuple[Compiler, 
     from .noise import noisy_basis
 
     target = device.target
-    noisy = model is not None or (not _is_aer(device) and _has_errors(target))
-    if not _is_aer(device) and not target.num_qubits:
+    noisy = model is not None or (not is_aer(device) and _has_errors(target))
+    if not is_aer(device) and not target.num_qubits:
         return Compiler(set(target.operation_names) - MISBOUND_GATES, pass_manager), noisy
     # Unless Aer was given a device's target, it makes one up at each call, with all of its gates.
-    if _is_aer(device) and target is not device.target:
+    if is_aer(device) and target is not device.target:
         if device.coupling_map is None:
             basis = noisy_basis(model) if model else SIMULATOR_GATES
             return Compiler(basis, pass_manager, optimise=noisy), noisy
         gates = [*(noisy_basis(model) if model else PLAIN_GATES), "measure"]
         target = Target.from_configuration(gates, coupling_map=device.coupling_map)
-    return DeviceCompiler(target, device.name, pass_manager), noisy
+    return DeviceCompiler(target, device.name, pass_manager, stages_of(device)), noisy
 
 
 def _noise(device: BackendV2, model: Any) -> Any:
@@ -161,19 +165,12 @@ def _noise(device: BackendV2, model: Any) -> Any:
     return ModelNoise(model) if model else DeviceNoise(device)
 
 
-def _is_aer(device: BackendV2) -> bool:
-    from qiskit_aer.backends.aerbackend import AerBackend
-
-    return isinstance(device, AerBackend)
-
-
-def _is_fake(device: BackendV2) -> bool:
-    return any(kind.__name__ == "FakeBackendV2" for kind in type(device).__mro__)
-
-
 def _noise_model(device: BackendV2) -> Any:
+    from qiskit_aer.noise import NoiseModel
+
+    # A maker's option of this name may hold anything.
     model = getattr(device.options, "noise_model", None)
-    return None if model is None or model.is_ideal() else model
+    return model if isinstance(model, NoiseModel) and not model.is_ideal() else None
 
 
 def _has_errors(target: Target) -> bool:

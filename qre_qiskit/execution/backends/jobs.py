@@ -3,8 +3,8 @@
 import math
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,17 @@ from ...errors import RunStopped
 from ..packing import Limits, Packing
 from ..run_folder.store import Journal
 from .base import Answer, Backend, Task
+from .constant import is_impossible
 
 # The layout is kept like the counts of a job with this name, and deleted with them.
 _LAYOUT = "layout"
+
+
+@dataclass(frozen=True)
+class Counted:
+    """The result of a job that went as one bound circuit for each row: the counts of each."""
+
+    rows: Sequence[Mapping[str, int]]
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,37 @@ class Job:
         return self.packing.pubs(self.number)
 
     def keep(self, result: Any) -> list[np.ndarray]:
-        """Count the job's `PrimitiveResult`, and store and return what it gave.
+        """Count the job's `PrimitiveResult` or `Counted`, and store and return what it gave.
 
         That is the counts of each PUB, and last of all their dispersions.
         """
+        counts = self._of_rows(result) if isinstance(result, Counted) else self._of_pubs(result)
+        self.journal.keep(self.number, counts)
+        return counts
+
+    def _of_rows(self, result: Counted) -> list[np.ndarray]:
+        counts, each = [], iter(result.rows)
+        for number, rows in self.packing.pieces(self.number):
+            task = self.packing.tasks[number]
+            qubits = len(task.probe.measured)
+            entries = [
+                (place, int(key.replace(" ", ""), 16 if "x" in key else 2), repeats)
+                for place in range(len(rows))
+                for key, repeats in next(each).items()
+                if repeats
+            ]
+            if len({place for place, _, _ in entries}) < len(rows):
+                raise RunStopped("The backend's answer does not hold counts for each circuit.")
+            places, outcomes, repeats = map(list, zip(*entries, strict=True))
+            if task.per_shot:
+                bits = [[outcome >> qubit & 1 for qubit in range(qubits)] for outcome in outcomes]
+                counts.append(shot_list(rows[places], np.array(bits, np.uint8), np.array(repeats)))
+            else:
+                counts.append(np.zeros((len(rows), 2**qubits), int))
+                counts[-1][places, outcomes] = repeats
+        return [*counts, np.ones(len(counts))]
+
+    def _of_pubs(self, result: Any) -> list[np.ndarray]:
         counts, dispersions = [], []
         for (number, rows), pub in zip(self.packing.pieces(self.number), result, strict=True):
             task, read = self.packing.tasks[number], getattr(pub.data, REGISTER, None)
@@ -58,9 +93,7 @@ class Job:
             dispersions.append(
                 dispersion(blocks, rows.repeat(twirls)) if self.packing.twirls else 1
             )
-        counts.append(np.array(dispersions, float))
-        self.journal.keep(self.number, counts)
-        return counts
+        return [*counts, np.array(dispersions, float)]
 
 
 class JobBackend(Backend):
@@ -79,7 +112,11 @@ class JobBackend(Backend):
 
     @abstractmethod
     def start(self, job: Job) -> Callable[[], Any]:
-        """Submit a job, and return a function that waits for its `PrimitiveResult`."""
+        """Submit a job, and return a function that waits for what `Job.keep` takes."""
+
+    def limit_shots(self, most: float) -> None:
+        """Lower the limit on a row's shots."""
+        self.limits = replace(self.limits, shots=min(self.limits.shots, most))
 
     def cost(self, tasks: Sequence[Task]) -> tuple[int, int]:
         """Pack the tasks, and count."""
@@ -109,10 +146,10 @@ class JobBackend(Backend):
         def counts() -> Iterator[list[np.ndarray]]:
             for job in jobs:
                 if job.number in running:
-                    yield job.keep(running.pop(job.number)())
+                    yield self._varied(job, job.keep(running.pop(job.number)()))
                     send()
                 else:
-                    yield journal.counts(job.number)
+                    yield self._varied(job, journal.counts(job.number))
 
         def wait() -> Answer:
             totals, dispersions = _added_up(packing, counts())
@@ -122,6 +159,18 @@ class JobBackend(Backend):
 
         send()
         return wait
+
+    def _varied(self, job: Job, counts: list[np.ndarray]) -> list[np.ndarray]:
+        """Return a job's counts, unless they cannot be measurements of any state."""
+        for (number, rows), own in zip(job.packing.pieces(job.number), counts, strict=False):
+            if is_impossible(job.packing.tasks[number], rows, own):
+                raise RunStopped(
+                    f"The outcomes from {self.name} never vary: every shot of a circuit is the "
+                    "same, in different bases, which is impossible for any state. A sampler "
+                    "reports all zeros if its backend ignores memory=True. Give the backend "
+                    "itself, whose counts are read directly, and start a new run."
+                )
+        return counts
 
     def _pack(self, tasks: Sequence[Task], layout: Any = None, version_1: bool = False) -> Packing:
         keys = [(task.source, task.probe, task.fold, task.calibrate) for task in tasks]

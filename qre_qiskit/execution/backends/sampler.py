@@ -1,4 +1,4 @@
-"""Any `BaseSamplerV2`, given fresh seeds and jobs that are small enough to hold in memory."""
+"""Any `BaseSamplerV2` or `BackendV2`, given fresh seeds and jobs that fit its limits and memory."""
 
 import copy
 import math
@@ -7,17 +7,21 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from ...errors import RunStopped
+from ...circuits.probe import REGISTER
+from ...errors import Caution, RunStopped
 from ...states.source import MAX_SIMULATED_QUBITS
 from ..packing import Limits
 from ..transpile.compiler import Compiler
 from .base import Task, check_width
-from .jobs import Job, JobBackend
+from .devices import is_simulator, shot_limit
+from .jobs import Counted, Job, JobBackend
 from .private import lent_seed, simulator_of
 
 # A simulator holds each shot as a string, at about 200 bytes.
@@ -49,6 +53,9 @@ class SamplerBackend(JobBackend):
     A fixed seed repeats its draws in every call, so each job gets its own. Qiskit's samplers are
     copied for that. A subclass or a wrapper may keep state of its own, so it is called as it is,
     with a seed that is lent for the length of a job.
+
+    A plain `BackendSamplerV2` stands for its backend, which is run directly and asked for counts.
+    The sampler would ask for each shot, and report zeros if it got none.
     """
 
     compiler: Compiler
@@ -62,21 +69,22 @@ class SamplerBackend(JobBackend):
             sampler = copy.copy(sampler)
         self._sampler, self._inner = sampler, inner_sampler(sampler)
         self._device, self._lent = device_behind(sampler), ExitStack()
-        self._running: dict[int, tuple[Job, Any]] = {}
+        self._running: dict[int, tuple[Job, Callable[[], Any]]] = {}
         self._simulated = isinstance(self._inner, _SEEDED) and (
             self._device is None or hasattr(self._device.options, "seed_simulator")
         )
+        self.free = is_simulator(self._device) if self._device else self._simulated
         self.at_once = 1 if self._simulated else _REMOTE_JOBS_AT_ONCE
-        # BackendSamplerV2 divides a longer list among several runs that share one seed.
-        divided = (
-            self._inner.backend.max_circuits if isinstance(self._inner, BackendSamplerV2) else 0
-        )
-        self.limits = Limits(executions=LOCAL_EXECUTIONS, rows=min(LOCAL_ROWS, divided or math.inf))
+        # A sampler divides a longer list among several runs, which may share one seed.
+        rows = min(LOCAL_ROWS, getattr(self._device, "max_circuits", None) or math.inf)
+        shots = min(map(shot_limit, (sampler, self._device)))
+        self.limits = Limits(executions=LOCAL_EXECUTIONS, rows=rows, shots=shots)
         if not self._simulated and isinstance(getattr(self._inner, "seed", None), int):
-            compiler.warnings.append(
+            text = (
                 f"{name} has a fixed seed. If that repeats its draws in every call, the error bar "
                 "is too small. Leave the sampler's seed unset."
             )
+            compiler.warnings.append(Caution("fixed-seed", text))
 
     def readout_qubits(self, task: Task) -> tuple[int, ...]:
         """Compile the circuit, and refuse it if a state vector would not fit in memory."""
@@ -93,20 +101,54 @@ class SamplerBackend(JobBackend):
 
     def start(self, job: Job) -> Callable[[], Any]:
         """Seed the sampler and run it."""
-        if self._simulated:
+        is_direct = type(self._sampler) is BackendSamplerV2
+        if self._simulated and not is_direct:
             self._lend_seed(job.seed)
-        # Anything else that `run` raises is a mistake in the calling code, not a failed job.
-        with self._stopping_on(QiskitError, OSError, RuntimeError):
-            self._running[job.number] = job, self._sampler.run(job.pubs())
+        circuits = job.packing.circuits(job.number)
+        bound = self._bound(job) if is_direct or self.compiler.needs_values(circuits) else None
+        # Anything else that a sampler's `run` raises is a mistake in the calling code.
+        failures = (Exception,) if is_direct else (QiskitError, OSError, RuntimeError)
+        with self._stopping_on(*failures):
+            if bound is None:
+                result = self._sampler.run(job.pubs()).result
+            else:
+                result = (self._run_backend if is_direct else self._run_sampler)(job, bound)
+        self._running[job.number] = job, result
 
         def wait() -> Any:
             with self._lent, self._stopping_on(Exception):
-                return self._running.pop(job.number)[1].result()
+                return self._running.pop(job.number)[1]()
 
         return wait
 
     def __exit__(self, *error: Any) -> None:
         self._lent.close()
+
+    def _bound(self, job: Job) -> list[QuantumCircuit]:
+        """Return a circuit for each row, with its angles bound, as the backend must have it."""
+        found = []
+        pieces = job.packing.pieces(job.number)
+        for (number, rows), circuit in zip(pieces, job.packing.circuits(job.number), strict=True):
+            task = job.packing.tasks[number]
+            values = task.probe.values(circuit, task.rows)
+            ready = {
+                row: self.compiler.finished(circuit.assign_parameters(values[row]))
+                for row in set(rows)
+            }
+            # Some providers tell circuits apart by their names.
+            found += [ready[row].copy(f"{circuit.name}_{number}_{i}") for i, row in enumerate(rows)]
+        return found
+
+    def _run_backend(self, job: Job, circuits: list[QuantumCircuit]) -> Callable[[], Counted]:
+        options = {**run_options(self._sampler), "shots": job.packing.shots}
+        if self._simulated or self._sampler.options.seed_simulator is not None:
+            options["seed_simulator"] = job.seed % 2**31
+        handle = self._sampler.backend.run(circuits, **options)
+        return lambda: Counted(list(map(handle.result().get_counts, range(len(circuits)))))
+
+    def _run_sampler(self, job: Job, circuits: list[QuantumCircuit]) -> Callable[[], Counted]:
+        handle = self._sampler.run([SamplerPub(one, shots=job.packing.shots) for one in circuits])
+        return lambda: Counted([pub.data[REGISTER].get_counts() for pub in handle.result()])
 
     def _lend_seed(self, seed: int) -> None:
         if isinstance(self._inner, BackendSamplerV2):
@@ -125,12 +167,13 @@ class SamplerBackend(JobBackend):
             yield
         except failures as error:
             # The other jobs cannot be looked up later, and may have been paid for.
-            for job, handle in self._running.values():
+            for job, result in self._running.values():
                 if job.journal.folder is not None:
                     with suppress(Exception):
-                        job.keep(handle.result())
+                        job.keep(result())
             cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
-            raise RunStopped(f"A job of {self.name} failed with {cause}.") from error
+            hint = " If it limits a circuit's shots, give that as max_shots." * ("hots" in cause)
+            raise RunStopped(f"A job of {self.name} failed with {cause}.{hint}") from error
 
 
 def run_options(sampler: BaseSamplerV2) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ...data.records import Side
+from ...errors import Caution
 from ..backends.base import Backend, Task
 from .settings import Mitigation
 
@@ -34,16 +35,18 @@ def gate_noise_warnings(
             worst = max(worst, whole)
     if worst:
         remedy = "" if extrapolated or tasks[0].per_shot else 'mitigation="zne", '
-        found.append(
+        text = (
             f"Gate errors add up to {worst:.0%} in a circuit, so the value may be far from the "
             f"ideal states', and more shots will not help. Use {remedy}a quieter device, or states "
             "that take fewer gates."
         )
+        found.append(Caution("gate-noise", text))
     two = len(set(backends.values())) > 1 and not extrapolated
     if two and abs(measuring["rho"] - measuring["sigma"]) >= _UNEQUAL_ERROR:
-        found.append(
+        text = (
             f"The measuring gates err by {measuring['rho']:.1%} on ρ and {measuring['sigma']:.1%} "
             "on σ. That can pass for a difference between close states, in `lower_bound` too. Use "
             "Mitigation(folds=(1, 3), fold_preparation=False) to extrapolate it away."
         )
+        found.append(Caution("unequal-gate-noise", text))
     return found

@@ -1,6 +1,6 @@
 """From a state and a probe to a backend's gates. Each is compiled once."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from ...circuits.bases import at_values
 from ...circuits.probe import Probe, assemble
-from ...errors import InputError
+from ...errors import Caution, InputError
 from ...states.source import Source
 from .gates import active_qubits, before_measurement, folded, lowered
 
@@ -115,6 +115,18 @@ class Compiler:
     def check(self, circuit: QuantumCircuit) -> None:
         """Refuse a circuit that does not match the backend."""
 
+    def needs_values(self, circuits: Sequence[QuantumCircuit]) -> bool:
+        """Tell whether a job's rows must go as bound circuits, each through `finished`.
+
+        A PUB repeats a circuit without parameters by adding an RZ, which the backend may lack.
+        """
+        has_rz = "rz" in self.basis and (self._known or self._pass_manager is None)
+        return not (has_rz or all(circuit.parameters for circuit in circuits))
+
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit with bound angles as it is submitted. Nothing may change it later."""
+        return circuit
+
     def duration(self, circuit: QuantumCircuit) -> float:
         """Return the seconds that a circuit takes, or 0 if that is unknown."""
         return 0
@@ -167,11 +179,12 @@ class Compiler:
         compiled = split(lowered(circuit, self.basis) if self._known else circuit)
         first = self._first.setdefault(source, compiled.preparation)
         if _on_qubits(first) != _on_qubits(compiled.preparation) and not self.warnings:
-            self.warnings.append(
+            text = (
                 "pass_manager prepared a state with other gates or qubits in different circuits, "
                 "which a noisy device turns into different states. Give the device itself as the "
                 "backend, which keeps one preparation."
             )
+            self.warnings.append(Caution("preparation-varies", text))
         return compiled
 
 

@@ -1,6 +1,7 @@
 """Compiling for a device: good qubits, and one preparation of a state for the whole run."""
 
 import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_mana
 from scipy.sparse.csgraph import dijkstra
 
 from ...circuits.probe import Probe
-from ...errors import InputError
+from ...errors import Caution, InputError
 from ...states.source import Source
 from .calibration import (
     couplers,
@@ -23,11 +24,13 @@ from .calibration import (
 )
 from .chain import best_path, in_a_row
 from .compiler import Compiled, Compiler, split, through
-from .gates import active_qubits, before_measurement, lowered
+from .gates import active_qubits, before_measurement, lowered, reaches
 
 # From this size a state is only measured qubit by qubit, and Qiskit's search for a layout meets
 # too many paths to find a good one.
 _LONG_CHAIN = 10
+# A probe meets a prepared state, so no pass may assume that qubits start in |0⟩.
+_FIXED = {"seed_transpiler": 0, "qubits_initially_zero": False}
 
 
 class DeviceCompiler(Compiler):
@@ -43,8 +46,21 @@ class DeviceCompiler(Compiler):
     free_gates = ("rz",)
     pins = True
 
-    def __init__(self, target: Target, name: str, pass_manager: Any = None) -> None:
+    def __init__(
+        self,
+        target: Target,
+        name: str,
+        pass_manager: Any = None,
+        stages: Mapping[str, str] | None = None,
+    ) -> None:
+        """Set it up. `stages` holds the plugins that the device names for the transpiler."""
+        self._methods = {f"{stage}_method": plugin for stage, plugin in (stages or {}).items()}
         self.target, self.listed, self._name = working_part(target), target, name
+        if "translation_method" in self._methods and not reaches(self.target.operation_names):
+            # Only the device's own stage knows its gates, and that runs last.
+            self.target = Target.from_configuration(
+                ["u", "cz", "measure"], target.num_qubits, self.target.build_coupling_map()
+            )
         self._uniform = with_one_coupling_gate(self.target)
         # Making a pass manager takes several times as long as running it on a small circuit.
         self._passes: dict[Any, Any] = {}
@@ -63,12 +79,49 @@ class DeviceCompiler(Compiler):
                 )
             error = self.gate_error(name, qubits)
             if error and listed_error(self.listed[name].get(qubits)) is None:
-                warning = (
+                warning = Caution(
+                    "gate-error-unlisted",
                     f"{self._name} lists no error for {name} on qubits {list(qubits)}, which this "
-                    f"run uses. It is taken to be {error:.1%}, and may be worse."
+                    f"run uses. It is taken to be {error:.1%}, and may be worse.",
                 )
                 if warning not in self.warnings:
                     self.warnings.append(warning)
+
+    def needs_values(self, circuits: Sequence[QuantumCircuit]) -> bool:
+        """Add that a device's own stages may need numbers, as those that wrap angles do."""
+        size = self.target.num_qubits
+        has_rz = all(self.target.instruction_supported("rz", (qubit,)) for qubit in range(size))
+        return bool(self._methods) or not (has_rz or all(one.parameters for one in circuits))
+
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Run the device's own stages, which have the last word, or else check the angles too."""
+        if self._methods:
+            return self._through_stages(circuit)
+        for step in circuit.data:
+            qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+            if step.params and not self.listed.instruction_supported(
+                step.name, qubits, parameters=step.params
+            ):
+                raise InputError(
+                    f"{self._name} does not take {step.name} with the angles {step.params}, and "
+                    "names no transpiler stage that would rewrite it. Use its maker's sampler."
+                )
+        return circuit
+
+    def _through_stages(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        layout = list(range(circuit.num_qubits))
+        try:
+            if (key := ("stages", len(layout))) not in self._passes:
+                # This level moves no gate across a barrier, and keeps the qubits that were chosen.
+                self._passes[key] = generate_preset_pass_manager(
+                    1, target=self.listed, initial_layout=layout, **_FIXED, **self._methods
+                )
+            return self._passes[key].run(circuit)
+        except QiskitError as error:
+            raise InputError(
+                f"The transpiler stages of {self._name}, {list(self._methods.values())}, failed. "
+                f"Check that its provider is installed and suits this Qiskit, which says: {error}"
+            ) from error
 
     def duration(self, circuit: QuantumCircuit) -> float:
         """Return the seconds that a circuit takes, or 0 if the device does not say."""
@@ -185,13 +238,8 @@ class DeviceCompiler(Compiler):
         self, circuit: QuantumCircuit, layout: list[int] | None, level: int = 3
     ) -> QuantumCircuit:
         if (key := (level, layout and tuple(layout))) not in self._passes:
-            # A probe meets a prepared state, so no pass may assume that qubits start in |0⟩.
             self._passes[key] = generate_preset_pass_manager(
-                level,
-                target=self._uniform,
-                initial_layout=layout,
-                seed_transpiler=0,
-                qubits_initially_zero=False,
+                level, target=self._uniform, initial_layout=layout, **_FIXED
             )
         try:
             placed = self._passes[key].run(circuit)

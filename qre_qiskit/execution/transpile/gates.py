@@ -34,6 +34,18 @@ def lowered(circuit: QuantumCircuit, basis: Collection[str]) -> QuantumCircuit:
         ) from error
 
 
+def reaches(basis: Collection[str]) -> bool:
+    """Tell whether Qiskit can write any circuit in these gates."""
+    circuit = QuantumCircuit(2)
+    circuit.u(1, 2, 3, 0)
+    circuit.cx(0, 1)
+    try:
+        lowered(circuit, basis)
+    except InputError:
+        return False
+    return True
+
+
 @cache
 def _lowering(basis: frozenset[str]) -> PassManager:
     # A preset pass manager would load every installed plugin, the IBM client among them.

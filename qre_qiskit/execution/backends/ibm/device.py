@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_ibm_runtime.ibm_backend import IBMRetiredBackend
 
-from ....errors import InputError, RunStopped
+from ....errors import Caution, InputError, RunStopped
 from ...run_folder.store import Journal
 from ...transpile.calibration import broken_gates, listed_error, working_part
 from ...transpile.device import DeviceCompiler, placed_gates
@@ -37,20 +37,25 @@ class Device:
         self, account: Account, name: str, pause: float, compiler: DeviceCompiler, options: Any
     ) -> None:
         self.name, self.pause = name, pause
-        self.warnings: dict[str, str] = {}
+        self.warnings: dict[str, Caution] = {}
         self._account, self._compiler, self._options = account, compiler, options
         self._journal = Journal()
 
     def take_over(self, journal: Journal) -> None:
         """Recall the warnings of earlier processes, and keep new ones in the same place."""
         self._journal = journal
-        self.warnings = journal.recall(f"device-{self.name}").get("warnings", {})
+        noted = journal.recall(f"device-{self.name}")
+        self.warnings = {
+            subject: Caution(noted.get("codes", {}).get(subject, "device-changed"), text)
+            for subject, text in noted.get("warnings", {}).items()
+        }
 
-    def warn(self, subject: str, text: str) -> None:
+    def warn(self, code: str, subject: str, text: str) -> None:
         """Give a warning now and in the result, once for each subject."""
         if subject not in self.warnings:
-            self.warnings[subject] = text
-            self._journal.note(f"device-{self.name}", warnings=self.warnings)
+            self.warnings[subject] = Caution(code, text)
+            codes = {key: warning.code for key, warning in self.warnings.items()}
+            self._journal.note(f"device-{self.name}", warnings=self.warnings, codes=codes)
             logging.getLogger("qre_qiskit").warning(text)
 
     def shot_seconds(self, circuit: QuantumCircuit) -> float:
@@ -97,6 +102,7 @@ class Device:
             target = job.backend().target_history(ran)
             if broken := self._broken(target, circuits):
                 self.warn(
+                    "device-changed",
                     broken,
                     f"{self.name} listed {broken} as broken when job {job.job_id()} ran, so the "
                     "value may be far off. Start a new run, which will choose other qubits.",
@@ -130,6 +136,7 @@ class Device:
             name, qubits = worst = max(worse, key=lambda gate: now[gate] - then(*gate))
             total = max(1 - math.prod(1 - now.get(gate, 0) for gate in gates) for gates in listed)
             self.warn(
+                "device-changed",
                 f"worse {name} {sorted(qubits)}",
                 f"Gate errors add up to {total:.0%} in a circuit, since {self.name} got worse "
                 f"during the run: {name} on qubits {list(qubits)} went from {then(*worst):.2%} to "

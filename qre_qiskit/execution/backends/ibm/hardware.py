@@ -8,7 +8,7 @@ from typing import Any
 from qiskit.primitives import PrimitiveResult
 from qiskit_ibm_runtime import Session
 
-from ....errors import RunStopped
+from ....errors import Caution, RunStopped
 from ...packing import Limits
 from ...run_folder.store import Journal
 from ...transpile.calibration import from_data
@@ -73,47 +73,47 @@ class Hardware(JobBackend):
 
     def objections(self, seconds: float) -> list[str]:
         """Compare a plan with what the instance has left, and look at the device and the mode."""
-        route, found = self._route, self.warnings
+        route, found = self._route, {}
         try:
             status = route.account.call(route.device.backend().status, f"ask after {self.name}")
         except RunStopped as error:
-            found.append(str(error))
+            found["device-unavailable"] = str(error)
         else:
             if not status.operational or status.status_msg != "active":
                 state = "not running jobs" if status.operational else "offline"
-                found.append(
+                found["device-unavailable"] = (
                     f"{self.name} is {state}: its status is {status.status_msg!r}. The jobs would "
                     "wait until it is back. Use another device, or try later."
                 )
         usage = route.account.usage()
         if usage.get("usage_limit_reached"):
-            found.append(
+            found["usage-limit"] = (
                 "This instance has reached its usage limit, so the jobs would wait until it is "
                 "given more time. Use another instance, or try later."
             )
         if usage.get("usage_remaining_ru", 1) <= 0:
-            found.append(
+            found["no-resource-units"] = (
                 "This instance has no resource units left, so the jobs would wait until it is "
                 "given more. Use another instance, or try later."
             )
         if seconds > (left := usage.get("usage_remaining_seconds", math.inf)):
-            found.append(
+            found["too-little-qpu-time"] = (
                 f"This instance has {left:,.0f} s of QPU time left, so the run would stall part "
                 f"of the way. Give fewer shots: {self.name} pauses for {1e3 * self.pause:.3g} ms "
                 "after each."
             )
         if self.charged_by_clock:
-            found.append(
+            found["charged-by-clock"] = (
                 "A Session is charged by the clock while it is active, so the computing on this "
                 "machine between rounds is charged too, and the time above is only a floor. Modes "
                 '"job" and "batch" are charged for QPU time alone.'
             )
         if route.options.environment.private:
-            found.append(
+            found["private-jobs"] = (
                 "IBM deletes the result of a private job once it has been read, so a download "
                 "that is cut short loses the job. Leave environment.private off if you can."
             )
-        return found
+        return [*self.warnings, *(Caution(code, text) for code, text in found.items())]
 
     def take_over(self, journal: Journal) -> None:
         """Recall its warnings, and close the batch or the session that it left open."""

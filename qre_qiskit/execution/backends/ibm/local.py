@@ -5,12 +5,15 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_ibm_runtime import Sampler, fake_provider
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from ....errors import InputError, suggestion
 from ...packing import Limits
 from ...transpile.compiler import Compiler
+from ...transpile.gates import lowered
+from ..devices import is_simulator, shot_limit
 from ..jobs import Job, JobBackend
 from ..sampler import LOCAL_EXECUTIONS, LOCAL_ROWS
 from .cost import pause_of
@@ -21,17 +24,19 @@ class LocalRuntime(JobBackend):
     """Runs a new Sampler with the options of the user's."""
 
     at_once = 1
+    compiler: Compiler
 
     def __init__(self, device: Any, options: Any, compiler: Compiler, noisy: bool) -> None:
         super().__init__()
         self.name, self.compiler, self.noisy = f"Sampler on {device.name}", compiler, noisy
         self._device, self._options = device, options
-        self.pause = pause_of(device, options)
+        self.pause, self.free = pause_of(device, options), is_simulator(device)
         # A seed repeats its draws in every PUB. A call is slow, so only a seeded job has just one.
         self._seeded = options.simulator.seed_simulator is not None
         self.limits = Limits(
             executions=LOCAL_EXECUTIONS,
             rows=LOCAL_ROWS,
+            shots=math.inf if self.free else shot_limit(device),
             pubs=1 if self._seeded else math.inf,
             twirl=twirl_of(options),
         )
@@ -41,7 +46,12 @@ class LocalRuntime(JobBackend):
         options = job_options(self._options, job)
         if self._seeded:
             options.simulator.seed_simulator = job.seed
-        return Sampler(self._device, options).run(job.pubs()).result
+        pubs = job.pubs()
+        if "rz" not in (basis := self.compiler.basis):
+            pubs = [
+                SamplerPub(lowered(p.circuit, basis), p.parameter_values, p.shots) for p in pubs
+            ]
+        return Sampler(self._device, options).run(pubs).result
 
 
 def fake_device(name: str) -> FakeBackendV2:

@@ -251,7 +251,9 @@ class Submission:
         for key in others:
             if states[key].status == "completed":
                 self._device.warn(
-                    key, f"IBM ran job {kept} a second time, as {key}, and charges both."
+                    "job-ran-twice",
+                    key,
+                    f"IBM ran job {kept} a second time, as {key}, and charges both.",
                 )
             elif not states[key].has_failed:
                 with contextlib.suppress(RunStopped):
@@ -344,6 +346,7 @@ class Submission:
             )
         self._may_repeat_lost, name = False, self._noted["id"] or self._tag
         self._device.warn(
+            "job-repeated",
             name,
             f"Job {name} was lost and repeated. Its {shots:,} shots are not counted in `shots`.",
         )
