@@ -11,7 +11,7 @@ from ..errors import InputError, spell_checked
 from ..io.archive import SAVED_IN_RUN, is_archive, read_archive, write_archive
 from ..io.counts.conventions import Conventions
 from ..io.counts.files import is_run_folder, located
-from ..io.counts.formats import read_counts
+from ..io.counts.formats import read_sweep
 from .source import qubit_indices
 
 
@@ -221,7 +221,7 @@ def _read(data: Any, conventions: Conventions) -> Sweep:
             named.allow("a run", "state")
             sides = sorted(pauli_records(path).items())
             return _chosen(Sweep.of((), [{s: CountedState(parts) for s, parts in sides}]), named)
-    shape, states = (), [read_counts(data, conventions)]
+    shape, states = read_sweep(data, conventions)
     return Sweep.of(shape, [{"rho": state} for state in states])
 
 

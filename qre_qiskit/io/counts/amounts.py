@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, check_integer
+from ...errors import Caution, InputError, check_integer
 from ..states.numbers import as_number
 from .conventions import MAX_SHOTS, Conventions
 
@@ -28,6 +28,7 @@ class Columns:
         place: Names a record in an error.
         shots: The shots of each record's setting, if the data gives them.
         are_shares: Whether the data calls its amounts probabilities.
+        times: How many equal rows each record stands for, if they were tallied.
     """
 
     labels: Sequence[Any]
@@ -36,6 +37,7 @@ class Columns:
     place: Callable[[int], str]
     shots: Sequence[Any] | None = None
     are_shares: bool = False
+    times: np.ndarray | None = None
 
 
 def as_repeats(
@@ -55,9 +57,11 @@ def as_repeats(
         InputError: If the amounts are neither counts, nor probabilities with a number of shots.
     """
     name = conventions.name
-    amounts = np.ones(len(setting))
+    if columns.amounts is None and conventions.shots is None:
+        return columns.times, ()
+    amounts = np.ones(len(setting)) if columns.times is None else columns.times.astype(float)
     if columns.amounts is not None:
-        amounts = as_numbers(columns.amounts, columns.place)
+        amounts *= as_numbers(columns.amounts, columns.place)
     totals = np.bincount(setting, amounts)
     is_whole = np.abs(amounts - amounts.round()) < 1e-6
     shots = _shots(columns, setting, conventions)
@@ -94,10 +98,11 @@ def as_repeats(
     repeats[order] = np.diff(np.floor(expected[order].cumsum() + 0.5), prepend=0)
     if np.abs(expected - repeats).max() < 0.1:
         return repeats, ()
-    return repeats, (
+    text = (
         f"The probabilities in {name} are not whole numbers of the shots given, and were rounded. "
-        "The error bar holds only if they are raw frequencies from that many shots.",
+        "The error bar holds only if they are raw frequencies from that many shots."
     )
+    return repeats, (Caution("probabilities-rounded", text),)
 
 
 def as_numbers(cells: Sequence[Any], place: Callable[[int], str]) -> np.ndarray:

@@ -13,7 +13,7 @@ from ..files import MB, read_text
 from ..states.literals import read_literal
 from .amounts import as_numbers
 from .conventions import Conventions
-from .outcomes import as_bits
+from .outcomes import as_bits, begins_with_qubit_0
 
 
 def flip_rates(conventions: Conventions, width: int) -> tuple[np.ndarray | None, ...]:
@@ -48,8 +48,12 @@ def flip_rates(conventions: Conventions, width: int) -> tuple[np.ndarray | None,
     def place(at: int) -> str:
         return f"{name}, under {labels[at]!r:.80}"
 
-    prepared = as_bits(labels, width, place)
-    read = as_bits([key for counts in given.values() for key in counts], width, place)
+    def by_qubit(keys: list[Any]) -> np.ndarray:
+        bits = as_bits(keys, width, place, conventions.outcome_zero)
+        return bits.T if begins_with_qubit_0(keys[0], conventions.order) else bits.T[::-1]
+
+    prepared = by_qubit(labels)
+    read = by_qubit([key for counts in given.values() for key in counts])
     shots = as_numbers([count for counts in given.values() for count in counts.values()], place)
     if (shots != shots.round()).any() or shots.sum() <= len(given):
         raise InputError(
@@ -57,11 +61,9 @@ def flip_rates(conventions: Conventions, width: int) -> tuple[np.ndarray | None,
             "Give its counts."
         )
     trials, flipped = np.empty((2, width, 2))
-    for column in range(width):
-        qubit = column if conventions.order == "big" else width - 1 - column
-        state = prepared[:, column] ^ int(conventions.outcome_zero or 0)
+    for qubit, state in enumerate(prepared):
         trials[qubit] = np.bincount(state, shots, 2)
-        flipped[qubit] = np.bincount(state, shots * (prepared[:, column] != read[:, column]), 2)
+        flipped[qubit] = np.bincount(state, shots * (state != read[qubit]), 2)
         if not trials[qubit].all():
             raise InputError(f"{name} must prepare qubit {qubit} both as 0 and as 1.")
     return flipped / trials, trials

@@ -67,13 +67,15 @@ class Conventions:
             f"Counts(data, state={names[0]!r}), or add ':{names[0]}' to the path."
         )
 
-    def check_size(self, records: int, num_qubits: int) -> None:
+    def check_size(self, records: int, num_qubits: int | None = None) -> None:
         """Refuse data that is empty or beyond the limits, before memory is spent on it."""
-        if not records or not num_qubits:
+        if not records or num_qubits == 0:
             raise InputError(f"{self.name} holds no shots.")
-        if num_qubits > MAX_QUBITS or records > MAX_RECORDS or records * num_qubits > MAX_BITS:
+        width = num_qubits or 1
+        if width > MAX_QUBITS or records > MAX_RECORDS or records * width > MAX_BITS:
+            of_qubits = f" of {width:,} qubit{'s' * (width > 1)}" if num_qubits else ""
             raise InputError(
-                f"{self.name} is too large, with {records:,} records of {num_qubits:,} qubits. "
+                f"{self.name} is too large, with {records:,} records{of_qubits}. "
                 f"The limits are {MAX_QUBITS:,} qubits, {MAX_RECORDS:,} records and "
                 f"{MAX_BITS:,} bits in all. Save fewer qubits, or add up equal outcomes."
             )

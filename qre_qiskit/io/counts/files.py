@@ -6,6 +6,7 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from numpy.lib import format as npy
 
 from ...errors import InputError
 from ..files import MB, decoded, read_bytes
+from ..states.arrays import MAX_ARRAY_BYTES, is_mat, load_mat, mat_variables
 from ..states.failures import parsing
 from ..states.literals import read_literal
 from .huang import is_huang
-from .tables import find_table
+from .tables import find_table, is_label
 
 MAX_TEXT_BYTES = 500 * MB
 MAX_UNPACKED_BYTES = 1000 * MB
@@ -25,6 +27,7 @@ _HEAD = 2**16
 _JSON_COUNTS = re.compile(
     r"""["'](?:m_idx|composite_metadata|recipes|measurement_results|outcome|bitstring)["']\s*:"""
     r"""|["'](?:[XYZI]+|counts)["']\s*:\s*[{\[]\s*["'](?:[01 +-]+|0x\w+|counts)["']"""
+    r"""|["'][XYZ]["']\s*:\s*\{\s*[(\d]|\{\s*\(+\s*["'][XYZ]+["']\s*,"""
     r"""|["'][XYZ]{2,}["']\s*:\s*[{\[]|[\[(]\s*["'][XYZI]+["']\s*,\s*[{"']""",
     re.IGNORECASE,
 )
@@ -64,10 +67,11 @@ def file_holds_counts(path: str | os.PathLike[str]) -> bool:
                 archive = zipfile.ZipFile(file)
                 names = {Path(member).stem for member in archive.namelist()}
                 if names != {"arr_0"}:
-                    return name is None and bool(
-                        names & {"recipes", "measurement_results", "qre_counts"}
-                    )
+                    return _names_counts(names) if name is None else "qre_counts" in names
                 head = archive.open(archive.namelist()[0]).read(200)
+        if is_mat(head, path):
+            variables = mat_variables(read_bytes(path, MAX_ARRAY_BYTES, "counts"), path)
+            return name is None and _names_counts(variables)
         if head.startswith(b"\x93NUMPY"):
             return bool(re.search(rb"'[<>|][iu]\d'.*'shape': \(2, \d+, \d+\)", head[:200]))
         if len(head) == _HEAD and b"\0" not in head:  # Cut no character in two.
@@ -82,8 +86,20 @@ def file_holds_counts(path: str | os.PathLike[str]) -> bool:
     found = _JSON_COUNTS.search(text)
     # A matrix may be stored beside the counts that it was fitted to.
     return bool(found) and (
-        bool(re.search("m_idx|recipes|measurement_", text)) or not _JSON_MATRIX.search(text)
+        bool(re.search(r'm_idx|recipes|measurement_|"[XYZ]{2,}"\s*:\s*\[\s*\[', text))
+        or not _JSON_MATRIX.search(text)
     )
+
+
+def _names_counts(names: Collection[str]) -> bool:
+    """Tell from their names whether a file's arrays are counts."""
+    if not {"recipes", "measurement_results", "qre_counts"}.isdisjoint(names):
+        return True
+    # A matrix may be stored beside the counts that it was fitted to.
+    if any(re.match("(?i)rho|sigma|psi|state|matrix", name) for name in names):
+        return False
+    is_named = any(re.fullmatch("(?i)counts?|outcomes?|probabilities", name) for name in names)
+    return is_named or sum(map(is_label, names)) > max(len(names) / 2, 3)
 
 
 def _holds_table(text: str) -> bool:
@@ -127,6 +143,8 @@ def load(path: Path) -> Any:
     if content.startswith(b"\x93NUMPY"):
         with parsing(path, "a .npy file"):
             return _load_array(io.BytesIO(content), len(content))
+    if is_mat(content, path):
+        return load_mat(content, path)
     text = decoded(content, path)
     del content
     if not (is_json(text) or path.suffix.lower() == ".json"):

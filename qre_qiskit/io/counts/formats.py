@@ -1,14 +1,19 @@
 """Telling the formats of counts apart, from each other and from matrices and circuits."""
 
+import math
 import os
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
+from itertools import islice
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+from qiskit.primitives import BitArray, PrimitiveResult
+from qiskit.quantum_info import PauliList
+from qiskit.result import Result
 
 from ...data.records import CountedState, Records
 from ...errors import InputError
@@ -17,9 +22,10 @@ from .conventions import Conventions
 from .experiments import is_experiment_list, read_experiment
 from .files import file_holds_counts, load, located
 from .huang import is_huang, read_huang
-from .mappings import has_counts, read_list, read_mapping
+from .mappings import bits_of, entries_of, has_counts, read_list, read_mapping, shape_of
+from .outcomes import is_listed
 from .shadows import read_pennylane, read_povm, read_povm_counts, read_randommeas
-from .tables import is_counts_frame, is_label, read_frame, read_text_table
+from .tables import is_counts_frame, is_label, read_frame, read_table, table_in
 
 _Reader: TypeAlias = Callable[[Conventions], CountedState]
 
@@ -40,7 +46,72 @@ def holds_counts(data: Any) -> bool:
         return is_counts_frame(data)
     if _is_pair(data):
         return "int" in str(getattr(data[1], "dtype", ""))
-    return _library_reader(data) is not None or has_counts(data)
+    return _library_reader(data) is not None or has_counts(data) or _is_result(data)
+
+
+def read_sweep(data: Any, conventions: Conventions) -> tuple[tuple[int, ...], list[CountedState]]:
+    """Read counts that may hold one state for each row of a sampler's parameter values.
+
+    Args:
+        data: As for `read_counts`.
+        conventions: The user's options.
+
+    Returns:
+        The shape of the sweep, which is () for one state, and the counts of each point in turn.
+
+    Raises:
+        InputError: If the data is not understood, or its settings have sweeps of different shapes.
+    """
+    data, conventions = _under_labels(data, conventions)
+    pairs = list(islice(data.items(), 1)) if isinstance(data, Mapping) else data
+    is_paired = isinstance(pairs, list | tuple) and all(
+        isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs
+    )
+    if not (is_paired and pairs and math.prod(shape_of(bits_of(pairs[0][1]))) > 1):
+        return (), [read_counts(data, conventions)]
+    pairs = [(key, bits_of(x)) for key, x in (data.items() if isinstance(data, Mapping) else data)]
+    shape = shape_of(pairs[0][1])
+    for label, bits in pairs:
+        if shape_of(bits) != shape:
+            raise InputError(
+                f"{conventions.name} has a sweep of shape {shape} under {pairs[0][0]!r}, but of "
+                f"{shape_of(bits)} under {label!r}. Give every setting the same parameter values."
+            )
+    points = ([(label, bits[index]) for label, bits in pairs] for index in np.ndindex(shape))
+    return shape, [read_list(point, conventions) for point in points]
+
+
+def _is_result(data: Any) -> bool:
+    """Tell whether this is a job's whole result, and not povm-toolbox's, which has its bases."""
+    return isinstance(data, Result) or (
+        isinstance(data, PrimitiveResult) and not any(map(_is_povm, data))
+    )
+
+
+def _under_labels(data: Any, conventions: Conventions) -> tuple[Any, Conventions]:
+    """Pair each circuit of a job with its label, where `bases` lists those."""
+    labels = conventions.bases
+    labels = list(labels) if is_listed(labels) or isinstance(labels, PauliList) else []
+    is_plain = isinstance(data, list | tuple) and labels and not has_counts(data)
+    if is_plain and len(data) == len(labels) and all(map(_is_unlabelled, data)):
+        entries = list(data)
+    elif _is_result(data):
+        entries = entries_of(data) or []
+    else:
+        return data, conventions
+    if len(entries) != len(labels):
+        raise InputError(
+            f"{conventions.name} has the counts of {len(entries)} circuits, and {len(labels)} "
+            'labels. List the setting of each circuit in turn, as in bases=["XX", "XY", ...].'
+        )
+    return list(zip(labels, entries, strict=True)), replace(conventions, bases=None)
+
+
+def _is_unlabelled(entry: Any) -> bool:
+    """Tell the counts of one circuit from a table's row, and from a whole set of counts."""
+    if isinstance(entry, Mapping):
+        return all(isinstance(x, Real) for x in entry.values()) and not _is_whole_set(entry)
+    return isinstance(bits_of(entry), BitArray | Mapping)
 
 
 def read_counts(data: Any, conventions: Conventions) -> CountedState:
@@ -56,12 +127,16 @@ def read_counts(data: Any, conventions: Conventions) -> CountedState:
     Raises:
         InputError: If it is not understood.
     """
+    data, conventions = _under_labels(data, conventions)
     if isinstance(data, str | os.PathLike):
         path, named = located(data)
         conventions = replace(conventions, name=str(path), state=named or conventions.state)
         data = load(path)
         if isinstance(data, str):
-            return (read_huang if is_huang(data) else read_text_table)(data, conventions)
+            if is_huang(data):
+                return read_huang(data, conventions)
+            data = table_in(data, conventions)  # The text is let go, since it may be large.
+            return read_table(data, conventions)
     elif isinstance(data, list | tuple) and data and all(map(_is_whole_set, data)):
         return _pooled(data, conventions)
     if reader := _library_reader(data):
@@ -99,7 +174,7 @@ def _library_reader(data: Any) -> _Reader | None:
         return partial(read_experiment, data)
     if _is_povm(data):
         return partial(read_povm, data)
-    if type(data).__name__ == "PrimitiveResult" and len(data) and _is_povm(data[0]):
+    if isinstance(data, PrimitiveResult) and len(data) and _is_povm(data[0]):
         return partial(_read_pubs, data)
     return partial(read_pennylane, *data) if _is_pair(data) else None
 

@@ -3,7 +3,6 @@
 import re
 import reprlib
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,28 @@ UNKNOWN = 255
 _BIT_OF = bytes({"0": 0, "1": 1, "+": 0, "-": 1}.get(chr(code), UNKNOWN) for code in range(256))
 # What stands between registers and letters, around kets, and what keeps a spreadsheet's cell text.
 _DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]⊗]""")
+_DECIMAL = re.compile(r"0|[1-9][0-9]{0,301}")
+_ITEMS = {"False": 0, "True": 1} | {str(kind(x)): x for x in (-1, 0, 1) for kind in (int, float)}
+# A tuple or an array as Python prints it
+_LISTED = re.compile(r"""\s*[(\[][\s'"+-]*\w[.0'"]*[\s,]""")
 
 
 def plain_label(label: Any) -> str:
-    """Return the letters of a setting that is a string, a `Pauli` or a tuple of letters."""
-    return _DECORATION.sub("", "".join(map(str, label)) if isinstance(label, tuple) else str(label))
+    """Return the letters of a setting that is a string, a `Pauli` or a sequence of letters."""
+    is_sequence = isinstance(label, tuple | list)
+    return _DECORATION.sub("", "".join(map(str, label)) if is_sequence else str(label))
+
+
+def is_listed(entry: Any) -> bool:
+    """Tell a label or an outcome with one item for each qubit from one that is a string."""
+    if isinstance(entry, str):
+        return bool(_LISTED.match(entry))
+    return isinstance(entry, tuple | list | np.ndarray)
+
+
+def begins_with_qubit_0(entry: Any, order: str | None) -> bool:
+    """By default, item q of a sequence is qubit q, while a string ends with qubit 0."""
+    return is_listed(entry) if order is None else order == "big"
 
 
 def coded(texts: Sequence[Any], width: int, lookup: bytes | bytearray) -> np.ndarray | None:
@@ -32,13 +48,17 @@ def coded(texts: Sequence[Any], width: int, lookup: bytes | bytearray) -> np.nda
     return None if codes.max() == UNKNOWN else codes.reshape(-1, width)
 
 
-def as_bits(outcomes: Sequence[Any], width: int, place: Callable[[int], str]) -> np.ndarray:
+def as_bits(
+    outcomes: Sequence[Any], width: int, place: Callable[[int], str], zero: int | None = None
+) -> np.ndarray:
     """Read outcomes, restoring the leading zeros that a spreadsheet removed.
 
     Args:
-        outcomes: Strings of 0 and 1 or of + and -, Qiskit's "0x3", or Qiskit's integers.
+        outcomes: Strings of 0 and 1 or of + and -, Qiskit's "0x3", decimal numbers, or
+            sequences of bits or of eigenvalues.
         width: The number of bits in each.
         place: Names an outcome in an error.
+        zero: The bit that stands for the eigenvalue +1, if that is not 0.
 
     Returns:
         The bits as they are written, from left to right, of shape (outcomes, width).
@@ -46,12 +66,38 @@ def as_bits(outcomes: Sequence[Any], width: int, place: Callable[[int], str]) ->
     Raises:
         InputError: If an outcome is not understood, or has another number of bits.
     """
-    if (bits := coded(outcomes, width, _BIT_OF)) is not None:
-        return bits
-    # pandas reads the outcomes 10 and 11 as integers, where Qiskit's own would be 2 and 3.
-    are_numbers = all(isinstance(each, Integral) and 0 <= int(each) < 2**width for each in outcomes)
-    if are_numbers and any(str(outcome).strip("01") for outcome in outcomes):
-        outcomes = [f"{outcome:0{width}b}" for outcome in outcomes]
+    if is_listed(outcomes[0]):
+        return _from_rows(outcomes, width, place, int(zero or 0))
+    bits = coded(outcomes, width, _BIT_OF)
+    if bits is None:
+        bits = coded(_written_out(outcomes, width, place), width, _BIT_OF)
+        assert bits is not None
+    return bits ^ 1 if zero else bits
+
+
+def _from_rows(rows: Sequence[Any], width: int, place: Callable[[int], str], zero: int) -> Any:
+    """Read one item a qubit. A single -1 shows that all of them are eigenvalues."""
+    items = np.empty((len(rows), width), np.int8)
+    for at, row in enumerate(rows):
+        if isinstance(row, str):
+            row = [float(item) for item in re.findall(r"-?\d+\.?\d*", row)]
+        values = [_ITEMS.get(str(item), 2) for item in row] if is_listed(row) else []
+        if len(values) != width or 2 in values:
+            raise InputError(
+                f"{place(at)}: {reprlib.repr(rows[at])} is no outcome. Give one bit or one "
+                f"eigenvalue, 1 or -1, for each of the {width} qubits, and one row for each shot."
+            )
+        items[at] = values
+    if items.min() >= 0:
+        return items.astype(np.uint8) ^ zero
+    if not items.all():
+        at = int(items.all(axis=1).argmin())
+        raise InputError(f"{place(at)}: 0 stands beside -1. Give either bits or eigenvalues.")
+    return (items < 0).astype(np.uint8)
+
+
+def _written_out(outcomes: Sequence[Any], width: int, place: Callable[[int], str]) -> list[str]:
+    """Return each outcome as `width` characters."""
     # "1,0" may be two bits, but beside "10,0" it is a number with a decimal comma.
     has_decimals = width != 2 or any(
         re.fullmatch(r"\d\d,0+|\d,00+", str(each)) for each in outcomes
@@ -65,6 +111,10 @@ def as_bits(outcomes: Sequence[Any], width: int, place: Callable[[int], str]) ->
             if re.fullmatch(r"0x[\da-fA-F]+|0b[01]+", text):
                 text = f"{int(text, 0):0{width}b}"
         plain.append(text)
+    # 10 and 11 are bits unless a 2 or a 3 shows otherwise, and 02 is a third level.
+    are_decimal = all(_DECIMAL.fullmatch(text) and int(text) < 2**width for text in plain)
+    if are_decimal and any(text.strip("01") for text in plain):
+        return [f"{int(text):0{width}b}" for text in plain]
     # Where zeros were removed, no outcome keeps one in front, and some outcome had none to lose.
     may_be_cut = any(len(text) == width or text.strip("01") for text in plain)
     for at, text in enumerate(plain):
@@ -75,6 +125,4 @@ def as_bits(outcomes: Sequence[Any], width: int, place: Callable[[int], str]) ->
             if re.fullmatch(r"[\d.]+[eE]\+?\d+", text):
                 remedy = "It was turned into a number and has lost digits. Keep outcomes as text"
             raise InputError(f"{place(at)}: {reprlib.repr(outcomes[at])} is no outcome. {remedy}.")
-    bits = coded(plain, width, _BIT_OF)
-    assert bits is not None
-    return bits
+    return plain

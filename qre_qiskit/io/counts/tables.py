@@ -2,13 +2,17 @@
 
 import csv
 import re
+import sys
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...data.records import CountedState
-from ...errors import InputError
+from ...errors import Caution, InputError
 from .amounts import Columns
 from .conventions import MAX_RECORDS, Conventions
 from .labelled import read_columns
@@ -20,14 +24,20 @@ _ROLES = {
     "count": "count counts cnt n frequency frequencies freq occurrences coincidences hits events",
     "shots": "shots nshots total trials",
     "outcome": "outcome outcomes bitstring bitstrings bit bits result results output",
-    "basis": "basis bases setting settings pauli paulis label measurement axes observable",
+    "basis": "basis bases setting settings pauli paulis label labels measurement axes observable",
     "state": "state",
-    "other": "index unnamed id shot row time timestamp date seed run batch job note notes comment",
+    "time": "time",
+    "other": "index id shot row timestamp date seed run batch job note notes comment",
 }
 _PAULI_LABEL = re.compile(r"[XYZI]*[XYZ][XYZI]*", re.IGNORECASE)
 _BIT_STRING = re.compile(r"[01]+(?:\.0)?|[+-]+|0x[\da-f]+")
+_UNNAMED = re.compile(r"\s*|unnamed\b.*", re.IGNORECASE)
 _TOTALS = ("total", "totals", "sum", "all")
 _TITLE_LINES = 50
+# In a longer table, equal rows are tallied as they are read.
+_TALLIED_LINES = 200_000
+# A column of notes with more values than this in one block numbers the rows, and is dropped.
+_FEW_VALUES = 300
 # A spreadsheet's errors, such as #REF!, are no comments.
 COMMENT = re.compile(r"(?:^|\s)#(?![A-Z/0]+[!?]|N/A).*")
 
@@ -75,15 +85,31 @@ def find_table(text: str) -> Layout | None:
     return None
 
 
-def read_text_table(text: str, conventions: Conventions) -> CountedState:
-    """Read a long or a wide table, with or without titles, comments and a header.
+class Table(NamedTuple):
+    """The cells of a table.
+
+    Attributes:
+        header: The name of each column.
+        columns: The cells of each column.
+        place: Names a row in an error.
+        times: How often each row stands, if that is not once.
+    """
+
+    header: list[str]
+    columns: Sequence[Sequence[Any]]
+    place: Callable[[int], str]
+    times: np.ndarray | None = None
+
+
+def table_in(text: str, conventions: Conventions) -> Table:
+    """Split a long or a wide table, with or without titles, comments and a header.
 
     Args:
         text: The file's text.
         conventions: The user's options.
 
     Returns:
-        The counts.
+        Its cells.
 
     Raises:
         InputError: If there is no such table, or a row of it is not understood.
@@ -94,34 +120,75 @@ def read_text_table(text: str, conventions: Conventions) -> CountedState:
             f"{name} holds no counts that can be read. A table needs the columns basis, outcome "
             f"and count. It begins {text[:200].strip()[:60]!r}."
         )
-    if text.count("\n") > MAX_RECORDS + 20 * _TITLE_LINES:
-        conventions.check_size(text.count("\n"), 1)
-    header, width = layout.header, len(layout.header)
-    cells: list[str] = []
-    numbers = array("q")
-    row_pattern = re.escape(layout.separator).join(["[XYZxyz0-9]++"] * width)
-    plain, first = re.compile(rf"{row_pattern}(?:\n{row_pattern})*+"), 1
+    header, length = layout.header, text.count("\n")
+    roles = roles_of(header)
+    is_tallied = length > _TALLIED_LINES and _is_long(header)
+    columns: list[list[str]] = [[] for _ in header]
+    numbers = array("I")
+    times = array("q")
+    last = ""
+    for block, lines in _blocks_of_cells(text, layout, name):
+        if lines and length > MAX_RECORDS + 20 * _TITLE_LINES:
+            label = next((cells[0] for cells in block if is_label(cells[0])), None)
+            conventions.check_size(
+                length - layout.skipped, len(plain_label(label)) if label else None
+            )
+        if is_tallied and lines:
+            at = roles.index("basis")
+            block[at] = [last := cell or last for cell in block[at]]
+            block, lines, repeats = _tallied(block, lines, roles)
+            times.extend(repeats)
+        for column, cells in zip(columns, block, strict=True):
+            column += cells
+        numbers.extend(lines)
+    tally = np.frombuffer(times, np.int64) if is_tallied else None
+    return Table(header, columns, lambda at: f"{name}, line {numbers[at]}", tally)
+
+
+def _blocks_of_cells(
+    text: str, layout: Layout, name: str
+) -> Iterator[tuple[list[list[str]], Sequence[int]]]:
+    """Yield the columns of some rows at a time, and the line of each row."""
+    width, separator = len(layout.header), layout.separator
+    cell = r'(?:[XYZxyz0-9][XYZxyz0-9.:-]*+|"[XYZxyz0-9]++")'
+    row_pattern = f"{re.escape(separator)} ?".join([cell] * width)
+    plain = re.compile(rf"{row_pattern}(?:\n{row_pattern})*+")
+    first = 1
     for block in blocks(text):
         lines = range(first, first + block.count("\n") + 1)
         first = lines.stop
         if lines.start > layout.skipped and plain.fullmatch(block):  # Far faster
-            cells += block.replace("\n", layout.separator).split(layout.separator)
-            numbers.extend(lines)
+            cells = block.replace('"', "").replace(separator, " ").split()
+            yield [cells[at::width] for at in range(width)], lines
             continue
+        cells, numbers = [], []
         for number, line in zip(lines, block.split("\n"), strict=True):
             if number <= layout.skipped or _is_blank(line):
                 continue
-            row = _cells(line, layout.separator)
+            row = _cells(line, separator)
             if len(row) > width:
                 raise InputError(
-                    f"{name}, line {number}, has {len(row)} entries where the table has {width} "
-                    f"columns: {line!r:.80}. Put quotes around an entry that holds a separator."
+                    f"{name}, line {number}, has {len(row)} entries where the header names {width} "
+                    f"columns: {line!r:.80}. Name column {width + 1}, or put quotes around an "
+                    "entry that holds a separator."
                 )
-            if row and row != header and row[0].lower().rstrip(":") not in _TOTALS:
+            if row and row != layout.header and row[0].lower().rstrip(":") not in _TOTALS:
                 cells += row + [""] * (width - len(row))
                 numbers.append(number)
-    columns = [cells[at::width] for at in range(width)]
-    return read_cells(header, columns, lambda at: f"{name}, line {numbers[at]}", conventions)
+        yield [cells[at::width] for at in range(width)], numbers
+
+
+def _tallied(
+    block: list[list[str]], lines: Sequence[int], roles: list[str | None]
+) -> tuple[list[list[str]], list[int], Iterable[int]]:
+    """Return the columns of the distinct rows, a line of each, and how often each stands."""
+    for at, role in enumerate(roles):
+        if role in ("other", "time") and len(set(block[at])) > _FEW_VALUES:
+            block[at] = [""] * len(lines)
+    rows = list(zip(*block, strict=True))
+    tally, line_of = Counter(rows), dict(zip(rows[::-1], lines[::-1], strict=True))
+    columns = [list(map(sys.intern, cells)) for cells in zip(*tally, strict=True)]
+    return columns, [line_of[row] for row in tally], tally.values()
 
 
 def is_counts_frame(frame: Any) -> bool:
@@ -137,9 +204,11 @@ def is_counts_frame(frame: Any) -> bool:
 
 def read_frame(frame: Any, conventions: Conventions) -> CountedState:
     """Read a pandas frame or series, whose index may hold the settings or the outcomes."""
-    conventions.check_size(len(frame), 1)
+    conventions.check_size(len(frame))
     header, columns = _frame_cells(frame)
-    return read_cells(header, columns, lambda at: f"{conventions.name}, row {at}", conventions)
+    return read_table(
+        Table(header, columns, lambda at: f"{conventions.name}, row {at}"), conventions
+    )
 
 
 def _frame_cells(frame: Any) -> tuple[list[str], list[list[Any]]]:
@@ -156,18 +225,11 @@ def _frame_cells(frame: Any) -> tuple[list[str], list[list[Any]]]:
     return header, columns
 
 
-def read_cells(
-    header: list[str],
-    columns: Sequence[Sequence[Any]],
-    place: Callable[[int], str],
-    conventions: Conventions,
-) -> CountedState:
+def read_table(table: Table, conventions: Conventions) -> CountedState:
     """Tell what each column of a table holds, and read them.
 
     Args:
-        header: The name of each column.
-        columns: The cells of each column.
-        place: Names a row in an error.
+        table: The cells.
         conventions: The user's options.
 
     Returns:
@@ -176,10 +238,11 @@ def read_cells(
     Raises:
         InputError: If the columns cannot be told apart, or a cell is not understood.
     """
-    name, roles = conventions.name, _roles(header)
-    conventions.check_size(len(columns[0]) if columns else 0, 1)
+    header, columns, place, times = table
+    name, roles = conventions.name, roles_of(header)
+    conventions.check_size(len(columns[0]) if columns else 0)
     if not _is_long(header):
-        return read_columns(_from_wide(header, columns, place, name), conventions)
+        return read_table(_as_long(table, name), conventions)
     for role in ("basis", "outcome", "count"):
         if roles.count(role) > 1:
             twins = [title for title, own in zip(header, roles, strict=True) if own == role]
@@ -187,45 +250,60 @@ def read_cells(
                 f"{name} has several columns that may hold the {role}: {twins}. Keep one."
             )
     by_role = dict(zip(roles, columns, strict=True))
-    unknown = [title for title, role in zip(header, roles, strict=True) if role is None]
+    unknown = [
+        f"{at + 1}, which has no name," if _UNNAMED.fullmatch(title) else repr(title)
+        for at, title in enumerate(header)
+        if roles[at] is None and any(map(str, columns[at]))
+    ]
     amounts = next((role for role in ("count", "share", "shots") if role in roles), None)
     if amounts is None and unknown:
         raise InputError(
-            f'{name} has no column "count". If {unknown[0]!r} holds the counts, rename it. If each '
-            "row is one shot, remove it."
+            f'{name} has no column "count". If its column {unknown[0]} holds the counts, rename '
+            "it. If each row is one shot, remove it."
         )
-    last = ""  # Merged cells name a setting once.
-    by_role["basis"] = [last := (cell if str(cell) else last) for cell in by_role["basis"]]
+    if times is None:
+        last = ""  # Merged cells name a setting once.
+        by_role["basis"] = [last := (cell if str(cell) else last) for cell in by_role["basis"]]
     rows: Sequence[int] = range(len(columns[0]))
     if "state" in by_role:
         states = [str(cell) for cell in by_role["state"]]
         wanted = conventions.choose(list(dict.fromkeys(states)), "states")
         rows = [at for at in rows if states[at] == wanted]
         by_role = {role: [cells[at] for at in rows] for role, cells in by_role.items()}
+        times = None if times is None else times[rows]
         conventions = replace(conventions, state=None)
     labels, outcomes = by_role["basis"], by_role["outcome"]
-    table = Columns(
+    records = Columns(
         labels,
         outcomes,
         by_role[amounts] if amounts else None,
         lambda at: place(rows[at]),
         shots=None if amounts == "shots" else by_role.get("shots"),
         are_shares=amounts == "share",
+        times=times,
     )
-    counted = read_columns(table, conventions)
-    if unknown and len(set(zip(labels, map(str, outcomes), strict=True))) < len(labels):
-        warning = (
+    counted = read_columns(records, conventions)
+    if "time" in by_role and _has_every_setting(by_role["time"], labels):
+        unknown.append(repr(header[roles.index("time")]))
+    if unknown and len(set(zip(map(str, labels), map(str, outcomes), strict=True))) < len(labels):
+        text = (
             f"{name} has several rows for one setting and outcome, which were added up whatever "
-            f'its column {unknown[0]!r} says. If that tells states apart, rename it "state".'
+            f'its column {unknown[0]} says. If that tells states apart, rename it "state".'
         )
-        return replace(counted, warnings=(*counted.warnings, warning))
+        return replace(counted, warnings=(*counted.warnings, Caution("rows-pooled", text)))
     return counted
 
 
-def _from_wide(
-    header: list[str], columns: Sequence[Sequence[Any]], place: Callable[[int], str], name: str
-) -> Columns:
+def _has_every_setting(steps: Sequence[Any], labels: Sequence[Any]) -> bool:
+    """Tell the time steps of a sweep, at each of which all settings recur, from a clock's time."""
+    pairs = set(zip(map(str, steps), map(str, labels), strict=True))
+    sizes = [len(set(each)) for each in zip(*pairs, strict=True)]
+    return min(sizes) > 1 and len(pairs) == sizes[0] * sizes[1]
+
+
+def _as_long(table: Table, name: str) -> Table:
     """Unfold a table with a row for each setting and a column for each outcome, or the reverse."""
+    header, columns, place, _ = table
     first_row = [str(column[0]) for column in columns]
     axis = _wide_axis(header, first_row)
     if axis is None:
@@ -234,35 +312,53 @@ def _from_wide(
             "row for each setting and a column for each outcome."
         )
     has_settings_down = is_label(first_row[axis])
-    roles = _roles(header)
-    shots = columns[roles.index("shots")] if "shots" in roles and has_settings_down else None
+    roles = roles_of(header)
+    for at in range(axis + 1, len(header)):
+        if _UNNAMED.fullmatch(header[at]) and any(map(str, columns[at])):
+            raise InputError(
+                f"{name} has entries in column {at + 1}, whose header is blank. Write its "
+                f"{'outcome' if has_settings_down else 'setting'} there, or remove the column."
+            )
     cells = [
         (row, key, header[at], cell)
         for at in range(axis + 1, len(header))
-        if roles[at] not in ("shots", "other")
+        if roles[at] not in ("shots", "time", "other")
         for row, (key, cell) in enumerate(zip(columns[axis], columns[at], strict=True))
         if cell != ""
     ]
     if not cells:
         raise InputError(f"{name} holds no shots.")
     rows, down, across, amounts = zip(*cells, strict=True)
-    labels, outcomes = (down, across) if has_settings_down else (across, down)
-    each = None if shots is None else [shots[row] for row in rows]
-    return Columns(labels, outcomes, amounts, lambda at: place(rows[at]), each)
+    names = ["basis", "outcome"] if has_settings_down else ["outcome", "basis"]
+    # These describe a whole row, and may tell states apart.
+    kept = [at for at in range(axis) if roles[at] in (None, "state")]
+    wanted = ("time", "shots") if has_settings_down else ("time",)
+    kept += [at for at, role in enumerate(roles) if role in wanted]
+    return Table(
+        [*names, "count", *(header[at] for at in kept)],
+        [down, across, amounts, *([columns[at][row] for row in rows] for at in kept)],
+        lambda at: place(rows[at]),
+    )
 
 
 def _wide_axis(header: list[str], row: list[str]) -> int | None:
     """Return the column that names the rows, if this is the header of a wide table."""
-    titles = [title for title, role in zip(header, _roles(header), strict=True) if role is None]
-    for across, down in ((_is_bits, is_label), (is_label, _is_bits)):
+    unknown = (title for title, role in zip(header, roles_of(header), strict=True) if role is None)
+    titles = [title for title in unknown if not _UNNAMED.fullmatch(title)]
+    # Fewer than four numbers may as well be the columns of a matrix.
+    is_outcome = str.isdecimal if {"2", "3"} <= set(titles) else _is_bits
+    for across, down in ((is_outcome, is_label), (is_label, _is_bits)):
         start = next((at for at, title in enumerate(header) if across(title)), None)
         if start is not None and sum(map(across, titles)) >= max(2, len(titles) - 1):
             axis = max(start - 1, 0)
+            while axis and _UNNAMED.fullmatch(header[axis]) and not is_label(row[axis:][:1]):
+                axis -= 1
             return axis if axis < len(row) and down(row[axis]) else None
     return None
 
 
-def _roles(header: list[str]) -> list[str | None]:
+def roles_of(header: list[str]) -> list[str | None]:
+    """Tell from its name what each column holds. None stands for a name of no known meaning."""
     roles: list[str | None] = []
     for title in header:
         words = set(
@@ -271,14 +367,16 @@ def _roles(header: list[str]) -> list[str | None]:
         if len(words) > 1:  # As in "n_shots" and "basis_id".
             words -= {"n", "p"}
         fitting = (role for role, names in _ROLES.items() if words & set(names.split()))
-        roles.append(next(fitting, None) if title.strip() else "other")
-    if "outcome" not in roles and "state" in roles:
+        # An index has no name, and comes first. Any later column without one may hold anything.
+        is_index = _UNNAMED.fullmatch(title) and set(roles) <= {"other"}
+        roles.append("other" if is_index else next(fitting, None))
+    if "outcome" not in roles and "state" in roles and sum(map(_is_bits, header)) < 2:
         roles[roles.index("state")] = "outcome"
     return roles
 
 
 def _is_long(header: list[str]) -> bool:
-    return {"basis", "outcome"} <= set(_roles(header))
+    return {"basis", "outcome"} <= set(roles_of(header))
 
 
 def is_label(cell: Any) -> bool:

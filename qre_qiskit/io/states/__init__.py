@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from ...errors import InputError
 from ..files import MB, decoded, read_bytes
-from .arrays import MAX_ARRAY_BYTES, read_mat, read_npy, read_npz
+from .arrays import MAX_ARRAY_BYTES, is_mat, read_mat, read_npy, read_npz
 from .circuits import MAX_QASM_BYTES, read_qasm, read_qpy
 from .lists import read_json
 from .tables import read_table
@@ -47,8 +47,7 @@ def read_state(path: str | os.PathLike[str]) -> Any:
         return read_npz(content, path, key)
     if content.startswith(b"\x93NUMPY") or suffix in (".npy", ".npz"):
         return read_npy(content, path)
-    # Octave, and MATLAB's `save -ascii`, write text into .mat files.
-    if (suffix == ".mat" or content.startswith(b"MATLAB")) and b"\0" in content[:128]:
+    if is_mat(content, path):
         return read_mat(content, path, key)
     text = decoded(content, path)
     if suffix in _QASM_SUFFIXES or re.search(r"(?m)^(OPENQASM|qreg |qubit\[)", text[:10_000]):

@@ -90,12 +90,38 @@ def _read_sparse(content: bytes, shape: np.ndarray, path: Path) -> np.ndarray:
         return matrix.toarray()
 
 
-def read_mat(content: bytes, path: Path, key: str | None) -> Any:
-    """Read one variable of a MATLAB file."""
-    from scipy.io import loadmat, whosmat
+def is_mat(content: bytes, path: Path) -> bool:
+    """Tell a binary MATLAB file. Octave, and MATLAB's `save -ascii`, write text into .mat files."""
+    is_named = path.suffix.lower() == ".mat" or content.startswith(b"MATLAB")
+    return is_named and b"\0" in content[:128]
+
+
+def mat_variables(content: bytes, path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
+    """Return the shape and the class of each variable, if the file can be unpacked."""
+    from scipy.io import whosmat
 
     if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"{path} is in MATLAB's HDF5 format 7.3. Save it with save(..., '-v7').")
+    with parsing(path, "a .mat file", _DAMAGED):
+        _check_mat_compression(content, path)
+        return {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(content))}
+
+
+def load_mat(content: bytes, path: Path) -> dict[str, Any]:
+    """Return all the variables, with structs as dicts."""
+    from scipy.io import loadmat
+
+    names = mat_variables(content, path)
+    with parsing(path, "a .mat file", _DAMAGED):
+        loaded = loadmat(io.BytesIO(content), simplify_cells=True)
+        return {name: loaded[name] for name in names}
+
+
+def read_mat(content: bytes, path: Path, key: str | None) -> Any:
+    """Read one variable of a MATLAB file."""
+    from scipy.io import loadmat
+
+    variables = mat_variables(content, path)
 
     def load(name: str) -> Any:
         shape, kind = variables[name]
@@ -112,8 +138,6 @@ def read_mat(content: bytes, path: Path, key: str | None) -> Any:
         return np.atleast_1d(array).tolist()
 
     with parsing(path, "a .mat file", _DAMAGED):
-        _check_mat_compression(content, path)
-        variables = {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(content))}
         is_array = {
             name: math.prod(shape) > 1 and kind not in _NOT_NUMBERS
             for name, (shape, kind) in variables.items()
@@ -142,5 +166,5 @@ def _check_unpacked(size: int, path: Path) -> None:
     if size > MAX_ARRAY_BYTES:
         raise InputError(
             f"{path} is too large once unpacked: the limit is {MAX_ARRAY_BYTES / MB:g} MB. Save "
-            "the state in a file of its own."
+            "the data in a file of its own."
         )
