@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .api.functions import petz_renyi as petz_renyi
     from .api.functions import plan as plan
     from .api.functions import relative_entropy as relative_entropy
+    from .api.measuring import measure as measure
     from .api.result import ErrorBudget as ErrorBudget
     from .api.result import Estimate as Estimate
     from .api.runs import load_run as load_run
@@ -70,6 +71,7 @@ _HOMES = {
     "entropy": "api.functions",
     "ft_divergence": "api.functions",
     "load_run": "api.runs",
+    "measure": "api.measuring",
     "mutual_information": "api.functions",
     "petz_renyi": "api.functions",
     "plan": "api.functions",

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 from ..execution.planning import Plan
 from ..states.given import AnyState
 from .answering import answer, plan_for
+from .gradient import plan_sweep
 from .options import DEFAULTS, OneStateOptions, Options, spelt_out
 from .question import Question
 from .result import Estimate
@@ -196,6 +197,10 @@ def plan(
     observable: Any = None,
     a: Sequence[int] | None = None,
     b: Sequence[int] | None = None,
+    parameter_values: Any = None,
+    shots_per_point: float | None = None,
+    subsystems: Sequence[Sequence[int]] | None = None,
+    max_settings: int | None = None,
     **options: Unpack[Options],
 ) -> Plan:
     """Work out what an estimate would cost, without submitting or writing anything.
@@ -211,6 +216,10 @@ def plan(
         observable: That of `coherence`. Nor does this.
         a: That of `conditional_mutual_information`. Nor does this.
         b: Likewise.
+        parameter_values: Those of `measure`, or beside `sigma` the `values` of `gradient`.
+        shots_per_point: That of `measure`. Neither needs `quantity` beside it.
+        subsystems: Likewise.
+        max_settings: Likewise.
         **options: See `Options`.
 
     Returns:
@@ -225,6 +234,11 @@ def plan(
         >>> planned.method, planned.shots <= 1e5
         ('pilot', True)
     """
+    sweep = {"parameter_values": parameter_values, "shots_per_point": shots_per_point}
+    sweep |= {"subsystems": subsystems, "max_settings": max_settings}
+    if quantity in ("measure", "gradient") or any(x is not None for x in sweep.values()):
+        others = {"alpha": alpha, "t": t, "part": part, "observable": observable, "a": a, "b": b}
+        return plan_sweep(rho, sigma, quantity, {**sweep, **others, **options})
     question = Question.chosen(
         rho,
         sigma,

@@ -81,7 +81,7 @@ class Question:
     @classmethod
     def from_manifest(cls, manifest: Mapping[str, Any]) -> "Question":
         """Rebuild the question of a stored run."""
-        inputs = _rebuilt({key: decode(value) for key, value in manifest["inputs"].items()})
+        inputs = rebuilt({key: decode(value) for key, value in manifest["inputs"].items()})
         if not isinstance(inputs["quantity"], Quantity):
             raise InputError(
                 f"This release does not know the run's quantity, {inputs['quantity']['class']}. "
@@ -145,12 +145,12 @@ class Question:
         return exact.value_of(self.quantity, *self.states.values())
 
 
-def _rebuilt(data: Any) -> Any:
+def rebuilt(data: Any) -> Any:
     """Turn decoded inputs back into the dataclasses and tuples that they were."""
     if isinstance(data, list):
-        return tuple(map(_rebuilt, data))
+        return tuple(map(rebuilt, data))
     if not isinstance(data, dict):
         return data
     if data.keys() == {"class", "fields"} and (kind := (_STORED | QUANTITIES).get(data["class"])):
-        return kind(**_rebuilt(data["fields"]))
-    return {key: _rebuilt(value) for key, value in data.items()}
+        return kind(**rebuilt(data["fields"]))
+    return {key: rebuilt(value) for key, value in data.items()}

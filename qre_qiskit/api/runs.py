@@ -13,22 +13,25 @@ from ..execution.run_folder.folder import read_result
 from ..execution.run_folder.inputs import decode
 from ..execution.run_folder.store import as_path, read_manifest
 from ..inference.progress import Snapshot
+from ..io.archive import SAVED_IN_RUN, read_archive
+from ..states.counts import Counts
 from ..states.given import CheckedState
 from .answering import answer
+from .gradient import gradient_from
+from .measuring import Measurement
 from .methods import stored_method
 from .question import Question
-from .result import Estimate
 
 
 @spell_checked
-def load_run(run_dir: str | os.PathLike[str]) -> Estimate:
+def load_run(run_dir: str | os.PathLike[str]) -> Any:
     """Read the result of a finished run, from this release or an earlier one.
 
     Args:
         run_dir: The run's folder.
 
     Returns:
-        The estimate that it stored.
+        The `Estimate` that it stored, the `Counts` of `measure`, or the `Estimates` of `gradient`.
 
     Raises:
         InputError: If the folder holds no run, is damaged, or its run has not finished.
@@ -40,7 +43,7 @@ def load_run(run_dir: str | os.PathLike[str]) -> Estimate:
         True
     """
     manifest = read_manifest(run_dir)
-    if (estimate := read_result(as_path(run_dir))) is None:
+    if (estimate := _finished(manifest, run_dir)) is None:
         _check_has_question(manifest, run_dir)
         command = f"qre resume {shlex.quote(os.fspath(run_dir))}"
         raise InputError(f"The run in {run_dir} has not finished. Carry it on with `{command}`.")
@@ -57,7 +60,7 @@ def resume(
     callback: Callable[[Snapshot], object] | None = None,
     progress: bool = False,
     repeat_lost: bool = False,
-) -> Estimate:
+) -> Any:
     """Carry a stored run on to its end, picking up the jobs that it had submitted.
 
     The folder holds the states, known ones and counts included, with the method and the options.
@@ -74,7 +77,7 @@ def resume(
             has. Otherwise such a job stops the run, and the message gives the price.
 
     Returns:
-        The estimate. If the run had already finished, it is the stored one.
+        What the run's own call returns. If the run had already finished, it is the stored result.
 
     Raises:
         InputError: If the folder holds no run or is damaged, or the run needs its backend again.
@@ -91,20 +94,17 @@ def resume(
     """
     check_flag("repeat_lost", repeat_lost)
     manifest = read_manifest(run_dir)
-    if (estimate := read_result(as_path(run_dir))) is not None:
+    if (estimate := _finished(manifest, run_dir)) is not None:
         return estimate
     _check_has_question(manifest, run_dir)
-    question, inputs = Question.from_manifest(manifest), manifest["inputs"]
+    inputs = manifest["inputs"]
     options: dict[str, Any] = {
-        "method": stored_method(manifest),
         "mitigation": Mitigation(**decode(inputs["mitigation"])["fields"]),
         "pass_manager": pass_manager,
         "run_dir": run_dir,
-        "callback": callback,
-        "progress": progress,
-        **{key: inputs[key] for key in ("seed", "nodes", "confidence")},
+        "seed": inputs["seed"],
     }
-    if sides := list(question.prepared):
+    if sides := list(manifest["specs"]):
         options["shots"] = inputs["shots"]
         if sides == ["sigma"] and sigma_backend is not None:
             backend = sigma_backend
@@ -115,7 +115,22 @@ def resume(
     for key in options.keys() & {"backend", "sigma_backend"}:
         if repeat_lost and is_paid(option := normalised(options[key], key)):
             options[key] = repeating_lost(option)
-    return answer(question, options)
+    if "sweep" in inputs:
+        Measurement.from_manifest(manifest).run(options)
+        return _finished(manifest, run_dir)
+    options |= {"method": stored_method(manifest), "callback": callback, "progress": progress}
+    options |= {key: inputs[key] for key in ("nodes", "confidence")}
+    return answer(Question.from_manifest(manifest), options)
+
+
+def _finished(manifest: Mapping[str, Any], run_dir: str | os.PathLike[str]) -> Any:
+    """Return a run's result, or None if it has none yet."""
+    saved = as_path(run_dir) / SAVED_IN_RUN
+    if "sweep" not in manifest["inputs"] or not saved.exists():
+        return read_result(as_path(run_dir))
+    counts = Counts(read_archive(saved))
+    purpose = Measurement.from_manifest(manifest).purpose
+    return gradient_from(counts, **purpose) if purpose else counts
 
 
 def stored_question(run_dir: str | os.PathLike[str]) -> Question | None:
@@ -132,7 +147,7 @@ def stored_states(run_dir: str | os.PathLike[str]) -> tuple[CheckedState, ...]:
 
 
 def _check_has_question(manifest: Mapping[str, Any], run_dir: str | os.PathLike[str]) -> None:
-    if "method" not in manifest["inputs"]:
+    if manifest["inputs"].keys().isdisjoint({"method", "sweep"}):
         raise InputError(
             f"{run_dir} does not hold a divergence. Repeat its call, with this run_dir."
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.bases import pauli_probe, setting_rows
+from ..circuits.bases import pauli_probe, setting_rows, sweep_probe
 from ..circuits.probe import Probe, Request
 from ..data.conditions import Conditions
 from ..data.outcomes import Outcomes
@@ -24,7 +24,7 @@ from .run_folder.folder import RunFolder
 from .run_folder.store import Journal
 
 # Readout calibration takes this many shots for each one that measures a state.
-_CALIBRATION_SHARE = 0.15
+CALIBRATION_SHARE = 0.15
 
 
 class Executor:
@@ -148,7 +148,10 @@ class Executor:
         return found
 
     def record(
-        self, settings: Mapping[Side, tuple[np.ndarray, np.ndarray]], shots: int
+        self,
+        settings: Mapping[Side, tuple[np.ndarray, np.ndarray]],
+        shots: int,
+        values: Mapping[Side, np.ndarray] | None = None,
     ) -> dict[Side, tuple[Records, ...]]:
         """Run one batch of Pauli settings on states of any size, and keep every shot.
 
@@ -157,6 +160,7 @@ class Executor:
                 for X, Y and Z, and the shares of each.
             shots: The most to spend, readout calibration included. With exact probabilities, the
                 records are as many as these would give.
+            values: For a sweep, those of each state's own parameters beside each setting.
 
         Returns:
             Each state's records, apart for each job that has a calibration of its own.
@@ -171,6 +175,12 @@ class Executor:
             Request(side, pauli_probe(bases.shape[1]), setting_rows(bases), shares)
             for side, (bases, shares) in settings.items()
         ]
+        if values is not None:
+            probes = {side: sweep_probe(widest, own.shape[1]) for side, own in values.items()}
+            requests = [
+                replace(r, probe=probes[r.side], rows=np.hstack([r.rows, values[r.side]]))
+                for r in requests
+            ]
         tasks, _, answer = self._batch(requests, shots, True, per_shot=not self.exact)
         tallied: dict[Side, list[tuple[np.ndarray, float]]] = {side: [] for side in settings}
         for place, (task, counts) in enumerate(zip(tasks, answer.counts, strict=True)):
@@ -188,7 +198,7 @@ class Executor:
         version_1 = self.format_version == 1 and folder is not None and folder.is_version_1(number)
         probes = list({(r.side, r.probe): r for r in requests}.values())
         shares = sum(int(request.shares.sum()) for request in requests)
-        each = max(1, round(_CALIBRATION_SHARE * shares / (2 * len(probes))))
+        each = max(1, round(CALIBRATION_SHARE * shares / (2 * len(probes))))
         # Whatever samples may drift, so it is calibrated in every batch that has room for it.
         drifts = not (version_1 or all(isinstance(b, Simulator) for b in self._distinct))
         calibrate |= drifts and shots >= shares + 2 * each * len(probes)

@@ -1,8 +1,8 @@
 """The public class for measurements that were already taken."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal
 
 from ..data.records import MAX_FLIP, CountedState
@@ -16,6 +16,7 @@ from .source import qubit_indices
 
 
 @spell_checked
+@dataclass(frozen=True, eq=False, repr=False)
 class Counts:
     """Measurements already taken, as a state. Nothing is submitted for it.
 
@@ -38,7 +39,8 @@ class Counts:
         bases: What the letters or numbers of bases mean, as in `{"A": matrix, "I": "Z"}` or
             `["Z", "X", "Y"]`. The columns of a matrix are the states of the outcomes 0 and 1.
         shots: The shots of each setting, for data that holds probabilities. It is one number, or
-            a dict from labels to numbers.
+            a dict from labels to numbers. Once the data is read, the attribute `shots` is their
+            total. That of `measure` includes each point's part of the readout calibration.
         calibration: What was read after preparing basis states, as in
             `{"00": {"00": 980, "01": 20}, "11": {...}}`, or a JSON file of it. False ignores a
             calibration that the data holds.
@@ -60,35 +62,38 @@ class Counts:
         <Counts: 300 shots of 1 qubit in 3 settings>
     """
 
-    def __init__(
-        self,
-        data: Any,
-        qubits: Sequence[int] | None = None,
-        *,
-        order: Literal["little", "big"] | None = None,
-        basis_order: Literal["little", "big"] | None = None,
-        outcome_zero: int | None = None,
-        bases: Any = None,
-        shots: int | Mapping[str, int] | None = None,
-        calibration: Any = None,
-        measurement_indices: Sequence[int] | None = None,
-        state: str | int | None = None,
-        condition: str | None = None,
-    ) -> None:
-        reading = (order, basis_order, outcome_zero, bases, shots, calibration)
-        conventions = Conventions("Counts(data)", *reading, measurement_indices, state, condition)
-        name = os.fsdecode(data) if isinstance(data, str | os.PathLike) else conventions.name
-        self.data = data
-        self.qubits = qubits
-        self._name = name
-        self._sweep: Sweep = _read(data, conventions)
-        if qubits is not None:
-            kept = qubit_indices(qubits, self.num_qubits, "qubits", name)
-            self._sweep = self._sweep.mapped(lambda part: part.keep(kept))
+    data: Any
+    qubits: Sequence[int] | None = None
+    _: KW_ONLY
+    order: Literal["little", "big"] | None = None
+    basis_order: Literal["little", "big"] | None = None
+    outcome_zero: int | None = None
+    bases: Any = None
+    shots: Any = None
+    calibration: Any = None
+    measurement_indices: Sequence[int] | None = None
+    state: str | int | None = None
+    condition: str | None = None
+    _sweep: Sweep = field(init=False)
+
+    def __post_init__(self) -> None:
+        options = {each.name: getattr(self, each.name) for each in fields(Conventions)[1:]}
+        sweep = _read(self.data, Conventions("Counts(data)", **options))
+        if self.qubits is not None:
+            kept = qubit_indices(self.qubits, sweep.states()[0].num_qubits, "qubits", self._name)
+            sweep = sweep.mapped(lambda part: part.keep(kept))
+        object.__setattr__(self, "_sweep", sweep)
+        object.__setattr__(self, "shots", int(sweep.shots.sum()))
         # What has been paid for is kept, whichever of its qubits can be used.
-        if not self.shape and not isinstance(data, Sweep):
-            for side in self._sweep.points.item():
+        if not self.shape and not isinstance(self.data, Sweep):
+            for side in sweep.points.item():
                 self.checked(side)
+
+    @property
+    def _name(self) -> str:
+        return (
+            os.fsdecode(self.data) if isinstance(self.data, str | os.PathLike) else "Counts(data)"
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -99,11 +104,6 @@ class Counts:
     def num_qubits(self) -> int:
         """The number of qubits in each state."""
         return self._sweep.states()[0].num_qubits
-
-    @property
-    def shots(self) -> int:
-        """All their shots. Those of `measure` include each point's part of the calibration."""
-        return int(self._sweep.shots.sum())
 
     @property
     def jobs(self) -> int:

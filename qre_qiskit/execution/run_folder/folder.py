@@ -14,6 +14,7 @@ from ... import __version__
 from ...api.result import Estimate
 from ...data.records import Side
 from ...errors import InputError
+from ...io.archive import SAVED_IN_RUN
 from ...states.source import Source
 from ..backends.base import Answer, Backend
 from .batches import stored_design
@@ -41,6 +42,11 @@ _TOLERANCE = 1e-6
 def read_result(path: Path) -> Estimate | None:
     """Return a folder's result, or None if its run has not finished."""
     return Estimate.from_dict(read_json(path / RESULT)) if (path / RESULT).exists() else None
+
+
+def is_finished(path: Path) -> bool:
+    """Tell whether a folder holds its result, which for a sweep is its counts."""
+    return (path / RESULT).exists() or (path / SAVED_IN_RUN).exists()
 
 
 class RunFolder:
@@ -108,7 +114,8 @@ class RunFolder:
                 "written_by": f"qre-qiskit {__version__}",
                 "specs": encode({side: backend.spec for side, backend in backends.items()}),
                 "warnings": encode({side: source.warnings for side, source in sources.items()}),
-                "snapshots": {side: backend.snapshot for side, backend in backends.items()},
+                # The further states of a list share the first one's device.
+                "snapshots": {s: b.snapshot for s, b in backends.items() if s in ("rho", "sigma")},
                 "inputs": inputs,
                 "preparations": encode(pinned),
             }
@@ -239,7 +246,7 @@ def _unfinished_like(
     ignored = {"seed": None, "backend": None, "method": None}
     for manifest in sorted(home.glob(f"*/{MANIFEST}"), reverse=True):
         with suppress(InputError):
-            if not manifest.with_name(RESULT).exists():
+            if not is_finished(manifest.parent):
                 folder = RunFolder(manifest.parent)
                 stored = with_defaults(folder.manifest["inputs"], settings)
                 if not difference(stored | ignored, inputs | ignored):

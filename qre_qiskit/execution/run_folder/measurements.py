@@ -25,6 +25,8 @@ def pauli_records(run_dir: Any) -> dict[str, tuple[Records, ...]]:
         InputError: If the folder holds no run, is damaged, or has no such measurements.
     """
     inputs, folder = read_manifest(run_dir)["inputs"], as_path(run_dir)
+    if "sweep" in inputs:
+        raise InputError(f"The run in {folder} has not finished. Carry it on with `qre resume`.")
     found: dict[str, tuple[Records, ...]] = {}
     for path in takewhile(Path.exists, (batch_path(folder, number) for number in count())):
         batch = read_arrays(path)

@@ -1,0 +1,175 @@
+"""The gradient of a relative entropy in a circuit's parameters, for training it."""
+
+import inspect
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from ..circuits.shifts import shifted
+from ..circuits.sweeps import Family, as_family
+from ..data.records import CountedState, Side
+from ..errors import InputError, check_names, check_real, spell_checked
+from ..execution.mitigation.settings import Mitigation
+from ..execution.planning import Plan
+from ..inference.gradient import divergence_gradient
+from ..inference.tables import table_of
+from ..inference.tomography import Likelihood
+from ..methods.pilot.counted import counted_likelihood
+from ..quantities.eigenstates import Eigenstates
+from ..states.counts import Counts
+from ..states.given import AnyState, as_states
+from ..states.known import KnownState
+from ..states.source import Source
+from .measuring import Measurement, measure
+
+# The observable comes from a fit of the whole state.
+_MAX_QUBITS = 5
+
+
+@spell_checked
+def gradient(
+    state: Any,
+    values: ArrayLike | Mapping[Any, float],
+    sigma: AnyState,
+    *,
+    shots: float | None = None,
+    backend: Any = "aer",
+    sigma_backend: Any = None,
+    base: float = 2,
+    confidence: float = 0.95,
+    seed: int | np.random.Generator | None = None,
+    mitigation: str | Mitigation | None = "auto",
+    pass_manager: Any = None,
+    run_dir: str | os.PathLike[str] | None = None,
+) -> Any:
+    """Estimate the gradient of D(ρ(values)‖σ), which is Tr (∂ρ/∂θ)(log ρ - log σ), in one job.
+
+    The state is measured at `values`, and with each of its angles shifted by ±π/2, as the rows of
+    one PUB. A parameter may drive several gates, through any differentiable expression.
+
+    Args:
+        state: A circuit with parameters, or a `State` that keeps up to five of its qubits.
+        values: One for each of `circuit.parameters`, in their order or as a dict.
+        sigma: The target. `Known`, `Gibbs` and `Counts` cost no shots. Any other is measured too.
+        shots: The most that may be spent in all. IBM hardware requires it.
+        backend: As for `relative_entropy`.
+        sigma_backend: Where σ is measured, if not on `backend`.
+        base: The base of the logarithm. 2 gives bits, and `math.e` gives nats.
+        confidence: The probability with which each interval should hold.
+        seed: An int or a NumPy Generator. Pass one Generator to all the steps of a training.
+        mitigation: "readout" or None. "auto" corrects readout wherever there is noise.
+        pass_manager: As for `relative_entropy`.
+        run_dir: A folder that keeps the run, so that repeating the call resumes it.
+
+    Returns:
+        One estimate for each parameter.
+
+    Raises:
+        InputError: If the values do not fit, the state is too wide, or a known σ is singular.
+        RunStopped: If the backend fails for good. A stored run can be resumed.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> from qiskit.circuit import Parameter, QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.ry(Parameter("angle"), 0), circuit.cx(0, 1)
+        >>> target = qre.Known([[0.8, 0], [0, 0.2]])
+        >>> found = qre.gradient(qre.State(circuit, [0]), [1.57], target, shots=1e6, seed=1)
+        >>> found.value.round(1)
+        array([1.])
+    """
+    measurement = gradient_measurement(state, values, sigma, base, confidence)
+    options = {"shots": shots, "backend": backend, "sigma_backend": sigma_backend, "seed": seed}
+    options |= {"mitigation": mitigation, "pass_manager": pass_manager, "run_dir": run_dir}
+    return gradient_from(measurement.run(options), **measurement.purpose)
+
+
+def plan_sweep(state: Any, sigma: Any, quantity: str | None, options: Mapping[str, Any]) -> Plan:
+    """Plan `measure`, or with a σ `gradient`, from the keywords that `plan` was given."""
+    name = "measure" if sigma is None else "gradient"
+    if quantity not in (None, name):
+        raise InputError(
+            f"These arguments plan qre.{name}, not {quantity!r}. A gradient needs sigma, and any "
+            "quantity of counts is free once qre.measure has taken them."
+        )
+    given = {key: value for key, value in options.items() if value is not None}
+    values = given.pop("parameter_values", None)
+    check_names(given, inspect.signature(measure if sigma is None else gradient).parameters)
+    if sigma is None:
+        measurement = Measurement.of(state, values, *map(given.get, ("subsystems", "max_settings")))
+    else:
+        levels = given.get("base", 2), given.get("confidence", 0.95)
+        measurement = gradient_measurement(state, values, sigma, *levels)
+    return measurement.plan(given)
+
+
+def gradient_measurement(
+    state: Any, values: Any, sigma: AnyState, base: Any, confidence: Any
+) -> Measurement:
+    """Check the arguments of `gradient`, and return what has to be measured."""
+    family = as_family(state, values, "values")
+    source = family.sources["rho"]
+    if family.shape:
+        raise InputError(f"A gradient is taken at one point, not at a sweep of {family.shape}.")
+    if not source.circuit.parameters:
+        raise InputError(
+            "A gradient needs a circuit whose parameters are angles of standard gates. Write a "
+            "HamiltonianGate as a PauliEvolutionGate."
+        )
+    if source.num_qubits > _MAX_QUBITS:
+        raise InputError(
+            f"A gradient is limited to states of {_MAX_QUBITS} qubits, and this one has "
+            f"{source.num_qubits}. Keep fewer with qre.State(circuit, qubits=...)."
+        )
+    _, target = as_states(source, sigma)
+    if isinstance(target, KnownState) and not np.isfinite(target.eigensystem[0]).all():
+        raise InputError(
+            "sigma is singular, so D(ρ‖σ) is infinite nearly everywhere and has no gradient. Mix "
+            "some of the identity into it."
+        )
+    if isinstance(target, CountedState):
+        counted_likelihood(target, "sigma")
+    source, rows, slopes = shifted(source, family.values["rho"][0])
+    sources: dict[Side, Source] = {"rho": source}
+    table: dict[Side, np.ndarray] = {"rho": rows}
+    # Each fit serves every angle, and takes half as many shots as all the shifts.
+    shares = [len(slopes)] + [1] * (len(rows) - 1)
+    if isinstance(target, Source):
+        sources["sigma"] = target
+        table["sigma"] = np.empty((1, 0))
+        shares.append(len(slopes))
+    purpose = {
+        "target": None if isinstance(target, Source) else target,
+        "slopes": slopes,
+        "base": check_real("base", base, 1, math.inf, "()"),
+        "confidence": check_real("confidence", confidence, 0, 1, "()"),
+    }
+    return Measurement(Family((len(shares),), sources, table, np.array(shares)), purpose=purpose)
+
+
+def gradient_from(
+    counts: Counts,
+    target: KnownState | CountedState | None,
+    slopes: np.ndarray,
+    base: float,
+    confidence: float,
+) -> Any:
+    """Analyse the counts of `gradient_measurement`. Without a `target`, σ is their last point."""
+    # Points with the very same flip rates were read by one calibration.
+    points = [
+        Likelihood(tuple(table_of(p, np.array(p.flips).tobytes()) for p in point.checked().parts))
+        for point in counts
+    ]
+    sigma: Likelihood | Eigenstates
+    if isinstance(target, KnownState):
+        sigma = Eigenstates(*(each[None] for each in target.eigensystem))
+    else:
+        sigma = points.pop() if target is None else counted_likelihood(target, "sigma")
+    with threadpool_limits(1, "blas"):
+        found = np.array(divergence_gradient(points[0], sigma, points[1:], slopes)) / math.log(base)
+    return found
