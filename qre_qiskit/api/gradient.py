@@ -45,6 +45,7 @@ def gradient(
     seed: int | np.random.Generator | None = None,
     mitigation: str | Mitigation | None = "auto",
     pass_manager: Any = None,
+    max_shots: int | None = None,
     run_dir: str | os.PathLike[str] | None = None,
 ) -> Any:
     """Estimate the gradient of D(ρ(values)‖σ), which is Tr (∂ρ/∂θ)(log ρ - log σ), in one job.
@@ -64,6 +65,7 @@ def gradient(
         seed: An int or a NumPy Generator. Pass one Generator to all the steps of a training.
         mitigation: "readout" or None. "auto" corrects readout wherever there is noise.
         pass_manager: As for `relative_entropy`.
+        max_shots: Likewise.
         run_dir: A folder that keeps the run, so that repeating the call resumes it.
 
     Returns:
@@ -86,6 +88,7 @@ def gradient(
     measurement = gradient_measurement(state, values, sigma, base, confidence)
     options = {"shots": shots, "backend": backend, "sigma_backend": sigma_backend, "seed": seed}
     options |= {"mitigation": mitigation, "pass_manager": pass_manager, "run_dir": run_dir}
+    options["max_shots"] = max_shots
     return gradient_from(measurement.run(options), **measurement.purpose)
 
 

@@ -40,6 +40,7 @@ def measure(
     seed: int | np.random.Generator | None = None,
     mitigation: str | Mitigation | None = "auto",
     pass_manager: Any = None,
+    max_shots: int | None = None,
     run_dir: str | os.PathLike[str] | None = None,
 ) -> Counts:
     """Measure a state or a sweep in Pauli settings, to ask about any subsystem afterwards.
@@ -61,6 +62,7 @@ def measure(
         seed: An int or a NumPy Generator. On a simulator, the same seed gives the same counts.
         mitigation: "readout" or None. "auto" calibrates readout wherever there is noise.
         pass_manager: As for `entropy`.
+        max_shots: Likewise.
         run_dir: A folder that keeps the run, so that repeating the call resumes it. A run on IBM
             hardware is always stored, under qre-runs/ by default.
 
@@ -83,7 +85,8 @@ def measure(
     """
     measurement = Measurement.of(state, parameter_values, subsystems, max_settings)
     options = {"backend": backend, "seed": seed, "mitigation": mitigation, "run_dir": run_dir}
-    options |= {"pass_manager": pass_manager, "shots": shots, "shots_per_point": shots_per_point}
+    options |= {"pass_manager": pass_manager, "max_shots": max_shots}
+    options |= {"shots": shots, "shots_per_point": shots_per_point}
     return measurement.run(options)
 
 

@@ -57,6 +57,7 @@ def resume(
     backend: Any = None,
     sigma_backend: Any = None,
     pass_manager: Any = None,
+    max_shots: int | None = None,
     callback: Callable[[Snapshot], object] | None = None,
     progress: bool = False,
     repeat_lost: bool = False,
@@ -71,6 +72,7 @@ def resume(
             sampler or a noise model. It can also bring another account or mode to an IBM run.
         sigma_backend: Likewise.
         pass_manager: Needed only if the run had one, and its backend is not a device.
+        max_shots: Needed only if the run had it, or stopped for the lack of it.
         callback: Called after each iteration, those that are replayed included.
         progress: Whether to show a progress bar on standard error.
         repeat_lost: Whether to submit again, and pay again for, any job whose result IBM no longer
@@ -101,6 +103,7 @@ def resume(
     options: dict[str, Any] = {
         "mitigation": Mitigation(**decode(inputs["mitigation"])["fields"]),
         "pass_manager": pass_manager,
+        "max_shots": max_shots,
         "run_dir": run_dir,
         "seed": inputs["seed"],
     }

@@ -44,6 +44,7 @@ class SamplingOptions(TypedDict, total=False):
     confidence: float
     progress: bool
     pass_manager: Any
+    max_shots: int | None
     mitigation: str | Mitigation | None
     run_dir: str | os.PathLike[str] | None
 

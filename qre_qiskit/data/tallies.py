@@ -14,8 +14,6 @@ from .records import PAULI_BASES, Records
 
 # Twirling is looked at in windows of this many qubits, if a table of them all would be too large.
 _WINDOW, _WIDEST_TABLE = 3, 6
-# Enough different outcomes in a row for a window of them to look like real counts.
-_MADE_UP_ENTRIES = 1024
 
 
 def shot_list(rows: np.ndarray, bits: np.ndarray, repeats: np.ndarray | int = 1) -> np.ndarray:
@@ -25,18 +23,6 @@ def shot_list(rows: np.ndarray, bits: np.ndarray, repeats: np.ndarray | int = 1)
     listed = np.zeros(len(packed), fields)
     listed["row"], listed["repeats"], listed["bits"] = rows, repeats, packed
     return listed
-
-
-def made_up_shots(
-    shots: np.ndarray, qubits: int, value: int | None, rng: np.random.Generator
-) -> np.ndarray:
-    """Return a short list with `shots` in each row, for a plan: random bits, or all `value`."""
-    entries = np.minimum(shots, _MADE_UP_ENTRIES)
-    rows = np.repeat(np.arange(len(shots)), entries)
-    repeats = (shots // entries)[rows]
-    repeats[np.cumsum(entries) - 1] += shots % entries
-    low, high = (0, 1) if value is None else (value, value)
-    return shot_list(rows, rng.integers(low, high + 1, (len(rows), qubits), np.uint8), repeats)
 
 
 def is_listed(counts: np.ndarray) -> bool:

@@ -2,14 +2,14 @@
 
 import logging
 import shlex
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
 from ..data.outcomes import MAX_SHOTS
 from ..data.records import Side
-from ..errors import InputError, RunStopped, check_integer
+from ..errors import Caution, InputError, RunStopped, check_integer
 from ..seeds import as_seed
 from ..states.matrices import MAX_MATRIX_QUBITS
 from ..states.source import Source
@@ -37,7 +37,7 @@ def open_executor(
     Args:
         sources: The states to measure. Either may be left out. With neither, no backend is opened
             and the budget is 0.
-        options: Of these, `backend`, `sigma_backend`, `shots`, `seed`, `mitigation`,
+        options: Of these, `backend`, `sigma_backend`, `shots`, `max_shots`, `seed`, `mitigation`,
             `pass_manager` and `run_dir` are read. The executor's `budget` and `seed` hold what
             they came to.
         default_shots: Gives the budget, from whether shots are free, if `shots` is absent or None.
@@ -79,9 +79,8 @@ def open_executor(
                 open_backend(one, pass_manager, width, dispatcher, stored)
             ),
         )
-        sampled = [b.name for b in backends.values() if not isinstance(b, Simulator)]
-        if shots == "exact" and sampled:
-            raise _cannot_be_exact(sampled[0])
+        sampled = any(not isinstance(backend, Simulator) for backend in backends.values())
+        _apply_shots(backends.values(), shots, options.get("max_shots"))
         noisy = any(backend.noisy for backend in backends.values())
         if callable(settings):
             settings = settings(shots, shots_are_free=not sampled, noisy=noisy)
@@ -107,7 +106,7 @@ def open_executor(
                 f"up in place of starting again, {_how_to_resume(folder.forgotten, settings)}."
             )
             if isinstance(executor, DryRun):
-                executor.reminders.append(reminder)
+                executor.reminders.append(Caution("unfinished-run", reminder))
             else:
                 logging.getLogger("qre_qiskit").warning(reminder)
         with _advice_on_stopping(executor.folder, settings):
@@ -134,6 +133,20 @@ def _shots(shots: Any, paid: bool) -> int | str | None:
             "such as shots=1e5. `qre plan` shows what it costs on the device."
         )
     return None if shots is None else check_integer("shots", shots, 1, MAX_SHOTS)
+
+
+def _apply_shots(backends: Iterable[Backend], shots: int | str | None, max_shots: Any) -> None:
+    """Check the budget against the open backends, and give them the user's limit for a circuit."""
+    for backend in backends:
+        if shots == "exact" and not isinstance(backend, Simulator):
+            raise _cannot_be_exact(backend.name)
+        if shots is None and not backend.free:
+            raise InputError(
+                f"{backend.name} is not known to be a simulator, so it has no default for shots: "
+                "they may cost money. Give a budget, such as shots=1e5."
+            )
+        if max_shots is not None:
+            backend.limit_shots(check_integer("max_shots", max_shots, 1))
 
 
 def _cannot_be_exact(name: str) -> InputError:

@@ -1,23 +1,29 @@
-"""What a run would cost: its method is run against made-up counts, with the real packing."""
+"""What a run would cost: its method is rehearsed on simulated counts, with the real packing."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..data.tallies import made_up_shots
 from ..text import html_table, text_table
-from .backends.base import Answer, Backend, Task, perfect_calibration
+from .backends.base import Answer, Backend, Task
 from .backends.ibm.cost import EXECUTIONS_PER_JOB, SECONDS_PER_JOB, job_seconds, shot_seconds
 from .executor import Executor
+from .rehearsal import Rehearsal
 from .transpile.compiler import Compiled, Compiler
 from .transpile.gates import SIMULATOR_GATES, two_qubit_depth
 
 FORMAT_VERSION = 1
 # Writing a larger matrix as two-qubit gates would take longer than the run.
 _MAX_SYNTHESISED_QUBITS = 5
+# One miss is a noisy guide to a bias. With this many variances taken off its square, the error of
+# an unbiased method is overstated twofold in 2.5% of plans, and a bias of three standard errors is
+# understated twofold in 13%.
+_LUCK = 2
+# The range reaches this factor to either side of the error.
+_SPREAD, _SPREAD_OF_STAND_INS = math.sqrt(2), 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,15 +35,20 @@ class Plan:
         shots: Shots that it would spend, calibration included.
         qpu_seconds: The time that IBM would charge, from the device's pause between shots. For a
             fake device it is what the real one would cost. Any other backend that is not IBM's is
-            priced like a device that pauses for 0.25 ms.
+            timed like a device of IBM's that pauses for 0.25 ms.
         qubits: In the widest circuit.
         two_qubit_depth: Of the deepest circuit. None for large matrices on an ideal simulator.
         backends: The name of each backend.
         physical_qubits: For each backend, the qubits that it would use.
         method: The name of the method, whether it was asked for or chosen.
-        paid: Whether any of it would run on IBM hardware.
+        paid: Whether any of it would run on a backend that is not known to be a simulator.
         warnings: Reasons not to run it as it is.
         is_floor: Whether more than `qpu_seconds` would be charged, as it is in a Session.
+        price_is_known: False if some of it would run on a device that is not IBM's.
+        expected_error: The range in which the value's rms error should lie, against the states
+            as they are prepared. It spans a factor of 2, or of 16 where the states cannot be
+            simulated. None if there is no one finite value, or the rehearsal would take too long.
+        unit: That of `expected_error`.
 
     Example:
         >>> import qre_qiskit as qre
@@ -58,6 +69,9 @@ class Plan:
     paid: bool
     warnings: tuple[str, ...] = ()
     is_floor: bool = False
+    price_is_known: bool = True
+    expected_error: tuple[float, float] | None = None
+    unit: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data, with the format's version."""
@@ -69,6 +83,12 @@ class Plan:
             return [("method", self.method), ("shots", "none: no state is prepared"), *warnings]
         time = f"{self.qpu_seconds:,.0f} s ({self.qpu_seconds / 60:,.1f} minutes)"
         charged = f"{'at least' if self.is_floor else 'about'} {time}"
+        if not self.price_is_known:
+            charged = "unknown, as is the price: ask the device's maker what these shots cost"
+        errors = []
+        if self.expected_error is not None:
+            low, high = self.expected_error
+            errors = [("expected error", f"{low:.2g} to {high:.2g} {self.unit}".rstrip())]
         places = zip(self.backends, self.physical_qubits, strict=True)
         using = "; ".join(f"{_as_ranges(used)} on {name}" for name, used in places)
         depth = self.two_qubit_depth
@@ -76,6 +96,7 @@ class Plan:
             ("method", f"{self.method} on {' and '.join(self.backends)}"),
             ("jobs", f"{self.jobs:,}"),
             ("shots", f"{self.shots:,}"),
+            *errors,
             ("qubits", f"{self.qubits} in the widest circuit (using {using})"),
             ("two-qubit depth", "not worked out" if depth is None else f"{depth:,}"),
             ("QPU time", charged if self.paid else f"none here, {time} on IBM hardware"),
@@ -96,22 +117,39 @@ def _as_ranges(qubits: Sequence[int]) -> str:
 
 
 class DryRun(Executor):
-    """An executor that answers with made-up counts, and adds up what real ones would cost.
+    """An executor that answers with simulated counts, and adds up what real ones would cost.
 
     Attributes:
         reminders: Warnings for the plan that do not come from its batches.
+        rehearsal: Where the counts come from.
     """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.reminders: list[str] = []
-        self._rng = np.random.default_rng(0)
+        self.rehearsal = Rehearsal()
+        for backend in self._distinct:
+            backend.planning = True
         self._abstract = Compiler({"u", "rx", "ry", "rz", "cx", "cz"})
         self._seconds = [0.0 for _ in self._distinct]
         self._used: list[set[int]] = [set() for _ in self._distinct]
         self._seen: dict[tuple[Any, ...], float] = {}
+        self._expected: tuple[tuple[float, float] | None, str] = None, ""
         self._width = 0
         self._depths: list[int | None] = []
+
+    @property
+    def faithful(self) -> bool:
+        """Whether the counts so far are like those that the real states would give."""
+        return self.rehearsal.faithful
+
+    def expect(self, stderr: float, miss: float, unit: str) -> None:
+        """Take the error to expect from the rehearsal's `stderr`, and from how far it missed."""
+        # What shot noise cannot explain of the miss is the method's own bias.
+        error = math.sqrt(stderr**2 + max(miss**2 - _LUCK * stderr**2, 0))
+        spread = _SPREAD if self.faithful else _SPREAD_OF_STAND_INS
+        if math.isfinite(error):
+            self._expected = (error / spread, error * spread), unit
 
     def plan(self, method: str) -> Plan:
         """Return the totals so far."""
@@ -128,9 +166,11 @@ class DryRun(Executor):
             tuple(backend.name for backend in self._distinct),
             tuple(tuple(sorted(used)) for used in self._used),
             method,
-            bool(paid),
+            not all(backend.free for backend in self._distinct),
             tuple(dict.fromkeys([*self.reminders, *objections, *self._noise_warnings()])),
             any(backend.charged_by_clock for backend in self._distinct),
+            all(backend.free or backend.paid for backend in self._distinct),
+            *self._expected,
         )
 
     def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:
@@ -141,22 +181,11 @@ class DryRun(Executor):
         if not self.exact:
             needed = math.ceil(max(sum(shots) / EXECUTIONS_PER_JOB, seconds / job_seconds()))
             self._seconds[number] += seconds + SECONDS_PER_JOB * (jobs if backend.paid else needed)
-        answer = Answer([self._made_up(task, unit) for task in tasks], jobs)
-        return lambda: answer
-
-    def _made_up(self, task: Task, unit: int) -> np.ndarray:
-        if task.per_shot:
-            shots, qubits = task.shares.astype(np.int64) * unit, len(task.probe.measured)
-            return made_up_shots(shots, qubits, task.calibrate, self._rng)
-        if task.calibrate is not None:
-            rows = perfect_calibration(task)
-        else:
-            # Equal frequencies would lead to bases that are simpler than a real run's.
-            rows = self._rng.uniform(0.8, 1.2, (len(task.rows), 2 ** len(task.probe.measured)))
-            rows /= rows.sum(axis=1, keepdims=True)
-        return (
-            rows if self.exact else self._rng.multinomial(task.shares.astype(np.int64) * unit, rows)
-        )
+        counts = [
+            self.rehearsal.answer(replace(task, unit=unit), backend, exact=self.exact)
+            for task in tasks
+        ]
+        return lambda: Answer(counts, jobs)
 
     def _look_at(self, number: int, task: Task) -> float:
         """Note the size of a task's circuit, and return the seconds that a shot takes."""

@@ -38,6 +38,7 @@ class Options(TypedDict, total=False):
     seed: int | np.random.Generator | None
     confidence: float
     pass_manager: Any
+    max_shots: int | None
     mitigation: str | Mitigation | None
     run_dir: str | os.PathLike[str] | None
 

@@ -130,3 +130,24 @@ def test_constant_outcomes_are_refused_only_where_no_state_gives_them():
         measure([1, 0], probe, rows, OwnSampler(Device()), 4000)
     for call in ((probe, 1e-4 * rows), (pauli_probe(1), np.zeros((3, 2)))):
         assert (measure([1, 0], *call, StatevectorSampler(), 1200).frequencies[:, 0] == 1).all()
+
+
+@pytest.mark.parametrize("wrap", [lambda d: d, lambda d: BackendSamplerV2(backend=d), OwnSampler])
+def test_what_is_not_known_to_be_a_simulator_needs_a_budget(wrap):
+    device = Device()
+    device.options.seed_simulator = None
+    for call in (
+        lambda: qre.relative_entropy(RHO, SIGMA, sigma_backend=wrap(device)),
+        lambda: qre.measure(RHO, backend=wrap(device)),
+    ):
+        with pytest.raises(qre.InputError, match="no default for shots"):
+            call()
+    plan = qre.plan(RHO, SIGMA, backend=wrap(device), shots=1e4)
+    assert plan.paid and not plan.price_is_known and "unknown" in repr(plan)
+    assert not device.runs
+
+
+def test_the_user_can_give_the_limit():
+    device = Device()
+    qre.measure(RHO, backend=device, shots=3000, max_shots=200)
+    assert 150 < max(shots for _, shots in device.runs) <= 200

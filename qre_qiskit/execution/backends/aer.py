@@ -35,6 +35,8 @@ _FEW_READ = 4
 _WIDEST_TURNED = 21
 # Writing a larger matrix as gates takes far longer than anything that is then done with it.
 _PURIFIED_QUBITS = 5
+# Each further qubit of a matrix takes four times the gates, and 14 in all are already minutes.
+_WIDEST_PRICED_MATRIX = 14
 # A shot that is kept takes a byte for each qubit, and about this many more.
 _BYTES_PER_SHOT, _BYTES_OF_SHOTS = 50, 2e9
 
@@ -65,14 +67,22 @@ class AerBackend(Simulator):
         source, probe = task.source, task.probe
         if self._by_algebra(task):
             return probe.measured
-        limit = math.inf if task.per_shot else self._widest
+        prices = self.planning and self.noisy
         # Compiling a large matrix takes long, so its width is checked first.
         if isinstance(source.given, np.ndarray):
             width = max(source.circuit.num_qubits, *probe.placement(source))
-            check_width(probe, width, self._widest)
+            check_width(probe, width, _WIDEST_PRICED_MATRIX if prices else self._widest)
         compiled = self.compiler.compile(source, probe)
-        remedy = 'Use smaller states, or method="windows" if the circuit is shallow'
-        check_width(probe, len(self._needed(compiled).qubits), limit, remedy)
+        width = 0 if task.per_shot else len(self._needed(compiled).qubits)
+        if not prices:
+            remedy = 'Use smaller states, or method="windows" if the circuit is shallow'
+            check_width(probe, width, self._widest, remedy)
+        elif width > self._widest:
+            text = (
+                f"{self.name} is simulated on at most {self._widest} qubits, and a circuit has "
+                "more. This is the price on the real device: here the run would be refused."
+            )
+            self.compiler.warnings.append(Caution("too-wide-to-simulate", text))
         return compiled.measured
 
     def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:

@@ -76,6 +76,7 @@ class Backend(ABC):
         noise_unknown: Whether it may have gate errors that neither it nor its target lists.
         paid: Whether it is IBM hardware, which needs a budget and a run folder.
         free: Whether it is known to be a simulator on this machine. Any other needs a budget.
+        planning: Whether it will only be priced, so that nothing has to fit in memory.
         compiler: Its way to its own gates. None if it builds no circuits.
         spec: A `backend` option, as plain data, that opens it again. None if there is none.
         snapshot: Plain data about its device, which a run folder keeps for when the run resumes.
@@ -89,6 +90,7 @@ class Backend(ABC):
     noise_unknown: bool = False
     paid: bool = False
     free: bool = False
+    planning: bool = False
     compiler: Compiler | None = None
     spec: Any = None
     snapshot: Any = None
@@ -139,6 +141,13 @@ class Backend(ABC):
         if self.noise is not None:
             return self.noise.gate_error(name, qubits)
         return 0 if self.compiler is None else self.compiler.gate_error(name, qubits)
+
+    def confusion(self, qubit: int) -> np.ndarray:
+        """Return P(read | true) of a qubit, as far as it is known before any calibration."""
+        if self.noise is not None:
+            return self.noise.readout(qubit)
+        flips = self.compiler.readout_error(qubit) if self.compiler and self.noisy else 0
+        return np.array([[1 - flips, flips], [flips, 1 - flips]])
 
     def circuit_error(self, source: Source, probe: Probe, *, preparation: bool = True) -> float:
         """Return about the chance that some gate of a probe, or of the preparation, errs."""

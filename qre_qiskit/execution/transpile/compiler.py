@@ -135,6 +135,10 @@ class Compiler:
         """Return a gate's average error, or 0 if that is unknown."""
         return 0
 
+    def readout_error(self, qubit: int) -> float:
+        """Return how often a qubit is misread, or 0 if that is unknown."""
+        return 0
+
     def folded(self, compiled: Compiled, fold: int, *, preparation: bool) -> Compiled:
         """Multiply the noise of the probe, and perhaps of the preparation, by `fold`."""
         basis = self._gates_of(compiled)

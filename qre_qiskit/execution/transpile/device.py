@@ -135,6 +135,10 @@ class DeviceCompiler(Compiler):
         properties = self.target[name].get(qubits) if name in self.target else None
         return listed_error(properties) or 0
 
+    def readout_error(self, qubit: int) -> float:
+        """Return how often a qubit is misread, from the device's calibration."""
+        return listed_error(self.listed["measure"].get((qubit,))) or 0
+
     def _compile(self, source: Source, probe: Probe) -> Compiled:
         if source not in self.preparations:
             self.preparations[source] = self._prepare(source)
