@@ -1,24 +1,31 @@
 """Plots over the quadrature nodes."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..states.given import AnyState
-from .style import COLUMN, EXACT, MEASURED, new_figure, tidy
-from .subject import Result, Subject, subject_of
+from .style import EXACT, legend, panels
+from .subject import Results, Subject, subjects_of
 
 _FEW_NODES = 12
 
 
-def shares(result: Result, rho: AnyState | None = None, sigma: AnyState | None = None) -> Figure:
+def shares(
+    result: Results, rho: AnyState | None = None, sigma: AnyState | None = None, *, ax: Any = None
+) -> Figure:
     """Plot each node's fraction of the sum Σ w_j D_ftj, which the divergence is a function of.
 
     Args:
-        result: An `Estimate`, a run folder, or a file of `qre --json` output.
+        result: An `Estimate`, a run folder, or a file of `qre --json` output. Or a list of
+            them, or a dict from their names.
         rho: With `sigma`, it adds exact values. A run folder has its own states.
         sigma: The other state.
+        ax: Matplotlib axes to draw on, in place of a new figure.
 
     Returns:
         The figure.
@@ -26,20 +33,24 @@ def shares(result: Result, rho: AnyState | None = None, sigma: AnyState | None =
     Raises:
         InputError: If the result cannot be read, or has no quadrature nodes.
     """
-    subject = subject_of(result, rho, sigma)
-    t, weights = subject.rule
-    figure = new_figure()
-    axes = tidy(figure.add_subplot())
-    places = np.arange(1, len(t) + 1)
-    width = 0.8 if len(t) <= 4 * _FEW_NODES else 1
-    axes.bar(places, _fractions(weights * subject.values), width, color=MEASURED, label="measured")
-    exact = subject.exact_ft(t)
-    if exact is not None and np.isfinite(exact).all():
-        edges = np.arange(len(t) + 1) + 0.5
-        axes.stairs(_fractions(weights * exact), edges, baseline=None, label="exact", **EXACT)
-        figure.legend(loc="outside upper right", ncols=2, frameon=False, fontsize="small")
-    if len(t) <= _FEW_NODES:
-        axes.set_xticks(places, [f"{one:.3f}".rstrip("0").rstrip(".") for one in t])
+    subjects = subjects_of(result, rho, sigma)
+    figure, (axes,) = panels(ax)
+    for number, subject in enumerate(subjects):
+        t, weights = subject.rule
+        width = (0.8 if len(t) <= 4 * _FEW_NODES else 1) / len(subjects)
+        places = np.arange(1, len(t) + 1) + width * (number - (len(subjects) - 1) / 2)
+        heights = _fractions(weights * subject.values)
+        axes.bar(places, heights, width, color=subject.colour, label=subject.name or "measured")
+        exact = subject.exact_ft(t)
+        if exact is not None and np.isfinite(exact).all():
+            edges = np.arange(len(t) + 1) + 0.5
+            axes.stairs(_fractions(weights * exact), edges, baseline=None, label="exact", **EXACT)
+    legend(axes)
+    t = max((subject.rule.t for subject in subjects), key=len)
+    if len(t) <= _FEW_NODES and all(np.array_equal(t, each.rule.t) for each in subjects):
+        axes.set_xticks(
+            np.arange(1, len(t) + 1), [f"{one:.3f}".rstrip("0").rstrip(".") for one in t]
+        )
         axes.tick_params(axis="x", labelrotation=45 if len(t) > 8 else 0)
         axes.set_xlabel("node $t_j$")
     else:
@@ -57,16 +68,18 @@ def _fractions(terms: np.ndarray) -> np.ndarray:
 
 
 def quadrature(
-    result: Result, rho: AnyState | None = None, sigma: AnyState | None = None
+    result: Results, rho: AnyState | None = None, sigma: AnyState | None = None, *, ax: Any = None
 ) -> Figure:
     """Plot the integrand -D_ft at the nodes, and the rule's approximation of log x or of x^(1-α).
 
     D_2 and D_ft need no quadrature, so their figure has the first panel alone.
 
     Args:
-        result: An `Estimate`, a run folder, or a file of `qre --json` output.
+        result: An `Estimate`, a run folder, or a file of `qre --json` output. Or a list of
+            them, or a dict from their names.
         rho: With `sigma`, it adds exact values. A run folder has its own states.
         sigma: The other state.
+        ax: Matplotlib axes to draw on, in place of a new figure.
 
     Returns:
         The figure.
@@ -74,25 +87,27 @@ def quadrature(
     Raises:
         InputError: If the result cannot be read, or has no quadrature nodes.
     """
-    subject = subject_of(result, rho, sigma)
-    panels = 2 if subject.divergence.single_node is None else 1
-    figure = new_figure(2 * COLUMN) if panels == 2 else new_figure()
-    _plot_integrand(tidy(figure.add_subplot(1, panels, 1)), subject)
-    if panels == 2:
-        _plot_approximation(tidy(figure.add_subplot(1, panels, 2)), subject)
+    subjects = subjects_of(result, rho, sigma)
+    summed = [subject for subject in subjects if subject.divergence.single_node is None]
+    figure, (first, *second) = panels(ax, 2 if summed else 1)
+    for subject in subjects:
+        _plot_integrand(first, subject)
+    for axes, subject in product(second, summed):
+        _plot_approximation(axes, subject)
     return figure
 
 
 def _plot_integrand(axes: Axes, subject: Subject) -> None:
     t = subject.rule.t
     size = 4 if len(t) <= 4 * _FEW_NODES else 2
-    axes.plot(t, -subject.values, "o", color=MEASURED, markersize=size, label="measured nodes")
+    label = subject.name or "measured nodes"
+    axes.plot(t, -subject.values, "o", color=subject.colour, markersize=size, label=label)
     # The integrand can diverge at 1, so the curve stops soon after the last node.
     grid = np.linspace(0, (3 * t.max() + 1) / 4 if len(t) > 1 else 1, 101)
     if (exact := subject.exact_ft(grid)) is not None:
         axes.plot(grid, -exact, label="exact", **EXACT)
     axes.set(xlim=(-0.03, 1.03), xlabel="$t$", ylabel=r"$-D_{f_t}(\rho\,\|\,\sigma)$")
-    axes.legend(frameon=False, fontsize="small")
+    legend(axes)
 
 
 def _plot_approximation(axes: Axes, subject: Subject) -> None:
@@ -107,7 +122,7 @@ def _plot_approximation(axes: Axes, subject: Subject) -> None:
     else:
         function, label = x ** (1 - alpha), f"$x^{{{1 - alpha:g}}}$"
         approximation = 1 + np.sign(1 - alpha) * approximation
-    axes.semilogx(x, approximation, color=MEASURED, label=f"{len(t)} nodes")
+    axes.semilogx(x, approximation, color=subject.colour, label=f"{len(t)} nodes")
     axes.semilogx(x, function, label=label, **EXACT)
     if alpha == 1:
         axes.set_ylim(1.1 * function.min(), 1.1 * function.max())
@@ -122,4 +137,4 @@ def _plot_approximation(axes: Axes, subject: Subject) -> None:
             ratios.min(), ratios.max(), fc="0.92", ec="0.7", zorder=0, label="these states"
         )
     axes.set(xlabel=r"eigenvalue of $\sigma$ over eigenvalue of $\rho$, $x$", ylabel=label)
-    axes.legend(frameon=False, fontsize="small")
+    legend(axes)

@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import reprlib
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,6 +23,7 @@ from ..quantities.catalogue import class_named
 from ..quantities.divergences import Divergence, Spectrum
 from ..quantities.quadrature import Rule
 from ..states.given import AnyState
+from .style import COLOURS, MEASURED
 
 MAX_RESULT_BYTES = 64 * MB
 
@@ -30,10 +33,15 @@ _SYMBOLS = {"entropy": r"S(\rho)", "mutual_information": "I(A:B)", "coherence": 
 
 @dataclass(frozen=True)
 class Subject:
-    """An estimate, and the question that it answers if exact values can be drawn."""
+    """An estimate, and the question that it answers if exact values can be drawn.
+
+    One of several in a figure has a `name` and a `colour` of its own.
+    """
 
     estimate: Estimate
     question: Question | None
+    name: str = ""
+    colour: str = MEASURED
 
     @property
     def divergence(self) -> Divergence:
@@ -94,12 +102,39 @@ class Subject:
         index = "" if divergence.parameter is None else f"{divergence.parameter:g}"
         symbol = rf"D_{{{index if divergence.t is None else f'f_{{{index}}}'}}}(\rho\,\|\,\sigma)"
         unit = f" ({estimate.unit.strip('()')})" if estimate.unit else ""
-        if estimate.quantity == "expectation":
-            return estimate.quantity
+        if estimate.quantity not in _SYMBOLS or estimate.parameter is not None:
+            is_divergence = estimate.quantity in ("relative_entropy", "petz_renyi", "ft_divergence")
+            if not is_divergence:
+                return re.sub(r"_([\d.]+)", r"$_{\1}$", estimate.symbol) + unit
         return f"${_SYMBOLS.get(estimate.quantity, symbol)}${unit}"
 
 
-Result: TypeAlias = Estimate | Subject | str | os.PathLike[str]
+Result: TypeAlias = Estimate | Subject | str | os.PathLike
+Results: TypeAlias = Result | Iterable[Result] | Mapping[str, Result]
+
+
+def subjects_of(results: Results, rho: AnyState | None, sigma: AnyState | None) -> list[Subject]:
+    """Load one result or several. A dict names them, and otherwise their methods or places do."""
+    if isinstance(results, Result) or not isinstance(results, Iterable):
+        return [subject_of(results, rho, sigma)]
+    given = results.values() if isinstance(results, Mapping) else results
+    subjects = [subject_of(result, rho, sigma) for result in given]
+    if not subjects:
+        raise InputError("There is no result to plot: the list is empty.")
+    names = [subject.estimate.method for subject in subjects]
+    if isinstance(results, Mapping):
+        names = list(map(str, results))
+    elif len(set(names)) < len(names):
+        names = [f"result {number}" for number in range(len(names))]
+    return [
+        replace(subject, name=name, colour=COLOURS[number % len(COLOURS)])
+        for number, (subject, name) in enumerate(zip(subjects, names, strict=True))
+    ]
+
+
+def axis_label(subjects: Iterable[Subject]) -> str:
+    """Name the quantities that share an axis."""
+    return ", ".join(dict.fromkeys(subject.label for subject in subjects))
 
 
 def subject_of(result: Result, rho: AnyState | None, sigma: AnyState | None) -> Subject:

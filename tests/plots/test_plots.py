@@ -140,3 +140,41 @@ def test_what_cannot_be_plotted(run, tmp_path):
     for message, arguments in cases.items():
         with pytest.raises(qre.InputError, match=message):
             qre.plots.losses(*arguments)
+
+
+@pytest.mark.parametrize("plot", [*PLOTS, qre.plots.interval])
+def test_several_results_share_the_axes_that_are_given(plot, run):
+    figure = Figure()
+    ax = figure.add_subplot()
+    assert plot({"one": run[0], "two": run[0]}, RHO, SIGMA, ax=ax) is figure
+    texts = [*ax.get_legend().get_texts(), *ax.get_xticklabels()]
+    assert figure.axes == [ax] and {"one", "two", "exact"} <= {t.get_text() for t in texts}
+    assert len(plot([run[0], run[0]]).axes) <= 2
+    with pytest.raises(qre.InputError, match="ax must be"):
+        plot(run[0], ax=figure)
+
+
+def test_sites_have_error_bars(run):
+    estimate = replace(run[0], sites=(0.1, 0.3), site_errors=(0.01, 0.02))
+    (axes,) = qre.plots.sites([estimate, estimate]).axes
+    ends = np.array([bars.get_segments() for bars in axes.collections])[..., 1]
+    np.testing.assert_allclose(ends, [[[0.09, 0.11], [0.28, 0.32]]] * 2)
+
+
+def test_the_pilot_says_that_it_has_no_loss_curve():
+    estimate = qre.relative_entropy(RHO, SIGMA, method="pilot", **OPTIONS)
+    (axes,) = qre.plots.losses(estimate, RHO, SIGMA).axes
+    assert "no loss curve" in axes.get_title()
+    np.testing.assert_allclose(*(line.get_ydata() for line in axes.lines[-2:]), atol=1e-4)
+
+
+def test_a_curve_has_its_intervals_as_a_band(run):
+    points = [replace(run[0], value=v, interval=(v - 0.1, v + 0.2)) for v in (1.0, 2.0, 4.0)]
+    unbounded = replace(points[2], interval=(3.0, np.inf))
+    (axes,) = qre.plots.curve([points, [*points[:2], unbounded]], [0, 5, 6], labels="ab").axes
+    assert axes.lines[0].get_xydata().tolist() == [[0, 1], [5, 2], [6, 4]]
+    first, second = ({*map(tuple, band.get_paths()[0].vertices)} for band in axes.collections)
+    assert first == {(0, 0.9), (0, 1.2), (5, 1.9), (5, 2.2), (6, 3.9), (6, 4.2)}
+    assert 4.2 < max(y for _, y in second) < 5
+    with pytest.raises(qre.InputError, match=r"x has shape \(2,\)"):
+        qre.plots.curve(points, [0, 1])
