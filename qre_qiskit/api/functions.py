@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from ..execution.planning import Plan
 from ..states.given import AnyState
 from .answering import answer, plan_for
-from .gradient import plan_sweep
+from .gradient import asked_for
 from .options import DEFAULTS, OneStateOptions, Options, spelt_out
 from .question import Question
 from .result import Estimate
@@ -238,7 +238,8 @@ def plan(
     sweep |= {"subsystems": subsystems, "max_settings": max_settings}
     if quantity in ("measure", "gradient") or any(x is not None for x in sweep.values()):
         others = {"alpha": alpha, "t": t, "part": part, "observable": observable, "a": a, "b": b}
-        return plan_sweep(rho, sigma, quantity, {**sweep, **others, **options})
+        given = {"quantity": quantity, **sweep, **others, **options}
+        return asked_for(rho, sigma, given).plan(given)
     question = Question.chosen(
         rho,
         sigma,

@@ -1,10 +1,11 @@
 """The gradient of a relative entropy in a circuit's parameters, for training it."""
 
+from __future__ import annotations
+
 import inspect
 import math
-import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +14,8 @@ from threadpoolctl import threadpool_limits
 from ..circuits.shifts import shifted
 from ..circuits.sweeps import Family, as_family
 from ..data.records import CountedState, Side
-from ..errors import InputError, check_names, check_real, spell_checked
+from ..errors import InputError, check_names, check_real
 from ..execution.mitigation.settings import Mitigation
-from ..execution.planning import Plan
 from ..inference.gradient import divergence_gradient
 from ..inference.tables import table_of
 from ..inference.tomography import Likelihood
@@ -25,28 +25,25 @@ from ..states.counts import Counts
 from ..states.given import AnyState, as_states
 from ..states.known import KnownState
 from ..states.source import Source
-from .measuring import Measurement, measure
+from .measuring import BackendOptions, Measurement, measure
+from .options import spelt_out
 
 # The observable comes from a fit of the whole state.
 _MAX_QUBITS = 5
 
 
-@spell_checked
+@spelt_out
 def gradient(
     state: Any,
     values: ArrayLike | Mapping[Any, float],
     sigma: AnyState,
     *,
     shots: float | None = None,
-    backend: Any = "aer",
     sigma_backend: Any = None,
     base: float = 2,
     confidence: float = 0.95,
-    seed: int | np.random.Generator | None = None,
     mitigation: str | Mitigation | None = "auto",
-    pass_manager: Any = None,
-    max_shots: int | None = None,
-    run_dir: str | os.PathLike[str] | None = None,
+    **options: Unpack[BackendOptions],
 ) -> Any:
     """Estimate the gradient of D(ρ(values)‖σ), which is Tr (∂ρ/∂θ)(log ρ - log σ), in one job.
 
@@ -58,15 +55,11 @@ def gradient(
         values: One for each of `circuit.parameters`, in their order or as a dict.
         sigma: The target. `Known`, `Gibbs` and `Counts` cost no shots. Any other is measured too.
         shots: The most that may be spent in all. IBM hardware requires it.
-        backend: As for `relative_entropy`.
         sigma_backend: Where σ is measured, if not on `backend`.
         base: The base of the logarithm. 2 gives bits, and `math.e` gives nats.
         confidence: The probability with which each interval should hold.
-        seed: An int or a NumPy Generator. Pass one Generator to all the steps of a training.
         mitigation: "readout" or None. "auto" corrects readout wherever there is noise.
-        pass_manager: As for `relative_entropy`.
-        max_shots: Likewise.
-        run_dir: A folder that keeps the run, so that repeating the call resumes it.
+        **options: See `BackendOptions`.
 
     Returns:
         One estimate for each parameter.
@@ -85,30 +78,32 @@ def gradient(
         >>> found.value.round(1)
         array([1.])
     """
+    check_names(options, inspect.signature(gradient).parameters)
     measurement = gradient_measurement(state, values, sigma, base, confidence)
-    options = {"shots": shots, "backend": backend, "sigma_backend": sigma_backend, "seed": seed}
-    options |= {"mitigation": mitigation, "pass_manager": pass_manager, "run_dir": run_dir}
-    options["max_shots"] = max_shots
-    return gradient_from(measurement.run(options), **measurement.purpose)
+    own = {"shots": shots, "sigma_backend": sigma_backend, "mitigation": mitigation}
+    return result_of(measurement, measurement.run(own | options))
 
 
-def plan_sweep(state: Any, sigma: Any, quantity: str | None, options: Mapping[str, Any]) -> Plan:
-    """Plan `measure`, or with a σ `gradient`, from the keywords that `plan` was given."""
-    name = "measure" if sigma is None else "gradient"
-    if quantity not in (None, name):
-        raise InputError(
-            f"These arguments plan qre.{name}, not {quantity!r}. A gradient needs sigma, and any "
-            "quantity of counts is free once qre.measure has taken them."
-        )
+def asked_for(state: Any, sigma: Any, options: Mapping[str, Any]) -> Measurement:
+    """Check the keywords of a plan or a config as those of `measure`, or with a σ of `gradient`."""
     given = {key: value for key, value in options.items() if value is not None}
+    function = measure if sigma is None else gradient
+    if (quantity := given.pop("quantity", function.__name__)) != function.__name__:
+        raise InputError(
+            f"These arguments are those of {function.__name__}, not of {quantity}. Only a gradient "
+            "takes sigma. Any other quantity of a sweep is free once measure has taken its counts."
+        )
     values = given.pop("parameter_values", None)
-    check_names(given, inspect.signature(measure if sigma is None else gradient).parameters)
+    check_names(given, inspect.signature(function).parameters)
     if sigma is None:
-        measurement = Measurement.of(state, values, *map(given.get, ("subsystems", "max_settings")))
-    else:
-        levels = given.get("base", 2), given.get("confidence", 0.95)
-        measurement = gradient_measurement(state, values, sigma, *levels)
-    return measurement.plan(given)
+        return Measurement.of(state, values, given.get("subsystems"), given.get("max_settings"))
+    levels = given.get("base", 2), given.get("confidence", 0.95)
+    return gradient_measurement(state, values, sigma, *levels)
+
+
+def result_of(measurement: Measurement, counts: Counts) -> Any:
+    """Return the gradient that some counts were taken for, or else the counts themselves."""
+    return _analysed(counts, **measurement.purpose) if measurement.purpose else counts
 
 
 def gradient_measurement(
@@ -155,7 +150,7 @@ def gradient_measurement(
     return Measurement(Family((len(shares),), sources, table, np.array(shares)), purpose=purpose)
 
 
-def gradient_from(
+def _analysed(
     counts: Counts,
     target: KnownState | CountedState | None,
     slopes: np.ndarray,

@@ -1,17 +1,20 @@
 """Measuring states once, for questions that are asked afterwards."""
 
+from __future__ import annotations
+
+import inspect
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ..circuits.sweeps import Family, as_family
-from ..errors import InputError, check_integer, spell_checked
+from ..errors import InputError, check_integer, check_names
 from ..execution.executor import Executor
 from ..execution.mitigation.settings import Mitigation
 from ..execution.opening import open_executor
@@ -21,13 +24,24 @@ from ..io.archive import SAVED_IN_RUN, read_archive
 from ..methods.sweep import acquire
 from ..states.counts import Counts
 from ..states.source import Source, qubit_indices
+from .options import spelt_out
 from .question import rebuilt
 
 # For each point where shots are free, and for all of them on a sampler that simulates each shot.
 _DEFAULT_SHOTS = 10**5
 
 
-@spell_checked
+class BackendOptions(TypedDict, total=False):
+    """The options that say where and how a sweep runs."""
+
+    backend: Any
+    max_shots: int | None
+    seed: int | np.random.Generator | None
+    pass_manager: Any
+    run_dir: str | os.PathLike[str] | None
+
+
+@spelt_out
 def measure(
     state: Any,
     parameter_values: ArrayLike | Mapping[Any, ArrayLike] | None = None,
@@ -36,12 +50,8 @@ def measure(
     shots_per_point: float | None = None,
     subsystems: Sequence[Sequence[int]] | None = None,
     max_settings: int | None = None,
-    backend: Any = "aer",
-    seed: int | np.random.Generator | None = None,
     mitigation: str | Mitigation | None = "auto",
-    pass_manager: Any = None,
-    max_shots: int | None = None,
-    run_dir: str | os.PathLike[str] | None = None,
+    **options: Unpack[BackendOptions],
 ) -> Counts:
     """Measure a state or a sweep in Pauli settings, to ask about any subsystem afterwards.
 
@@ -58,13 +68,8 @@ def measure(
         shots_per_point: The same, for each point.
         subsystems: Lists of qubits that must meet all their settings, whatever the others do.
         max_settings: A limit on each point's settings, where a row is costly.
-        backend: As for `entropy`.
-        seed: An int or a NumPy Generator. On a simulator, the same seed gives the same counts.
         mitigation: "readout" or None. "auto" calibrates readout wherever there is noise.
-        pass_manager: As for `entropy`.
-        max_shots: Likewise.
-        run_dir: A folder that keeps the run, so that repeating the call resumes it. A run on IBM
-            hardware is always stored, under qre-runs/ by default.
+        **options: See `BackendOptions`.
 
     Returns:
         The counts, in the shape of the sweep.
@@ -83,11 +88,9 @@ def measure(
         >>> counts.shape, counts.jobs, counts.subsystem([0])[2].shots
         ((3,), 1, 9000)
     """
-    measurement = Measurement.of(state, parameter_values, subsystems, max_settings)
-    options = {"backend": backend, "seed": seed, "mitigation": mitigation, "run_dir": run_dir}
-    options |= {"pass_manager": pass_manager, "max_shots": max_shots}
-    options |= {"shots": shots, "shots_per_point": shots_per_point}
-    return measurement.run(options)
+    check_names(options, inspect.signature(measure).parameters)
+    budget = {"shots": shots, "shots_per_point": shots_per_point, "mitigation": mitigation}
+    return Measurement.of(state, parameter_values, subsystems, max_settings).run(budget | options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +110,7 @@ class Measurement:
     purpose: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, state: Any, values: Any, subsystems: Any, most: Any) -> "Measurement":
+    def of(cls, state: Any, values: Any, subsystems: Any, most: Any) -> Measurement:
         """Check the arguments of `measure`."""
         family = as_family(state, values)
         subsystems = () if subsystems is None else subsystems
@@ -119,7 +122,7 @@ class Measurement:
         return cls(family, named, None if most is None else check_integer("max_settings", most, 3))
 
     @classmethod
-    def from_manifest(cls, manifest: Mapping[str, Any]) -> "Measurement":
+    def from_manifest(cls, manifest: Mapping[str, Any]) -> Measurement:
         """Rebuild that of a stored run."""
         inputs = rebuilt(decode(manifest["inputs"]))
         own = inputs["sweep"]

@@ -17,7 +17,7 @@ from ..io.archive import SAVED_IN_RUN, read_archive
 from ..states.counts import Counts
 from ..states.given import CheckedState
 from .answering import answer
-from .gradient import gradient_from
+from .gradient import result_of
 from .measuring import Measurement
 from .methods import stored_method
 from .question import Question
@@ -131,9 +131,7 @@ def _finished(manifest: Mapping[str, Any], run_dir: str | os.PathLike[str]) -> A
     saved = as_path(run_dir) / SAVED_IN_RUN
     if "sweep" not in manifest["inputs"] or not saved.exists():
         return read_result(as_path(run_dir))
-    counts = Counts(read_archive(saved))
-    purpose = Measurement.from_manifest(manifest).purpose
-    return gradient_from(counts, **purpose) if purpose else counts
+    return result_of(Measurement.from_manifest(manifest), Counts(read_archive(saved)))
 
 
 def stored_question(run_dir: str | os.PathLike[str]) -> Question | None:
