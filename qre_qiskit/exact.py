@@ -6,6 +6,7 @@ Gibbs state count even where they are too small for a float.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from .quantities.derived import Coherence, Entropy, MutualInformation
 from .quantities.divergences import Divergence, Spectrum
 from .quantities.eigenstates import LOG_ZERO, Eigenstates
 from .quantities.renyi import RenyiCoherence
-from .states.given import AnyState, State, as_state, as_states
+from .states.given import AnyState, State, as_state, as_states, observed
 from .states.known import KnownState
 from .states.operators import OperatorLike
 from .states.source import Source
@@ -223,9 +224,7 @@ def value_of(quantity: Quantity, *states: AnyState) -> float:
 
 
 def _exact(kind: type[Quantity], base: float, *states: AnyState, **arguments: Any) -> float:
-    checked = [_with_matrix(x, side) for side, x in zip(kind.sides, states, strict=True)]
-    if len(checked) == 2:
-        as_states(*checked)
+    checked = _with_matrices(*states, observable=arguments.get("observable"))
     return value_of(kind.checked(checked[0], base, **arguments), *checked)
 
 
@@ -237,8 +236,7 @@ def spectrum_of(rho: AnyState, sigma: AnyState) -> Spectrum:
 
 def _log_spectrum(rho: AnyState, sigma: AnyState) -> tuple[np.ndarray, np.ndarray]:
     """Return ln(η_j |⟨j|k⟩|²) and ln(η_j/μ_k), for the pairs of eigenvectors that have weight."""
-    first, second = _with_matrix(rho, "rho"), _with_matrix(sigma, "sigma")
-    as_states(first, second)
+    first, second = _with_matrices(rho, sigma)
     (log_eta, left, eta_noise), (log_mu, right, mu_noise) = first.spectrum, second.spectrum
     overlaps, eta = np.abs(left.conj().T @ right) ** 2, np.exp(log_eta)
     # An eigenvector is as uncertain as its eigenvalue. An overlap within that error must go, since
@@ -250,6 +248,18 @@ def _log_spectrum(rho: AnyState, sigma: AnyState) -> tuple[np.ndarray, np.ndarra
     is_clear = (overlaps > rounding) & (eta[:, None] >= mu_noise)
     j, k = np.nonzero(np.where(np.isinf(log_mu), is_clear, counts) & np.isfinite(log_eta)[:, None])
     return log_eta[j] + np.log(overlaps[j, k]), log_eta[j] - log_mu[k]
+
+
+def _with_matrices(*states: AnyState, observable: Any = None) -> Any:
+    """Check ρ, or ρ and σ. A bare number cannot carry a warning, so Python's own stands in."""
+    checked: Any = [
+        _with_matrix(x, side) for side, x in zip(("rho", "sigma"), states, strict=False)
+    ]
+    checked = as_states(*checked) if len(checked) == 2 else [observed(checked[0], observable)]
+    for warning in (warning for state in checked for warning in state.warnings):
+        if getattr(warning, "code", None) in ("layout-assumed", "qasm-phase"):
+            warnings.warn(warning, stacklevel=4)
+    return checked
 
 
 def _with_matrix(state: AnyState, name: str) -> Source | KnownState:

@@ -13,7 +13,7 @@ from ..quantities.base import Quantity
 from ..quantities.catalogue import QUANTITIES, class_named
 from ..quantities.derived import Derived, divergence_of
 from ..quantities.divergences import Divergence
-from ..states.given import AnyState, CheckedState, as_state, as_states, order_notes
+from ..states.given import AnyState, CheckedState, as_state, as_states, observed, order_notes
 from ..states.known import KnownState, Thermal
 from ..states.source import Source
 
@@ -73,6 +73,7 @@ class Question:
                 )
         users = (rho,) if sigma is None else (rho, sigma)
         states = (as_state(rho, "rho"),) if sigma is None else as_states(rho, sigma)
+        states = (observed(states[0], given.get("observable")), *states[1:])
         order_matters = len(states) == 2 or given.keys() - {"alpha"}
         notes = order_notes(users, states, given.get("observable")) if order_matters else ()
         checked = kind.checked(states[0], base, **given)

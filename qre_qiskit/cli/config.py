@@ -1,5 +1,6 @@
 """The keys of a config for `qre run`."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from ..methods.pilot.method import Pilot
 from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..methods.windows.method import Windows
+from ..states.operators import is_formula
 from .options import parse_base, parse_qubits
 from .toml import Config, ConfigPath, ConfigShots, Table, table_of
 
@@ -30,6 +32,16 @@ def _listed(value: Any, info: ValidationInfo) -> Any:
     return parse_qubits(value, str(info.field_name)) if isinstance(value, str) else value
 
 
+def _operator(value: Any, info: ValidationInfo) -> Any:
+    """Leave a sum of Pauli strings as it is, and find a file."""
+    if isinstance(value, list):
+        return from_lists(value, str(info.field_name))
+    path = TypeAdapter(ConfigPath).validate_python(value, context=info.context)
+    is_string = re.fullmatch(r"[+-]?[IXYZ]+", str(value))
+    return value if is_string or (is_formula(str(value)) and not os.path.exists(path)) else path
+
+
+_Operator = Annotated[Any, PlainValidator(_operator)]
 _Qubits = Annotated[list[Any] | None, BeforeValidator(_listed)]
 # The keywords of `Counts` that say how to read a file, beside `qubits` and `order`.
 CONVENTIONS = (
@@ -51,7 +63,7 @@ class StateTable(Table):
     qubits: _Qubits = None
     real: list[Any] | None = None
     imag: list[Any] | None = None
-    hamiltonian: ConfigPath | None = None
+    hamiltonian: _Operator = None
     beta: float | None = None
     known: bool = False
     order: str | None = None
@@ -89,13 +101,6 @@ def _ansatz(value: Any, info: ValidationInfo) -> Any:
     return read_circuit(_beside(value, info))
 
 
-def _observable(value: Any, info: ValidationInfo) -> Any:
-    """Leave a Pauli string as it is, and find a file."""
-    if isinstance(value, list):
-        return from_lists(value, "observable")
-    return value if re.fullmatch(r"[+-]?[IXYZ]+", str(value)) else _beside(value, info)
-
-
 def _no_device(value: Any) -> None:
     raise InputError(f'name the device in the key backend instead: backend = "ibm:{value}".')
 
@@ -119,9 +124,9 @@ class RunConfig(Config):
     sigma: _State | None = None
     quantity: str | None = None
     part: _Qubits = None
-    observable: Annotated[Any, PlainValidator(_observable)] = None
+    observable: _Operator = None
     known: str | None = None
-    hamiltonian: ConfigPath | None = None
+    hamiltonian: _Operator = None
     beta: float | None = None
     order: str | None = None
     alpha: float | None = None

@@ -77,7 +77,9 @@ def _tables(options: dict[str, Any]) -> dict[str, StateTable]:
     elif known:
         raise InputError(f"known names {known}, but there is no such state here.")
     if (beta := options.pop("beta", None)) is not None:
-        if not (thermal := [side for side, table in tables.items() if table.hamiltonian]):
+        if not (
+            thermal := [side for side, table in tables.items() if table.hamiltonian is not None]
+        ):
             raise InputError("beta belongs to a Gibbs state. Give its hamiltonian too.")
         tables |= {side: tables[side].model_copy(update={"beta": beta}) for side in thermal}
     return tables

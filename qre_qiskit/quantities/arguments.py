@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..states.given import CheckedState, State, as_operator, described_size
+from ..states.layout import without_layout
 from ..states.matrices import check_dimension, padded
 from ..states.operators import OperatorLike, dimension_of, matrix_of
 from ..states.source import qubit_indices
@@ -42,7 +43,7 @@ def as_eigenspaces(
     check_dimension(dimension, "The basis of a coherence")
     if observable is None:
         return np.eye(dimension, dtype=complex), np.arange(dimension)
-    operator = as_operator(observable, "The observable")
+    operator, _ = without_layout(as_operator(observable, "The observable"), state, "The observable")
     size = dimension_of(operator)
     if size not in (state.size, dimension):
         raise InputError(

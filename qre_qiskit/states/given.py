@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -18,7 +18,8 @@ from ..io.objects import big_endian_library
 from ..io.states import read_state
 from .counts import Counts
 from .known import KnownState, Thermal
-from .operators import OperatorLike, as_hermitian, dimension_of
+from .layout import without_layout
+from .operators import OperatorLike, as_hermitian, dimension_of, is_printed
 from .source import Source, source_of
 
 ORDERS = ("little", "big")
@@ -99,8 +100,8 @@ class Gibbs:
     Its eigenvalues are computed from the energies, so they stay exact however cold it is.
 
     Args:
-        hamiltonian: A `SparsePauliOp` on any number of qubits, a Hermitian matrix, or the path of
-            a file of Pauli strings with coefficients.
+        hamiltonian: A `SparsePauliOp` on any number of qubits, a sum such as "ZZ - 0.5*XI",
+            another library's sum of Paulis, a Hermitian matrix, or the path of a file with one.
         beta: The inverse temperature, 0 or more, in the inverse of the Hamiltonian's unit.
         order: The qubit order of a matrix, as for `State`. Pauli strings are always in Qiskit's
             order, with qubit 0 on the right.
@@ -188,17 +189,42 @@ def as_state(state: AnyState, name: str = "state", *, shared_qubits: bool = Fals
 def as_states(rho: AnyState, sigma: AnyState) -> tuple[CheckedState, CheckedState]:
     """Check two states of any kind, and that they have the same size."""
     first, second = as_state(rho, "rho"), as_state(sigma, "sigma")
+    first, second = _beside(first, second), _beside(second, first)
     # A circuit or counts can only have the padded size.
     on_qubits = is_on_qubits(first) or is_on_qubits(second)
     if first.num_qubits != second.num_qubits or not (on_qubits or first.size == second.size):
         wider = first if first.size > second.size else second
         call = "Counts(data" if isinstance(wider, CountedState) else "State(circuit"
-        remedy = f" To keep some qubits, use {call}, qubits=...) or --qubits."
+        remedy = f" To keep some qubits, use {call}, qubits=...) or --qubits." * on_qubits
+        narrower = second if wider is first else first
+        if isinstance(getattr(narrower, "given", None), Thermal):
+            last = wider.num_qubits - 1
+            remedy += f' If the Hamiltonian leaves the last qubits alone, add the term "0*I{last}".'
         raise InputError(
             f"rho has {described_size(first)} and sigma has {described_size(second)}: they must "
-            f"have the same size.{remedy if on_qubits else ''}"
+            f"have the same size.{remedy}"
         )
     return first, second
+
+
+def _beside(state: CheckedState, other: CheckedState) -> CheckedState:
+    """Put a Gibbs state on the other state's own qubits, if that is a transpiled circuit."""
+    if not (isinstance(state, KnownState) and isinstance(state.given, Thermal)):
+        return state
+    hamiltonian, warnings = without_layout(state.given.hamiltonian, other, "The Hamiltonian")
+    if hamiltonian is state.given.hamiltonian:
+        return replace(state, warnings=warnings) if warnings else state
+    thermal = replace(state.given, hamiltonian=hamiltonian)
+    return KnownState(thermal, other.num_qubits, other.size)
+
+
+def observed(state: CheckedState, observable: OperatorLike | State | None) -> CheckedState:
+    """Add a warning to a transpiled circuit if its observable may have been laid out with it."""
+    if observable is None:
+        return state
+    name = "The observable"
+    warnings = without_layout(as_operator(observable, name), state, name)[1]
+    return replace(state, warnings=state.warnings + warnings) if warnings else state
 
 
 def as_operator(
@@ -253,7 +279,17 @@ def order_notes(
         remedy = f"qre.State({name}, "
         if isinstance(data, Gibbs) and data.order == "little":
             data, remedy = data.hamiltonian, "qre.Gibbs(hamiltonian, beta, "
-        if library := big_endian_library(data):
+        library = big_endian_library(data)
+        if library and is_printed(data):  # It numbers its qubits, but a matrix beside it does not.
+            is_told = any(map(is_on_qubits, checked)) or any(map(_is_declared_big, given))
+            if is_told or checked[0].num_qubits == 1:
+                return ()
+            return (
+                f"Wire k of {library}'s operator was taken for qubit k, and the state was read in "
+                f"Qiskit's order. If it comes from {library} too, give qre.State(state, "
+                'order="big").',
+            )
+        if library:
             notes.append(
                 f"{name} comes from {library}, where the first qubit is the most significant, but "
                 f"was read in Qiskit's order, where it is the least. If its first qubit is meant "
@@ -264,11 +300,15 @@ def order_notes(
         len(given) == 1
         or any(map(is_on_qubits, checked))
         or any(isinstance(each, SparsePauliOp) for each in hamiltonians)
-        or any(isinstance(each, State) and each.order == "big" for each in given)
+        or any(map(_is_declared_big, given))
     )
     # Two objects that were both left in their own order agree with each other.
     matters = has_numbered_qubits and checked[0].num_qubits > 1 and len(notes) < 2
     return tuple(notes) if matters else ()
+
+
+def _is_declared_big(state: AnyState) -> bool:
+    return isinstance(state, State) and state.order == "big"
 
 
 def described_size(state: CheckedState) -> str:

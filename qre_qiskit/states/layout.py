@@ -1,6 +1,12 @@
 """Where a user's qubits are in a circuit that was transpiled."""
 
+from typing import Any
+
+import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliList, SparsePauliOp
+
+from ..errors import Caution, InputError
 
 
 def wires_of(circuit: QuantumCircuit) -> tuple[list[int], list[int]]:
@@ -25,3 +31,40 @@ def wires_of(circuit: QuantumCircuit) -> tuple[list[int], list[int]]:
     moves = layout.routing_permutation() if layout.final_layout is not None else wires
     later = wires[len(virtual) :]
     return [*starts, *later], [*(moves[wire] for wire in starts), *later]
+
+
+def without_layout(operator: Any, state: Any, name: str) -> tuple[Any, tuple[str, ...]]:
+    """Undo `apply_layout` on an operator that meets a transpiled circuit, as was done for that.
+
+    Args:
+        operator: A checked Hamiltonian or observable.
+        state: A checked state of any kind.
+        name: What errors and warnings call the operator.
+
+    Returns:
+        The operator on the state's own qubits. If the device has no others, nothing shows whether
+        it was laid out, so it stays as it is, with a warning where that matters.
+    """
+    while hasattr(state, "given"):
+        state = state.given
+    about = state.metadata if isinstance(state, QuantumCircuit) else {}
+    if not isinstance(operator, SparsePauliOp) or operator.num_qubits != about.get("width"):
+        return operator, ()
+    wires, paulis = about["wires"], operator.paulis
+    if strangers := sorted(set(np.flatnonzero((paulis.x | paulis.z).any(axis=0))) - set(wires)):
+        raise InputError(
+            f"{name} acts on qubit {strangers[0]} of the device, but the circuit's layout leaves "
+            f"the state on {wires}. Give it as it was before apply_layout."
+        )
+    own = PauliList.from_symplectic(paulis.z[:, wires], paulis.x[:, wires])
+    undone = SparsePauliOp(own, operator.coeffs)
+    if len(wires) < operator.num_qubits:
+        return undone, ()
+    if not (undone - operator).simplify(atol=0, rtol=0).coeffs.any():
+        return operator, ()
+    text = (
+        f"The circuit's layout moves its qubits to {wires}. {name} was read on the qubits as they "
+        "were numbered before transpiling. If it went through apply_layout, the value is wrong: "
+        f"give it as it was before. If not, say so with State(circuit, qubits=range({len(wires)}))."
+    )
+    return operator, (Caution("layout-assumed", text),)

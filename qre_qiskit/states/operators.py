@@ -3,6 +3,7 @@
 import os
 import re
 import reprlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,9 +12,9 @@ from numpy.typing import ArrayLike
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from ..errors import InputError
-from ..io.objects import as_array
+from ..io.objects import as_array, big_endian_library, package_of
 from ..io.states import read_state
-from ..io.states.hamiltonians import read_hamiltonian
+from ..io.states.hamiltonians import parse_hamiltonian, read_hamiltonian
 from .matrices import check_dimension, check_finite, check_hermitian, in_qiskit_order
 
 OperatorLike: TypeAlias = SparsePauliOp | Pauli | ArrayLike | str | os.PathLike[str]
@@ -29,6 +30,8 @@ def as_hermitian(
     given: Any = operator
     if isinstance(given, str) and re.fullmatch(r"[-+]?[IXYZ]+", given):
         given = Pauli(given)
+    elif (text := _as_text(given)) and (terms := parse_hamiltonian(text, name)) is not None:
+        given = terms
     elif isinstance(given, str | os.PathLike):
         is_array = re.search(r"\.(npy|npz|mat)(:|$)", Path(given).name, re.IGNORECASE)
         name = f"{name} ({os.fspath(given)})"
@@ -41,12 +44,42 @@ def as_hermitian(
         raise InputError(
             f'{name} is a list of Pauli terms. Give it as SparsePauliOp.from_list([("ZZ", -1), …]).'
         )
-    matrix = as_array(given, name, "a SparsePauliOp, a Pauli string, a matrix or a path")
+    forms = 'a SparsePauliOp, a sum of Pauli strings such as "ZZ - 0.5*XI", a matrix or a path'
+    if is_printed(given):
+        raise InputError(f"{name} must be {forms}, not {given!r:.80}. Write it in Pauli strings.")
+    matrix = as_array(given, name, forms)
     if matrix.ndim != 2:
         raise InputError(f"{name} is a vector. Give a square matrix, such as numpy.diag(energies).")
     check_finite(matrix, name)
     check_hermitian(matrix, _ROUNDING * np.abs(matrix).max(), name)
     return in_qiskit_order(matrix / 2 + matrix.conj().T / 2, order, name)
+
+
+def is_formula(text: str) -> bool:
+    """Tell a sum of Pauli strings that was typed in place from the path of a file."""
+    has_paulis = re.search(r"(?<![^\W\d])(?:Pauli)?[IXYZ]+q?(?![^\W\d_])", text)
+    is_name = re.search(r"\.[A-Za-z]\w+(:\w+)?$|/[^\d\s]|\\", text) or os.path.exists(text)
+    return bool(has_paulis) and not is_name
+
+
+def is_printed(given: Any) -> bool:
+    """Tell another library's operator, which is known only by how it prints, from an array."""
+    is_array = isinstance(given, Sequence) or hasattr(given, "shape") or hasattr(given, "__array__")
+    return not is_array and package_of(given) not in ("builtins", "pathlib", "qiskit")
+
+
+def _as_text(given: Any) -> str | None:
+    """Return a typed sum, or what another library's operator prints, with all its digits."""
+    if isinstance(given, str | os.PathLike):
+        return text if is_formula(text := os.fsdecode(given)) else None
+    if not is_printed(given):
+        return None
+    try:
+        text = format(given, ".17g")  # Cirq otherwise rounds to three decimals.
+    except (TypeError, ValueError):
+        text = str(given)
+    # Such a library's string without numbers runs the other way than Qiskit's.
+    return None if big_endian_library(given) and re.search("[IXYZ]{2}", text) else text
 
 
 def dimension_of(operator: SparsePauliOp | np.ndarray) -> int:

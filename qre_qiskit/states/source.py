@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
 from qiskit.quantum_info import StabilizerState
 
-from ..errors import InputError
+from ..errors import Caution, InputError
 from ..io.objects import as_array
 from .deferral import as_gates
 from .layout import wires_of
@@ -109,13 +109,18 @@ def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str, free: bool) -
             "or sweep them with qre.measure."
         )
     kept, warnings = _kept_wires(circuit, qubits, name)
+    warnings += circuit.metadata.get("qre_warnings", ())
     if circuit.layout is not None and "measure" in circuit.count_ops():
-        warnings += (
+        text = (
             f"{name} was transpiled with its measurements. From optimization level 2, Qiskit "
             "removes phase gates that stand before a measurement, which changes the state. To be "
-            "sure, transpile the circuit without its final measurements.",
+            "sure, transpile the circuit without its final measurements."
         )
+        warnings += (Caution("transpiled-measurements", text),)
     gates, places = as_gates(circuit, kept, name)
+    # Whoever lists all the device's qubits has said how they are numbered.
+    if circuit.layout is not None and (qubits is None or len(kept) < circuit.num_qubits):
+        gates.metadata = {"wires": kept, "width": circuit.num_qubits}
     return Source(places, 2 ** len(places), gates, warnings)
 
 
@@ -138,11 +143,12 @@ def _kept_wires(
     with contextlib.suppress(InputError):
         wires = qubit_indices(qubits, circuit.num_qubits, option, name)
         if max(wires) >= len(ends) and set(wires) <= set(ends):
-            return wires, (
+            text = (
                 f"{name} had {len(ends)} qubits before transpiling, so qubits={wires} was read as "
                 f"places on the device. Give qubits={[ends.index(wire) for wire in wires]}, as "
-                "they were numbered before transpiling.",
+                "they were numbered before transpiling."
             )
+            return wires, (Caution("device-qubits", text),)
     before = f"{name}, as it was before transpiling,"
     return [ends[qubit] for qubit in qubit_indices(qubits, len(ends), option, before)], ()
 

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, QuantumRegister, qasm3, qpy, transpile
 from qiskit.circuit.random import random_circuit
-from qiskit.quantum_info import DensityMatrix, partial_trace
+from qiskit.quantum_info import DensityMatrix, SparsePauliOp, Statevector, partial_trace
 from qiskit.transpiler import CouplingMap
+from scipy.linalg import expm
 
+import qre_qiskit as qre
 from qre_qiskit import InputError, State
+from qre_qiskit.api.question import Question
 from qre_qiskit.states.given import as_source
 
 LINE = {"coupling_map": CouplingMap.from_line(30), "basis_gates": ["rz", "sx", "x", "cx"]}
@@ -68,3 +71,39 @@ def test_measurements_may_have_cost_a_transpiled_circuit_its_phases():
 def test_a_layout_that_does_not_count_its_qubits():
     imported = qasm3.loads('include "stdgates.inc"; x $2; sx $0; sx $0;')
     assert as_source(imported).matrix[5, 5] == pytest.approx(1)
+
+
+ENERGY = SparsePauliOp(["XX", "IZ"], [0.5, 1.5])
+
+
+def laid_out(width, places):
+    circuit = QuantumCircuit(2)
+    circuit.ry(2.4, 0)
+    circuit.ry(0.5, 1)
+    isa = transpile(circuit, coupling_map=CouplingMap.from_line(width), initial_layout=places)
+    return Statevector(circuit), isa
+
+
+def test_an_operator_on_the_whole_device_is_brought_back_to_the_circuits_qubits():
+    psi, isa = laid_out(30, [4, 3])
+    wide = ENERGY.apply_layout(isa.layout)
+    nats = psi.expectation_value(ENERGY).real + np.log(np.trace(expm(-ENERGY.to_matrix())).real)
+    assert qre.exact.relative_entropy(isa, qre.Gibbs(wide, 1)) == pytest.approx(nats / np.log(2))
+    assert qre.exact.coherence(isa, wide) == pytest.approx(qre.exact.coherence(psi, ENERGY))
+    with pytest.raises(InputError, match="qubit 0 of the device"):
+        qre.exact.relative_entropy(isa, qre.Gibbs("Z" * 30, 1))
+
+
+def test_an_operator_that_may_have_been_laid_out_is_pointed_out():
+    def codes(*states, **arguments):
+        states = Question.chosen(*states, **arguments).states.values()
+        return [warning.code for state in states for warning in state.warnings]
+
+    _, isa = laid_out(2, [1, 0])
+    gibbs = qre.Gibbs(ENERGY.apply_layout(isa.layout), 1)
+    assert codes(isa, gibbs) == codes(gibbs, qre.Known(isa)) == ["layout-assumed"]
+    assert codes(isa, observable=ENERGY) == ["layout-assumed"]
+    assert not codes(isa, qre.Gibbs("XX + ZI + IZ", 1))
+    assert not codes(State(isa, range(2)), gibbs) + codes(laid_out(2, [0, 1])[1], gibbs)
+    with pytest.warns(UserWarning, match="apply_layout"):
+        qre.exact.relative_entropy(isa, gibbs)

@@ -58,7 +58,7 @@ def as_repeats(
     """
     name = conventions.name
     if columns.amounts is None and conventions.shots is None:
-        return columns.times, ()
+        return None if columns.times is None else columns.times.astype(np.int64), ()
     amounts = np.ones(len(setting)) if columns.times is None else columns.times.astype(float)
     if columns.amounts is not None:
         amounts *= as_numbers(columns.amounts, columns.place)

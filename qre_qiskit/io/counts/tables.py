@@ -125,7 +125,7 @@ def table_in(text: str, conventions: Conventions) -> Table:
     is_tallied = length > _TALLIED_LINES and _is_long(header)
     columns: list[list[str]] = [[] for _ in header]
     numbers = array("I")
-    times = array("q")
+    times = array("I")
     last = ""
     for block, lines in _blocks_of_cells(text, layout, name):
         if lines and length > MAX_RECORDS + 20 * _TITLE_LINES:
@@ -141,7 +141,7 @@ def table_in(text: str, conventions: Conventions) -> Table:
         for column, cells in zip(columns, block, strict=True):
             column += cells
         numbers.extend(lines)
-    tally = np.frombuffer(times, np.int64) if is_tallied else None
+    tally = np.asarray(times) if is_tallied else None
     return Table(header, columns, lambda at: f"{name}, line {numbers[at]}", tally)
 
 

@@ -71,7 +71,7 @@ def _circuit(text: str, version: int) -> QuantumCircuit:
                 text,
                 include_path=(),
                 custom_instructions=[
-                    qasm2.CustomInstruction(name, *gate, builtin=True)
+                    qasm2.CustomInstruction(name, *gate[:3], builtin=True)
                     for name, gate in BUILT_IN.items()
                     if name not in own and name.islower()
                 ],

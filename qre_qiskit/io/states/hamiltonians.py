@@ -1,10 +1,11 @@
-"""Hamiltonians in files: Pauli strings with coefficients, as text, CSV or JSON."""
+"""Hamiltonians as text: Pauli strings with coefficients in a table, in JSON, or as a sum."""
 
 import cmath
 import csv
 import logging
 import os
 import re
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +30,14 @@ _PAULI = re.compile(
 # I alone may be the imaginary unit in a matrix.
 _MORE_THAN_I = re.compile(r"(?<![^\W\d])(?:I*[XYZ]|II)[IXYZ]*(?![^\W\d_])", re.IGNORECASE)
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A)|//).*|^\s*%.*")
+# The parts of a sum as PennyLane and Cirq print it, or as it is typed
+_TOKEN = re.compile(
+    r"\s*(?:(?P<sign>[-+*/@()])|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?j?)"
+    r"|(?:Pauli)?(?P<letter>[IXYZ])(?:dentity)?\((?:q\(\d+\)|(?:wires=)?\[?\d+\]?)\)"
+    r"|(?P<identity>I)\((?:\[[\d, ]*\])?\)|(?P<pauli>[IXYZ]\d+|[IXYZ]+))"
+)
+# The key of a term in pytket's {(Xq[0], Zq[1]): 0.5}
+_PYTKET = re.compile(r"(?<=[{ ])\(((?:[IXYZ]q\[\d+\],? ?)*)\):")
 _ROLES = {
     "pauli": r"(pauli|label|term|op|operator|string|word)s?(.?(string|label|term|word)s?)?",
     "real": r"(coeff?|coefficient|weight|value|strength|c)s?|(coeff?\w*.)?re(al)?(.part)?",
@@ -63,15 +72,69 @@ def read_hamiltonian(path: str | os.PathLike[str]) -> Any:
     """
     path = Path(os.fsdecode(path))
     text = read_text(path, MAX_BYTES, "a Hamiltonian")
+    terms = parse_hamiltonian(text, path)
+    return read_state(path) if terms is None else terms
+
+
+def parse_hamiltonian(text: str, name: Any) -> SparsePauliOp | None:
+    """Do the same for a text from a path, or of this `name`. None if it has no Pauli string."""
     lines = [_COMMENT.sub("", line).strip(" \t") for line in text.replace("−", "-").split("\n")]
-    text = "\n".join(lines)
-    if not _MORE_THAN_I.search(text):
-        return read_state(path)
+    text = _PYTKET.sub(lambda key: '"[' + re.sub(r"q\[|\],?", "", key[1]) + ']":', "\n".join(lines))
+    if not _MORE_THAN_I.search(text.replace("Pauli", "")):
+        return None
     if printed := re.fullmatch(r"\s*SparsePauliOp(?:\.from_list)?(\(.*\))\s*", text, re.DOTALL):
         text = printed[1].replace("coeffs=", "")
-    is_data = printed or re.match(r"\s*(?:\{|\[\s*[\[({\"'])", text)
-    terms = _in_data(read_literal(text, path), str(path)) if is_data else _in_lines(lines, path)
-    return _summed(list(terms), path)
+    if printed or re.match(r"\s*(?:\{|\[\s*[\[({\"'])", text):
+        return _summed(list(_in_data(read_literal(text, name), str(name))), name)
+    # In a file, "ZZ -1" is a string and its coefficient. Anywhere else it is a difference.
+    is_table = isinstance(name, Path) and not re.search(r"[*@]|\)/", text)
+    terms = None if is_table else _in_formula(text, str(name))
+    return _summed(terms or list(_in_lines(lines, name)), name)
+
+
+def _in_formula(text: str, place: str) -> list[_Term] | None:
+    """Return the terms of a sum with brackets, such as "(0.5 * X(0)) @ X(1)", if that is all."""
+    text = re.sub(r"^\s*H\w* *=", "", text).strip() + ")"
+    tokens = deque(iter(_TOKEN.scanner(text).match, None))  # type: ignore[attr-defined]
+    if not tokens or tokens[-1].end() < len(text):
+        return None
+    try:
+        products = _multiplied_out(tokens)
+    except (ArithmeticError, IndexError, RecursionError, ValueError):
+        return None
+    # Beside numbered qubits, a lone I is the identity on all of them.
+    is_numbered = any(re.search(r"\d", pauli) for _, pauli in products)
+    terms = [(x, re.sub(r"\bI\b", "", pauli) if is_numbered else pauli) for x, pauli in products]
+    return None if tokens else [_Term(pauli.strip() or "[]", x, place) for x, pauli in terms]
+
+
+def _multiplied_out(tokens: deque[re.Match[str]]) -> list[tuple[complex, str]]:
+    """Take tokens up to a closing bracket, and return each product's number and factors."""
+    total: list[tuple[complex, str]] = []
+    product = [(1 + 0j, "")]
+    following = None
+    while True:
+        token = tokens.popleft()
+        if token["sign"] in ("+", "-"):
+            product = [(-x if token["sign"] == "-" else x, pauli) for x, pauli in product]
+            continue
+        if token["sign"] == "(":
+            factor = _multiplied_out(tokens)
+        elif letter := token["letter"] or token["identity"]:
+            factor = [(1, " ".join(letter + qubit for qubit in re.findall(r"\d+", token[0])))]
+        else:
+            factor = [(1, token["pauli"]) if token["pauli"] else (complex(token[0]), "")]
+        if following == "/":
+            factor = [(1 / complex(token[0]), "")]
+        following = tokens.popleft()["sign"]
+        if following in (None, "(") or len(total) + len(product) * len(factor) > MAX_TERMS:
+            raise ValueError(following)
+        product = [(x * y, f"{left} {right}") for x, left in product for y, right in factor]
+        if following == ")":
+            return total + product
+        if following in ("+", "-"):
+            total += product
+            product = [(-1 if following == "-" else 1, "")]
 
 
 def _in_lines(lines: list[str], path: Path) -> Iterator[_Term]:
@@ -79,14 +142,16 @@ def _in_lines(lines: list[str], path: Path) -> Iterator[_Term]:
     filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"')]
     separator, has_begun = "", False
     roles: list[str] = []
+    titles: list[str] = []
     titled = next((n for n, line in filled[:50] if _header(line)), 0)
     for number, line in filled:
         place = f"{path}, line {number}"
         if not has_begun and (header := _header(line)):
             separator, roles = header
+            titles = _cells(line, separator)
             if "" in roles:
                 raise InputError(
-                    f"{place}: the column {_cells(line, separator)[roles.index('')]!r:.60} is not "
+                    f"{place}: the column {titles[roles.index('')]!r:.60} is not "
                     'understood. Remove it, or name it "note" if it changes no term.'
                 )
         elif roles:
@@ -94,6 +159,12 @@ def _in_lines(lines: list[str], path: Path) -> Iterator[_Term]:
             cells = _cells(line, separator)
             if not _PAULI.search(line) or any(cells[len(roles) :]):
                 raise _not_understood(place, line)
+            for at, cell in enumerate(cells[: len(roles)]):
+                if at and re.fullmatch("(?i)|unnamed.*", titles[at]) and _value(cell) is not None:
+                    raise InputError(
+                        f"{place} has a number in column {at + 1}, whose header is blank. Name it "
+                        '"imag", or "note" if it changes no term.'
+                    )
             yield _of_fields(dict(zip(roles, cells, strict=False)), place)
         elif terms := _in_line(line, place):
             has_begun = True
@@ -221,14 +292,19 @@ def _summed(terms: list[_Term], path: Path) -> SparsePauliOp:
     if not 0 < len(terms) <= MAX_TERMS:
         raise InputError(f"{path} has {len(terms):,} terms. Give from 1 to {MAX_TERMS:,}.")
     has_points = any(isinstance(t.coefficient, str) and "." in t.coefficient for t in terms)
-    # Spreadsheets show -1 as (1), and beside decimal points a comma separates thousands.
+    # Spreadsheets show -1 as (1), unlike PennyLane's "(1) [Z0]".
+    # Beside decimal points a comma separates thousands.
     unclear = re.compile(r"^\([\d.,]+\)$" + r"|\d,\d" * has_points)
     sparse, width, reach = [], 0, (0, "")
     for pauli, coefficient, place in terms:
         if not isinstance(pauli, str) or not _PAULI.fullmatch(pauli):
             raise InputError(f"{place}: {pauli!r:.60} is no string of the letters I, X, Y and Z.")
         value = _value(coefficient)
-        if value is None or not cmath.isfinite(value) or unclear.search(str(coefficient)):
+        if (
+            value is None
+            or not cmath.isfinite(value)
+            or (unclear.search(str(coefficient)) and pauli[0] != "[")
+        ):
             raise InputError(
                 f"{place}: the coefficient of {pauli:.60} is {coefficient!r:.60}. Write a finite "
                 "number, such as -0.5."
@@ -259,5 +335,6 @@ def _summed(terms: list[_Term], path: Path) -> SparsePauliOp:
 def _not_understood(place: str, content: Any) -> InputError:
     return InputError(
         f"{place}: {content!r:.80} is not understood. Write each term as a Pauli string and a "
-        'coefficient, such as "ZZI -0.5", and start a title or a comment with #.'
+        'coefficient, such as "ZZI -0.5" or "-0.5 * Z(1) @ Z(2)", with numbers for qubits. Start '
+        "a title or a comment with #."
     )

@@ -76,7 +76,7 @@ def test_each_way_to_write_the_terms(read, text):
         ("IZZ,-1,5", "line 1"),
         ("2 IZZ 3", "line 1"),
         ("-IZZ + 0.5 XIY + 3", "line 1"),
-        ("0.5 * (XX + YY)", "line 1"),
+        ("0.5 * (XX + YY", "line 1"),
         ("-IZZ -\n0.5 XIY", "line 1"),
         ("IZZ;1,000\nXIY;0.5", "the coefficient of IZZ is '1,000'"),
         ("IZZ nan", "finite"),

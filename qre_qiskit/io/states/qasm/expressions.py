@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from openqasm3 import ast
 from qiskit.circuit import Bit, ClassicalRegister, Clbit, ParameterExpression, QuantumRegister
@@ -19,6 +19,8 @@ CASTS: dict[type, Callable[[Any], Any]] = {
     ast.BoolType: bool,
     ast.AngleType: lambda angle: angle % math.tau,
 }
+# A wider angle is as fine as a float.
+_FLOAT_BITS = 52
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "floor")},
     **{
@@ -50,6 +52,18 @@ _ROWS = list | QuantumRegister | ClassicalRegister
 
 class Mistake(Exception):
     """What is wrong with the statement that is being read."""
+
+
+class _Angle(float):
+    """A value of the type angle[bits], which is a whole number of steps of 2π/2^bits."""
+
+    bits: int
+
+    def __new__(cls, value: float, bits: int, rounded: Callable[[float], int] = round) -> Self:
+        steps = 2 ** min(bits, _FLOAT_BITS)
+        angle = super().__new__(cls, rounded(value / math.tau * steps) % steps / steps * math.tau)
+        angle.bits = bits
+        return angle
 
 
 class Undecided(Exception):
@@ -95,7 +109,10 @@ class Scope:
             case ast.UnaryExpression(op=sign, expression=operand):
                 if sign.name == "~" and not isinstance(self.value(operand), Clbit):
                     raise Mistake("'~' is read only before a single bit")
-                return -self.number(operand) if sign.name == "-" else not self.number(operand)
+                number = self.number(operand)
+                if sign.name == "-" and isinstance(number, _Angle):
+                    return _Angle(-number, number.bits)
+                return -number if sign.name == "-" else not number
             case ast.BinaryExpression(op=sign, lhs=left, rhs=right):
                 return self._binary(sign.name, left, right)
             case ast.FunctionCall(name=function, arguments=arguments):
@@ -105,8 +122,23 @@ class Scope:
                 text = f"{function.name}({', '.join(map(str, numbers))})"
                 return computed(_FUNCTIONS[function.name], numbers, text)
             case ast.Cast(type=kind, argument=operand) if type(kind) in CASTS:
-                return computed(CASTS[type(kind)], [self.number(operand)], "a conversion")
+                return self.cast(kind, self.number(operand), "a conversion")
         raise Mistake("an expression here is no real number, qubit or bit")
+
+    def cast(self, kind: Any, number: Any, text: str) -> Any:
+        """Convert a number to a type, which may have a width. `text` names it if that fails."""
+        value = computed(CASTS[type(kind)], [number], text)
+        if getattr(kind, "size", None) is None or isinstance(kind, ast.FloatType):
+            return value
+        if (bits := self.whole(kind.size)) < 1:
+            raise Mistake(f"a width must be at least 1, not {bits}")
+        if isinstance(kind, ast.AngleType):
+            return computed(_Angle, [value, bits], text)
+        # The specification leaves it to each machine what becomes of a number that is too large.
+        is_signed = isinstance(kind, ast.IntType)
+        if max(value, ~value).bit_length() + is_signed > bits or (value < 0 and not is_signed):
+            raise Mistake(f"{value} does not fit into the {bits} bits of {text}")
+        return value
 
     def number(self, node: Any) -> Any:
         """Return a number. Bits count as one, with the first as the least significant."""
@@ -117,9 +149,9 @@ class Scope:
 
     def whole(self, node: Any) -> int:
         """Return a size, an index or a count."""
-        if not isinstance(value := self.number(node), int):
+        if not isinstance(value := self.number(node), int | float) or value % 1:
             raise Mistake(f"a size, an index or a count must be a whole number, not {value}")
-        return value
+        return int(value)
 
     def bits(self, node: Any, kind: type[Bit]) -> list[Any]:
         """Return one or several bits of this `kind`."""
@@ -178,6 +210,15 @@ class Scope:
             raise Mistake(f"{sign!r} is not supported")
         a, b = self.number(left), self.number(right)
         value = computed(_OPERATORS[sign], [a, b], f"{a} {sign} {b}")
+        widths = [each.bits for each in (a, b) if isinstance(each, _Angle)]
+        if len(widths) == 2 and sign == "/":
+            return _rounded_down(value)
+        has_integer = isinstance(b, int) or (isinstance(a, int) and sign == "*")
+        if (len(widths) == 2 and sign in ("+", "-")) or (
+            widths and has_integer and sign in ("*", "/")
+        ):
+            # These are the operations of unsigned integers, which wrap around and round down.
+            return _Angle(value, max(widths), _rounded_down if sign == "/" else round)
         if sign != "/" or self.version == 2 or not (isinstance(a, int) and isinstance(b, int)):
             return value
         if a % b:
@@ -188,6 +229,10 @@ class Scope:
         if (target, value) not in self.outcomes:
             raise Undecided((target, value))
         return self.outcomes[target, value]
+
+
+def _rounded_down(quotient: float) -> int:
+    return math.floor(quotient + 1e-9)  # A whole quotient may fall just short as a float.
 
 
 def computed(function: Callable[..., Any], numbers: list[Any], text: str) -> Any:

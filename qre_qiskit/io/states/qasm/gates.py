@@ -12,11 +12,19 @@ LIBRARIES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc", "br
 
 
 class BuiltIn(NamedTuple):
-    """An operation that a function makes from its angles."""
+    """An operation that a function makes from its angles.
+
+    Attributes:
+        num_angles: The number of its angles.
+        num_qubits: The number of its qubits.
+        make: Returns Qiskit's gate.
+        shift: Returns the global phase by which OpenQASM 3's gate exceeds that, if they differ.
+    """
 
     num_angles: int
     num_qubits: int
     make: Callable[..., Any]
+    shift: Callable[..., Any] | None = None
 
 
 # Qiskit's exporter leaves gates such as sx and rzz undefined, so every gate it knows is here.
@@ -39,6 +47,9 @@ _OTHER_NAMES = {
     **{"Rz": "rz", "U1q": "r", "RZZ": "rzz"},
 }
 BUILT_IN = _QISKIT | {name: _QISKIT[ours] for name, ours in _OTHER_NAMES.items()}
+BUILT_IN["U"] = BUILT_IN["U"]._replace(shift=lambda theta, *_: theta / 2)
+for _name in ("u2", "u3"):
+    BUILT_IN[_name] = BUILT_IN[_name]._replace(shift=lambda *angles: -sum(angles[-2:]) / 2)
 
 # The gates of Braket and of hqslib1 that Qiskit lacks. Phases count, since `ctrl @` reveals them.
 DEFINITIONS = """

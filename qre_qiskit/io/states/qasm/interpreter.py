@@ -1,6 +1,7 @@
 """A circuit from OpenQASM's statements, with gate definitions and loops written out."""
 
 import cmath
+import contextlib
 import functools
 import re
 from collections.abc import Mapping, Sequence
@@ -13,17 +14,21 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
-from ....errors import suggestion
+from ....errors import Caution, suggestion
 from ....states.matrices import MAX_MATRIX_QUBITS
 from ....states.unrolling import MAX_INSTRUCTIONS
 from ..failures import LineError
-from .expressions import CASTS, CONSTANTS, Mistake, Scope, Undecided, computed
+from .expressions import CASTS, CONSTANTS, Mistake, Scope, Undecided
 from .gates import BUILT_IN, DEFINITIONS, MAX_DECLARED_BITS, BuiltIn
 from .pragmas import without_pragmas
 from .syntax import statements_of
 
 # In version 2, ^ is a power. In a condition, where only dialects allow it, it is exclusive or.
 _POWER = re.compile(r"(\bif\s*\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))|\^")
+# Whoever writes a gphase beside U in a definition is making up for the specification's phase.
+_COMPENSATED = re.compile(r"\{(?=[^{}]*\bU\s*\()[^{}]*\bgphase\b")
+# Braket's U is Qiskit's.
+_FROM_BRAKET = re.compile(r"pragma\s+braket|\bcnot\b|\bb\[0\] = measure")
 _UNSUPPORTED = {
     ast.WhileLoop: "'while'",
     ast.SwitchStatement: "'switch'",
@@ -59,9 +64,12 @@ def interpreted(text: str, version: int) -> QuantumCircuit:
     if version == 2:
         text = re.sub(r"\bopaque\s[^;]*;", lambda found: "\n" * found[0].count("\n"), text)
         text = _POWER.sub(lambda found: found[1] or "**", text)
+    is_specified = version == 3 and not _FROM_BRAKET.search(text)
     text, pragmas = without_pragmas(text)
     statements = statements_of(text)
-    interpreter = _Interpreter(QuantumCircuit(), _library() | pragmas, [0])
+    interpreter = _Interpreter(
+        QuantumCircuit(), _library() | pragmas, [0], "@" in text, is_specified, doubts=[]
+    )
     scope = Scope(dict(CONSTANTS), version, {})
     # A device's own qubits, such as $3, are used without being declared.
     if physical := max(re.finditer(r"\$(\d{1,18})", text), key=lambda q: int(q[1]), default=None):
@@ -71,6 +79,14 @@ def interpreted(text: str, version: int) -> QuantumCircuit:
         interpreter.circuit.add_bits([Qubit() for _ in range(count)])
         scope.names.update({f"${at}": bit for at, bit in enumerate(interpreter.circuit.qubits)})
     interpreter.run(statements, scope)
+    if interpreter.doubts and not (is_specified and _COMPENSATED.search(text)):
+        source = "the OpenQASM 3 specification" if is_specified else "Qiskit and Braket"
+        warning = (
+            f"On line {interpreter.doubts[0]}, 'ctrl @' or 'pow @' shows the global phase of U, u2 "
+            f"or u3, on which exporters differ. It was read as in {source}. To be sure, use gates "
+            "such as x, ry and cu, or save the circuit as QPY."
+        )
+        interpreter.circuit.metadata["qre_warnings"] = (Caution("qasm-phase", warning),)
     return interpreter.circuit
 
 
@@ -88,11 +104,19 @@ class _Interpreter(NamedTuple):
         circuit: The circuit so far.
         gates: The gates that can be called. A file's own replace those of the same name.
         steps: One number, shared by all: how many statements have been carried out.
+        has_modifiers: Whether the program has any, so that a gate's global phase may show.
+        is_specified: Whether U, u2 and u3 have the specification's phases, and not Qiskit's.
+        doubts: The lines on which that choice changes the state.
+        shifts: Inside a modified gate, the phases by which the two choices differ so far.
     """
 
     circuit: QuantumCircuit
     gates: Any
     steps: list[int]
+    has_modifiers: bool
+    is_specified: bool
+    doubts: list[int]
+    shifts: list[Any] | None = None
 
     def run(self, statements: Sequence[Any], scope: Scope) -> None:
         for statement in statements:
@@ -129,9 +153,9 @@ class _Interpreter(NamedTuple):
             case ast.Box(body=block) | ast.CompoundStatement(statements=block):
                 self.run(block, scope.inner({}))
             case ast.QuantumGateDefinition(name=name):
-                if getattr(self.gates.get(name.name), "gates", None) is self.gates:
+                if self.gates.get(name.name) is not _library().get(name.name):
                     raise Mistake(f"the gate {name.name!r} is defined twice")
-                self.gates[name.name] = _Defined(statement, scope, self.gates)
+                self.gates[name.name] = self._settled(_Defined(statement, scope, self.gates))
             case ast.AliasStatement(target=name, value=value):
                 scope.bits(value, Bit)
                 scope.names[name.name] = scope.value(value)
@@ -148,7 +172,7 @@ class _Interpreter(NamedTuple):
                 type(statement.type) in CASTS and statement.init_expression is not None
             ):
                 own, number = statement.identifier.name, scope.number(statement.init_expression)
-                scope.names[own] = computed(CASTS[type(statement.type)], [number], repr(own))
+                scope.names[own] = scope.cast(statement.type, number, repr(own))
             case ast.IODeclaration(ast.IOKeyword.input, ast.FloatType() | ast.AngleType(), name):
                 scope.names[name.name] = Parameter(name.name)
             case ast.ExpressionStatement(ast.Identifier() | ast.FunctionCall()):
@@ -158,6 +182,26 @@ class _Interpreter(NamedTuple):
                     f"{_UNSUPPORTED.get(type(statement), 'this kind of statement')} is not "
                     "supported. Prepare the state with gates, 'measure', 'reset', 'if' and 'for'"
                 )
+
+    def _settled(self, gate: _Defined) -> BuiltIn | _Defined:
+        """Return the standard gate of that name, if either phase of U makes the definition equal.
+
+        Qiskit exports cx as `ctrl @ U(pi, 0, pi)`, which by the specification is a controlled iX.
+        """
+        standard = BUILT_IN.get(gate.statement.name.name)
+        if (
+            not self.has_modifiers
+            or not standard
+            or standard[:2] != (gate.num_angles, gate.num_qubits)
+        ):
+            return gate
+        angles = [0.3 + 0.4 * at for at in range(gate.num_angles)]
+        with contextlib.suppress(LineError, Mistake, QiskitError, TypeError):
+            for is_specified in (True, False):
+                trial = self._replace(is_specified=is_specified, doubts=[])
+                if Operator(trial._body(gate, angles)[0]) == Operator(standard.make(*angles)):
+                    return standard._replace(shift=None)
+        return gate
 
     def _count(self, steps: int) -> None:
         self.steps[0] += steps
@@ -236,14 +280,34 @@ class _Interpreter(NamedTuple):
             qubits = [operand[at % len(operand)] for operand in operands]
             if len(set(qubits)) < len(qubits):
                 raise Mistake(f"{name!r} is given the same qubit twice")
-            if not modifiers:
+            if modifiers:
+                modified = self._with_modifiers(gate, angles, modifiers, call.span.start_line)
+                self.circuit.append(modified, qubits)
+            else:
                 self._apply(gate, angles, qubits)
-                continue
-            body = QuantumCircuit(gate.num_qubits)
-            self._replace(circuit=body)._apply(gate, angles, body.qubits)
-            self.circuit.append(functools.reduce(_modified, modifiers, _as_gate(body)), qubits)
+
+    def _body(self, gate: BuiltIn | _Defined, angles: list[Any]) -> tuple[QuantumCircuit, Any]:
+        """Return a gate with its global phase, and the part of that on which exporters differ."""
+        inner = self._replace(circuit=QuantumCircuit(gate.num_qubits), shifts=[])
+        inner._apply(gate, angles, inner.circuit.qubits)
+        return inner.circuit, sum(inner.shifts or ())
+
+    def _with_modifiers(
+        self, gate: BuiltIn | _Defined, angles: list[Any], modifiers: list[Any], line: int
+    ) -> Gate:
+        body, shift = self._body(gate, angles)
+        for kind, number in modifiers:
+            if kind == "inv" or (kind == "pow" and isinstance(number, int)):
+                shift *= -1 if kind == "inv" else number
+            elif not isinstance(shift, int | float) or abs(cmath.exp(1j * shift) - 1) > 1e-9:
+                self.doubts.append(line)
+        if self.shifts is not None:
+            self.shifts.append(shift)
+        return functools.reduce(_modified, modifiers, _as_gate(body))
 
     def _apply(self, gate: BuiltIn | _Defined, angles: list[Any], qubits: list[Qubit]) -> None:
+        # Whatever is passed to a gate is an angle, so t/2 in its body does not round.
+        angles = [float(each) if isinstance(each, int | float) else each for each in angles]
         if isinstance(gate, _Defined):
             names = [each.name for each in (*gate.statement.arguments, *gate.statement.qubits)]
             scope = gate.scope.inner(dict(zip(names, [*angles, *qubits], strict=True)))
@@ -256,6 +320,9 @@ class _Interpreter(NamedTuple):
                 self.circuit.append(gate.make(*angles), qubits, copy=False)
             except QiskitError:
                 raise Mistake(f"this gate cannot take the angles {angles}") from None
+            if gate.shift and self.shifts is not None:
+                self.shifts.append(gate.shift(*angles))
+                self.circuit.global_phase += self.shifts[-1] if self.is_specified else 0
         else:
             self.circuit.global_phase += angles[0]
 
