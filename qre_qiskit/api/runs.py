@@ -103,10 +103,11 @@ def resume(
     options: dict[str, Any] = {
         "mitigation": Mitigation(**decode(inputs["mitigation"])["fields"]),
         "pass_manager": pass_manager,
-        "max_shots": max_shots,
         "run_dir": run_dir,
         "seed": inputs["seed"],
     }
+    if max_shots is not None:
+        options["max_shots"] = max_shots
     if sides := list(manifest["specs"]):
         options["shots"] = inputs["shots"]
         if sides == ["sigma"] and sigma_backend is not None:
