@@ -85,7 +85,8 @@ def test_a_list_may_mix_circuits_and_matrices():
     counts = qre.measure([[circuit, np.outer(psi.conj(), psi)]], shots=2e4, seed=1)
     assert counts.shape == (1, 2)
     assert is_state(counts[0, 0], psi) and is_state(counts[0, 1], psi.conj())
-    assert qre.measure(np.eye(2) / 2, shots=300).shape == ()
+    half = [[0.5, 0], [0, 0.5]]
+    assert [qre.measure(state, shots=300).shape for state in (half, [half] * 2)] == [(), (2,)]
 
 
 def test_a_gate_that_is_defined_only_once_bound_is_swept():

@@ -9,7 +9,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 from qiskit.primitives.containers.bindings_array import BindingsArray
-from qiskit.quantum_info.states.quantum_state import QuantumState
 
 from ..data.records import Side
 from ..errors import InputError
@@ -88,9 +87,14 @@ def _is_list(given: Any) -> bool:
     if isinstance(given, np.ndarray) and given.dtype != object:
         return given.ndim > 2
     return isinstance(given, list | tuple | np.ndarray) and any(
-        isinstance(item, QuantumCircuit | State | QuantumState | os.PathLike)
+        isinstance(item, QuantumCircuit | State | os.PathLike)
+        or hasattr(item, "dims")
         or (isinstance(item, str) and os.path.isfile(item))
         or getattr(item, "ndim", 0) == 2
+        or (
+            isinstance(item, list | tuple)
+            and any(np.iterable(x) and not np.isscalar(x) for x in item)
+        )
         or _is_list(item)
         for item in given
     )

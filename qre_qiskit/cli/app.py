@@ -9,6 +9,7 @@ from .. import __version__
 from ..errors import InputError, RunStopped
 from .commands.estimate import coherence, entropy, estimate, mutual_information
 from .commands.landscape import landscape
+from .commands.measure import measure
 from .commands.plan import plan
 from .commands.plot import plot
 from .commands.resume import resume
@@ -63,7 +64,7 @@ def _qre(
 
 _COMMANDS = (
     *(estimate, entropy, mutual_information, coherence),
-    *(run, plan, resume, plot, landscape, scan),
+    *(measure, run, plan, resume, plot, landscape, scan),
 )
 for _command in _COMMANDS:
     # Without a short help, the list of commands cuts each summary off at the end of its line.

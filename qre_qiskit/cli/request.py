@@ -1,6 +1,6 @@
 """From arguments or a config to one estimate that is ready to run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,9 @@ from ..errors import InputError
 from ..execution.backends.ibm.settings import IBM
 from ..execution.planning import Plan
 from ..states.operators import as_hermitian
-from .config import RunConfig
 from .options import OF_ONE_STATE, Flags, parse_base, parse_qubits, parse_shots
 from .states import in_file, read_states
+from .sweep import SWEEPS, SweepConfig, SweepRequest
 from .toml import load_config
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
@@ -48,8 +48,10 @@ class Request:
         return plan_for(self.question, self.options)
 
 
-def make_request(inputs: Sequence[Path], flags: Flags, *, is_config: bool = False) -> Request:
-    """Interpret one config, or state files, with flags that override the config."""
+def make_request(
+    inputs: Sequence[Path], flags: Flags, *, is_config: bool = False, more: Mapping[str, Any] = {}
+) -> Request | SweepRequest:
+    """Interpret one config, or state files, with flags and `more` keys that override the config."""
     typed = {key: value for key, value in asdict(flags).items() if value is not None}
     typed = {key: _PARSERS.get(key, lambda same: same)(value) for key, value in typed.items()}
     if len(inputs) > 2:
@@ -57,7 +59,7 @@ def make_request(inputs: Sequence[Path], flags: Flags, *, is_config: bool = Fals
     # With these flags, one state file is enough.
     is_state = typed.keys() & {*OF_ONE_STATE, "hamiltonian"} and inputs[0].suffix != ".toml"
     if len(inputs) == 1 and (is_config or not is_state):
-        config = load_config(inputs[0], RunConfig)
+        config = load_config(inputs[0], SweepConfig)
         options = {key: value for key, value in config if value is not None}
         options.pop("format_version", None)
     elif len(inputs) == 2 and "hamiltonian" in typed:
@@ -67,10 +69,17 @@ def make_request(inputs: Sequence[Path], flags: Flags, *, is_config: bool = Fals
         options = dict(zip(sides, map(in_file, inputs), strict=False))
     if typed.keys() & {"alpha", "t"}:
         options |= {"alpha": None, "t": None}
+    typed |= {key: value for key, value in more.items() if value is not None}
+    if typed.keys() & {"shots", "shots_per_point"}:
+        options = {key: value for key, value in options.items() if not key.startswith("shots")}
     options |= typed
 
     _choose_method(options)
     _apply_ibm_table(options)
+    if options.get("quantity") in SWEEPS:
+        return SweepRequest.of(options)
+    if stray := options.keys() & SweepConfig.__annotations__.keys():
+        raise InputError(f'The key {min(stray)} needs quantity = "measure".')
     return Request(_question(options), options)
 
 

@@ -5,15 +5,16 @@ from dataclasses import replace
 import typer
 
 from ..execution.backends.ibm.settings import IBM
-from ..execution.run_folder.folder import RESULT, as_path
+from ..execution.run_folder.folder import as_path, is_finished
 from .request import Request
+from .sweep import SweepRequest
 
 
-def approved(request: Request, *, yes: bool) -> Request:
+def approved(request: Request | SweepRequest, *, yes: bool) -> Request | SweepRequest:
     """Show the plan of a run on IBM hardware and ask. Return it tied to the devices shown."""
     options = dict(request.options)
     hardware = [key for key in ("backend", "sigma_backend") if isinstance(options.get(key), IBM)]
-    if not hardware or ("run_dir" in options and (as_path(options["run_dir"]) / RESULT).exists()):
+    if not hardware or ("run_dir" in options and is_finished(as_path(options["run_dir"]))):
         return request
     plan = request.plan()
     if not plan.paid:  # The states that hardware would measure are known, or counted.
