@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .execution.planning import Plan as Plan
     from .inference.progress import Node as Node
     from .inference.progress import Snapshot as Snapshot
+    from .methods.few_body.method import FewBody as FewBody
     from .methods.pilot.method import Pilot as Pilot
     from .methods.variational.method import Variational as Variational
     from .methods.variational.paper import Paper as Paper
@@ -65,6 +66,7 @@ _HOMES = {
     "Snapshot": "inference.progress",
     "State": "states.given",
     "Variational": "methods.variational.method",
+    "FewBody": "methods.few_body.method",
     "Windows": "methods.windows.method",
     "coherence": "api.functions",
     "coherent_information": "channels.information",

@@ -50,7 +50,7 @@ def plan_for(question: Question, options: Mapping[str, Any]) -> Plan:
         if question.prepared:
             with _one_thread():
                 method.acquire(replace(goal, progress=False), executor)
-        return executor.plan(type(method).__name__.lower())
+        return executor.plan(next(name for name in METHODS if isinstance(method, METHODS[name])))
 
 
 @contextmanager

@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 
 from ..errors import InputError, check_choice
 from ..execution.run_folder.inputs import decode
+from ..methods.few_body.choice import suits_few_body
+from ..methods.few_body.method import FewBody
 from ..methods.pilot.method import Pilot
 from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
 from ..methods.variational.method import Variational
@@ -13,11 +15,12 @@ from ..methods.windows.method import Windows
 from ..quantities.derived import divergence_of
 from .question import Question
 
-Method: TypeAlias = Variational | Pilot | Windows | Paper
+Method: TypeAlias = Variational | Pilot | FewBody | Windows | Paper
 
 METHODS: dict[str, type[Method]] = {
     "variational": Variational,
     "pilot": Pilot,
+    "few-body": FewBody,
     "windows": Windows,
     "paper": Paper,
 }
@@ -29,7 +32,7 @@ def named_method(method: Any) -> Method:
     """Interpret the `method` option."""
     if isinstance(method, Method):
         return method
-    option = "method, unless it is a qre.Variational, Pilot, Windows or Paper object,"
+    option = "method, unless it is a qre.Variational, Pilot, FewBody, Windows or Paper object,"
     return METHODS[check_choice(option, method, METHODS)]()
 
 
@@ -38,6 +41,8 @@ def suited_method(question: Question) -> Method:
     n = question.num_qubits
     if n <= MAX_PILOT_QUBITS or divergence_of(question.quantity) is None:
         return Pilot()
+    if suits_few_body(question.quantity, question.states):
+        return FewBody()
     loop_applies = not (question.counted or question.derived) and n <= _MAX_LOOP_QUBITS
     if loop_applies and question.divergence.alpha != 1:
         return Variational()
@@ -48,7 +53,7 @@ def suited_method(question: Question) -> Method:
 def stored_method(manifest: Mapping[str, Any]) -> Method:
     """Rebuild a stored run's method. Settings that were added since take their defaults."""
     stored = decode(manifest["inputs"]["method"])
-    kind = METHODS.get(stored["class"].lower())
+    kind = next((kind for kind in METHODS.values() if kind.__name__ == stored["class"]), None)
     if kind is None or not stored["fields"].keys() <= kind.__dataclass_fields__.keys():
         raise InputError(
             f"This release does not know the run's method, {stored['class']}, or one of its "

@@ -49,10 +49,9 @@ DEFAULTS: dict[str, Any] = {
 }
 
 _DESCRIPTIONS = {
-    "method": '"variational", "pilot", "windows" or "paper", or a `Variational`, `Pilot`, '
-    "`Windows` or `Paper` object. By default a divergence gets the variational loop if that "
-    "converges on the budget and the backend. Anything else gets the pilot up to 5 qubits, and "
-    "windows beyond. The result names the method.",
+    "method": '"pilot", "few-body", "windows", "variational" or "paper", or a `Pilot`, `FewBody`, '
+    "`Windows`, `Variational` or `Paper` object. By default it is the pilot up to 5 qubits, the "
+    "few-body fit up to 10 unless the state is a chain, and windows beyond. The result names it.",
     "backend": '"aer", "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", an `IBM` object, a '
     "`BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.",
     "sigma_backend": "Where σ is measured, if not on `backend`.",

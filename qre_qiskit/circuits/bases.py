@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.library import UnitaryGate
 
+from ..data.digits import by_digit, paired
 from .ansatz import Ansatz, Rotation
 from .dense import dagger, unitaries
 from .probe import Probe
@@ -17,6 +18,8 @@ from .probe import Probe
 PAULI_PROBE, SWEEP_PROBE = "pauli", "sweep"
 # A state that is swept has a vector of parameters by this name.
 SWEPT = "swept"
+# Beyond this many qubits, turning one at a time is quicker than a matrix of the whole basis.
+_WIDEST_BASIS = 6
 # RZ and then RY by these angles turn the eigenbasis of X, Y and Z into the computational one.
 _PAULI_ANGLES = ((0.0, -np.pi / 2), (-np.pi / 2, -np.pi / 2), (0.0, 0.0))
 
@@ -78,7 +81,12 @@ def pauli_probe(num_qubits: int) -> Probe:
         return circuit
 
     def dense(state: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return diagonals(state, local_bases(rows))
+        if num_qubits <= _WIDEST_BASIS:
+            return diagonals(state, local_bases(rows))
+        bases = local_bases(rows.reshape(-1, 2))
+        effects = np.einsum("qao,qbo->qoab", bases.conj(), bases).reshape(len(rows), -1, 2, 4)
+        entries = paired(state)
+        return np.array([by_digit(own, entries).real for own in effects])
 
     return Probe(PAULI_PROBE, build, tuple(range(num_qubits)), dense, angles)
 

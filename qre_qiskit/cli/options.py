@@ -77,7 +77,7 @@ class Flags:
         str | None,
         Option(
             metavar="NAME",
-            help="variational, pilot, windows or paper. By default, one that suits the budget.",
+            help="pilot, few-body, windows, variational or paper. By default, one that suits.",
         ),
     ] = None
     measure: Annotated[

@@ -31,7 +31,8 @@ class State:
     """Some qubits of a circuit, or a matrix or vector in another library's qubit order.
 
     Args:
-        circuit: A circuit, a density matrix, a state vector, or the path of a file with one.
+        circuit: A circuit, a density matrix, a state vector, or the path of a file with one. A
+            `Gibbs` state here is prepared and measured, as its matrix would be.
         qubits: The qubits of a circuit to keep, least significant first. The rest are traced out.
             By default all are kept. A transpiled circuit's qubits are numbered as they were
             before transpiling.
@@ -97,7 +98,8 @@ class Known:
 class Gibbs:
     """The known state exp(-beta H)/Z. It is never prepared, and costs no shots.
 
-    Its eigenvalues are computed from the energies, so they stay exact however cold it is.
+    Its eigenvalues are computed from the energies, so they stay exact however cold it is. Up to
+    ten qubits, `State(Gibbs(...))` is the same state to be prepared and measured.
 
     Args:
         hamiltonian: A `SparsePauliOp` on any number of qubits, a sum such as "ZZ - 0.5*XI",
@@ -172,6 +174,10 @@ def as_state(state: AnyState, name: str = "state", *, shared_qubits: bool = Fals
         return KnownState(inner, inner.num_qubits, inner.size, inner.warnings)
     state = state if isinstance(state, State) else State(state)
     given = state.circuit
+    if isinstance(given, Gibbs) and state.qubits is None and state.order == "little":
+        return source_of(
+            given.checked.matrix[: given.checked.size, : given.checked.size], None, name
+        )
     if isinstance(given, Known | Gibbs | Counts):
         raise InputError(
             f"{name} is a State around {type(given).__name__}. Write Known(State(...)), "

@@ -61,6 +61,17 @@ class KnownState:
         """The natural logarithms of its eigenvalues, -inf for 0, and its eigenvectors."""
         return self.spectrum.logarithms, self.spectrum.vectors
 
+    @property
+    def has_full_rank(self) -> bool:
+        """Whether no eigenvalue is 0."""
+        return bool(np.isfinite(self.spectrum.logarithms).all())
+
+    @cached_property
+    def logarithm(self) -> np.ndarray:
+        """The natural logarithm of the matrix, if it has full rank."""
+        logarithms, vectors = self.eigensystem
+        return (vectors * logarithms) @ vectors.conj().T
+
     @cached_property
     def matrix(self) -> np.ndarray:
         """The density matrix, padded to a power of two."""

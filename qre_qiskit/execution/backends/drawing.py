@@ -1,9 +1,10 @@
 """Shots of a simulated state in many Pauli settings, which share the work on their first qubits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...data.digits import by_setting, paired
 from ...data.records import PAULI_BASES
 from ...data.tallies import shot_list
 
@@ -31,24 +32,12 @@ def pauli_shots(
     is_pure = state.ndim == 1
     maps = [PAULI_BASES.conj().swapaxes(1, 2)] * n
     if not is_pure:
-        state = state.reshape([2] * (2 * n)).transpose(np.arange(2 * n).reshape(2, n).T.ravel())
+        state = paired(state)
         effects = np.einsum("sao,sbo->soab", PAULI_BASES.conj(), PAULI_BASES).reshape(3, 2, 4)
         maps = [each @ effects for each in confusions or [np.eye(2)] * n]
 
-    def turned(
-        values: np.ndarray, rows: np.ndarray, qubit: int
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """Turn the lowest index into an outcome, which becomes the highest."""
-        if qubit == n:
-            yield from ((row, values) for row in rows)
-            return
-        values = values.reshape(-1, maps[qubit].shape[2]).T
-        for basis in range(3):
-            if len(own := rows[settings[rows, qubit] == basis]):
-                yield from turned(maps[qubit][basis] @ values, own, qubit + 1)
-
     found = []
-    for row, values in turned(state, np.arange(len(settings)), 0):
+    for row, values in by_setting(maps, settings, np.arange(len(settings)), state):
         weights = values.real**2 + values.imag**2 if is_pure else np.maximum(values.real, 0)
         weights = weights.reshape(2**n, -1).sum(axis=1)
         counts = rng.multinomial(shots[row], weights / weights.sum())

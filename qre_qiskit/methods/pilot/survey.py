@@ -78,7 +78,7 @@ def check_width(goal: Goal) -> None:
         raise InputError(
             f"A pilot needs all 3^n Pauli settings and is limited to {MAX_QUBITS} qubits, but "
             f"these states have {goal.num_qubits}. Keep fewer with `qubits=`, or use "
-            f'method="windows" for a chain{loop}.'
+            f'method="few-body" up to 10 qubits, method="windows" for a chain{loop}.'
         )
 
 

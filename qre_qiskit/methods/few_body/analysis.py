@@ -1,0 +1,224 @@
+"""From fits to a result: the value, its error, the bound, and what the model may leave out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...data.records import Records, Side
+from ...errors import Caution
+from ...inference.result import Result
+from ...quantities.derived import Derived, Entropy
+from ...quantities.eigenstates import Eigenstates
+from ..goal import Goal
+from .check import checked
+from .expansion import Expansion, improved
+from .fit import Model, logarithmic_means, turned
+from .means import Shots
+from .strings import summed, traces
+
+# This part of the shots chooses the witness, and the rest measure it.
+_FIRST_PART = 0.25
+# Noisy copies of the fit that give the bias of S(σ(τ)). They add a sixteenth to its variance.
+_DRAWS = 16
+# A misfit D(σ‖τ) = ε moves D(ρ‖σ) by about this times √(2εD). It is the most that white noise did
+# on thermal states, which is the worst for σ's small eigenvalues. No limit holds for every σ.
+_LEVERAGE = 0.25
+# σ's small eigenvalues are unresolved if regularisation is this part of what holds them, or if
+# noise moves their logarithms by this much. A pure σ gave 0.2 and 2, and a thermal one under 0.15.
+_REGULARISED, _NOISY = 0.2, 0.5
+_SYMBOLS = {"rho": "ρ", "sigma": "σ"}
+_NOTE = (
+    "A fit of a few-body Hamiltonian. The interval allows for strings on up to four qubits that "
+    "the fit lacks. Longer ones are tested for, but not allowed for."
+)
+
+
+def analysed(goal: Goal, records: Mapping[Side, Sequence[Records]], start: Model) -> Result:
+    """Fit each measured state, and estimate Tr ρ(ln ρ - ln σ), with σ = I for the entropy.
+
+    Args:
+        goal: What is wanted.
+        records: The shots of each state that is not known.
+        start: Where the fits begin. It holds the strings of a known σ.
+    """
+    deviations = float(ndtri((1 + goal.confidence) / 2))
+    witness = floor = None
+    if "sigma" in goal.known or isinstance(goal.quantity, Entropy):
+        start, witness, floor = _bound(goal, records["rho"], start)
+    fits = {side: Expansion(start, Shots(parts)) for side, parts in records.items()}
+    result, missed = _estimate(goal, fits, deviations)
+    checks = {side: checked(fit, deviations) for side, fit in fits.items()}
+    below = above = 0.0
+    if "rho" in checks:
+        # Exactly, the truth is higher by D(ρ‖τ), and by Tr (ρ - τ)G over the part of G missed.
+        below = math.sqrt(2 * checks["rho"].hidden * missed)
+        above = below + checks["rho"].hidden
+    if "sigma" in checks:
+        hidden = checks["sigma"].hidden
+        shift = hidden + _LEVERAGE * math.sqrt(2 * hidden * max(result.objective, 0))
+        below, above = below + shift, above + shift
+    rejected = [side for side, check in checks.items() if check.is_rejected]
+    if rejected:
+        below = math.inf if floor is None else max(result.objective - floor, 0)
+        above = math.inf
+    if "sigma" not in fits:
+        above = min(above, max(_ceiling(goal, fits["rho"], deviations) - result.objective, 0))
+    return replace(
+        result,
+        truncation=(below, above),
+        floor=floor,
+        witness=witness,
+        warnings=tuple(_misfit(side, floor is not None) for side in rejected),
+    )
+
+
+def _estimate(
+    goal: Goal, fits: Mapping[Side, Expansion], deviations: float
+) -> tuple[Result, float]:
+    """Expand the quantity about the fits. Also return the variance of what ρ's strings miss."""
+    rho, sigma = fits.get("rho"), fits.get("sigma")
+    state = rho.model.matrix if rho else goal.known["rho"].matrix
+    logarithm = sigma.model.logarithm if sigma else _log_sigma(goal, state)
+    objective = -np.vdot(state, logarithm).real
+    slopes: dict[Side, np.ndarray] = {}
+    variance = missed = shift = 0.0
+    if rho:
+        objective -= rho.model.entropy
+        slopes["rho"], missed = rho.gradient(rho.model.logarithm - logarithm)
+    else:
+        objective -= Eigenstates.of(state[None]).entropy[0]
+    if sigma:
+        apart = (sigma.model.means - traces(state))[sigma.strings]
+        slopes["sigma"] = sigma.inverse @ apart
+        shift = _structured_shift(sigma, apart)
+    if rho and sigma:
+        _, mine, theirs = np.intersect1d(rho.strings, sigma.strings, return_indices=True)
+        objective -= rho.residual[mine] @ (sigma.inverse @ sigma.residual)[theirs]
+    if rho and goal.derived and not isinstance(goal.derived, Entropy):
+        nearest, variance = _nearest_curvature(goal.derived, rho, goal.rng)
+        objective -= nearest
+    second, spread, doubt = np.sum([fit.curvature() for fit in fits.values()], axis=0)
+    influence: dict[str, np.ndarray] = {}
+    for side, fit in fits.items():
+        objective += slopes[side] @ fit.residual
+        variance += slopes[side] @ fit.covariance @ slopes[side]
+        for origin, scores in fit.shots.influence(fit.strings, slopes[side])[0].items():
+            if origin in influence:
+                # The same shots: their noise is shared, in the second order too.
+                variance += 2 * influence[origin] @ scores
+                doubt += np.sum(fit.inverse * fit.covariance)
+            influence[origin] = influence.get(origin, 0) + scores
+    stderr = math.sqrt(max(variance, 0) + spread**2 + doubt**2)
+    result = Result(
+        method="few-body",
+        objective=objective + second + shift,
+        stderr=stderr,
+        reach=(deviations * stderr + max(shift, 0), deviations * stderr - min(shift, 0)),
+        influence=influence,
+        may_be_infinite=bool(sigma and _is_unresolved(sigma, slopes["sigma"])),
+        measure="local",
+        notes=(_NOTE,),
+    )
+    return result, missed
+
+
+def _log_sigma(goal: Goal, state: np.ndarray) -> np.ndarray:
+    """Return ln σ where σ is known or is made from the state, and 0 for the entropy."""
+    if isinstance(goal.derived, Entropy):
+        return np.zeros_like(state)
+    if goal.derived:
+        nearest = Eigenstates.of(goal.derived.sigma(state[None]))
+        return nearest.function(nearest.logs)[0]
+    return goal.known["sigma"].logarithm
+
+
+def _structured_shift(sigma: Expansion, apart: np.ndarray) -> float:
+    """Return how far the value moves if the strings that σ's fit left out are trusted to be faint.
+
+    In a cold σ their noise can be ten times that of the rest. It is weighed against that, unless
+    what they add is significant. The interval keeps all of it.
+    """
+    if not sigma.is_fitted.any():
+        return 0.0
+    columns = sigma.hessian[:, sigma.is_fitted]
+    weighted = np.linalg.solve(sigma.covariance, columns)
+    structured = weighted @ np.linalg.solve(columns.T @ weighted, apart[sigma.is_fitted])
+    rest = sigma.inverse @ apart - structured
+    own, added = (x @ sigma.covariance @ x + 1e-300 for x in (structured, rest))
+    moved = rest @ sigma.residual
+    return float(-moved * min(added / (own + added), 9 * added / (moved**2 + added)))
+
+
+def _is_unresolved(sigma: Expansion, slope: np.ndarray) -> bool:
+    """Tell whether the regularisation, and not the shots, decides how small σ is where ρ lies."""
+    share = sigma.ridge @ slope**2 / (slope @ sigma.hessian @ slope + 1e-300)
+    return bool(share > _REGULARISED or slope @ sigma.covariance @ slope > _NOISY**2)
+
+
+def _nearest_curvature(
+    quantity: Derived, rho: Expansion, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return the part of `rho.curvature` that S(σ(ρ)) shares, and the variance of finding it."""
+    state = rho.model.matrix
+    nearest = Eigenstates.of(quantity.sigma(state[None]))
+    metric = 1 / logarithmic_means(nearest.logs[0])
+    noises = rng.multivariate_normal(0 * rho.residual, rho.covariance, _DRAWS, "ignore")
+    norms = []
+    for residual in (rho.residual, *noises):
+        change = summed(rho.strings, rho.inverse @ residual, rho.shots.num_qubits)
+        change = rho.model.response(change)
+        # σ(ρ) is at most quadratic, so this is its derivative.
+        moved = (quantity.sigma(state + change) - quantity.sigma(state - change)) / 2
+        norms.append(np.sum(metric * np.abs(turned(moved, nearest.vectors[0])) ** 2) / 2)
+    return float(norms[0] - np.mean(norms[1:])), float(np.var(norms[1:]) / _DRAWS)
+
+
+def _bound(goal: Goal, parts: Sequence[Records], start: Model) -> tuple[Model, float, float]:
+    """Fit some shots, and measure Tr ρ(ln τ - ln σ) on the rest. For any ρ and τ it is at most D.
+
+    Returns:
+        The fit, the measured mean, and its empirical Bernstein bound (Maurer and Pontil,
+        arXiv:0907.3740). Readout calibration counts by its variance.
+    """
+    first = [goal.rng.binomial(part.repeats.astype(np.int64), _FIRST_PART) for part in parts]
+    pairs = list(zip(parts, first, strict=True))
+    model = improved(start, Shots([replace(part, repeats=x) for part, x in pairs]))[0]
+    fresh = Shots([replace(part, repeats=part.repeats - x) for part, x in pairs])
+    coefficients = traces(model.logarithm - _log_sigma(goal, model.matrix)) / len(model.base)
+    # X on qubit 0 keeps the list from being empty.
+    strings = np.union1d(model.strings, 1)
+    own = coefficients[strings]
+    means, variances = fresh.means(strings)
+    witness = float(coefficients[0] + own @ means)
+    risk = math.log(2 / max(1 - goal.confidence, 1e-18))
+    margin = math.sqrt(2 * risk * own @ fresh.covariance(strings) @ own)
+    margin += 7 / 3 * risk * fresh.influence(strings, own)[1]
+    return model, witness, witness - margin - np.abs(own[np.isinf(variances)]).sum()
+
+
+def _ceiling(goal: Goal, rho: Expansion, deviations: float) -> float:
+    """Return the most that the quantity can be with no model: -Tr ρ ln σ less the least entropy."""
+    if "sigma" not in goal.known:
+        return 0.0 if isinstance(goal.derived, Entropy) else goal.num_qubits * math.log(2)
+    coefficients = traces(goal.known["sigma"].logarithm) / len(rho.model.base)
+    own = coefficients[rho.strings]
+    measured = coefficients[0] + own @ (rho.model.means[rho.strings] + rho.residual)
+    spread = math.sqrt(own @ rho.covariance @ own)
+    unmeasured = np.linalg.eigvalsh(rho.model.base)[0]
+    return float(
+        min(-measured - unmeasured + deviations * spread, -goal.known["sigma"].eigensystem[0].min())
+    )
+
+
+def _misfit(side: Side, has_bound: bool) -> Caution:
+    rely = "Rely on the interval and the bound" if has_bound else "Rely on the interval"
+    return Caution(
+        "not-few-body",
+        f"The counts of {_SYMBOLS[side]} rule out a state with a few-body Hamiltonian: they show "
+        "correlations among more qubits, as after a quench, in a GHZ state or under noise. The "
+        f"value may be far off. {rely}, which need no model. On a chain with short correlations, "
+        'try method="windows".',
+    )
