@@ -190,7 +190,7 @@ def test_mutual_information_across_a_cut():
 def test_ghz_states_in_any_basis_are_not_trusted(white):
     state = ghz(8, np.random.default_rng(1), white)
     shots = counted(state, chain_settings(8, 3), 1000, np.random.default_rng(1))
-    found = qre.entropy(shots, seed=1)
+    found = qre.entropy(shots, method="windows", seed=1)
     assert says(found, "Distant qubits of ρ") and found.error_budget.truncation == math.inf
     assert found.interval[0] == 0
 
