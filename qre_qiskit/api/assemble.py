@@ -89,6 +89,7 @@ def assemble(goal: Goal, result: Result) -> Estimate:
         notes=(*result.notes, *_device_notes(goal, result)),
         measure=final.measure if final else result.measure,
         sites=tuple(slope * (site + shift) for site in result.sites),
+        edges=tuple((*edge, slope * share) for edge, share in result.edges.items()),
         site_errors=tuple(abs(slope) * error for error in result.site_errors),
         part=getattr(quantity, "part", ()),
     )

@@ -69,6 +69,8 @@ class Estimate:
         analysed_shots: The shots in the counts that were given as states. They are not in `shots`.
         part: For a quantity across a cut, the qubits on one side of it.
         site_errors: The standard error of each of `sites`.
+        edges: With windows, the two qubits of each edge of the graph, and what they hold jointly.
+            Half of that is in the `sites` of each.
         free_energy_stderr: That of `free_energy`.
         formula: The quantity as a formula. Read it as `symbol`, which earlier results have too.
     """
@@ -97,6 +99,7 @@ class Estimate:
     analysed_shots: int = 0
     part: tuple[int, ...] = ()
     site_errors: tuple[float, ...] = ()
+    edges: tuple[tuple[int, int, float], ...] = ()
     free_energy_stderr: float | None = None
     formula: str = ""
 
@@ -151,6 +154,7 @@ class Estimate:
             )
         try:
             fields = _with_tuples({k: v for k, v in data.items() if k in cls.__dataclass_fields__})
+            fields["edges"] = tuple(map(tuple, fields.get("edges", ())))
             fields["nodes"] = tuple(Node(**_with_tuples(node)) for node in fields["nodes"])
             texts = fields.get("warnings", ())
             codes = data.get("warning_codes") or [_UNCODED] * len(texts)

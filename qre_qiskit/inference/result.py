@@ -66,6 +66,7 @@ class Result:
         nodes: The rule's nodes.
         sites: Each qubit's part of the objective.
         site_errors: Their standard errors.
+        edges: The part of the objective that each pair of neighbours holds jointly.
         influence: For each `Records.origin`, a number for each record: the root of its repeats
             times what one of its shots adds to the objective, less its setting's mean. The inner
             product of two results' is their covariance, to first order.
@@ -100,6 +101,7 @@ class Result:
     nodes: tuple[Node, ...] = ()
     sites: tuple[float, ...] = ()
     site_errors: tuple[float, ...] = ()
+    edges: Mapping[tuple[int, int], float] = field(default_factory=dict)
     influence: Mapping[str, np.ndarray] = field(default_factory=dict)
     may_be_infinite: bool = False
     leak: float | None = None

@@ -19,6 +19,7 @@ class Thermal:
 
     hamiltonian: SparsePauliOp | np.ndarray
     beta: float
+    log_partition: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,13 +19,14 @@ from qre_qiskit.cli.options import Flags
 from qre_qiskit.cli.request import make_request
 from qre_qiskit.data.records import PAULI_BASES, CountedState, Records
 from qre_qiskit.inference.tables import PauliTable
-from qre_qiskit.methods.windows.distant import Correlations
+from qre_qiskit.methods.windows.checks.distant import Correlations
 from qre_qiskit.methods.windows.expansion import Expansion, Sighting
+from qre_qiskit.methods.windows.graph import Graph
 from qre_qiskit.methods.windows.guesses import floored, resolution
-from qre_qiskit.methods.windows.known import GibbsChain
-from qre_qiskit.methods.windows.method import chain_settings
+from qre_qiskit.methods.windows.known import GibbsWindows
+from qre_qiskit.methods.windows.layout import Layout
 from qre_qiskit.methods.windows.quantities import negative_entropy
-from qre_qiskit.methods.windows.shots import Shots
+from qre_qiskit.methods.windows.shots import dealt
 from qre_qiskit.quantities.eigenstates import as_vectors
 from qre_qiskit.states.chain import chain_of
 from tests.helpers import random_state
@@ -33,6 +34,14 @@ from tests.methods import chains
 from tests.methods.chains import Shallow, brickwork, ghz
 
 ON_MATRICES = {"backend": "matrix", "seed": 1}
+
+
+def chain_settings(n, width):
+    return Layout(Graph(n), width).settings()
+
+
+def correlations_of(parts, rng):
+    return Correlations.measured(dealt({"rho": parts}, rng)["rho"])
 
 
 def pair(n, seed=0, **gates):
@@ -120,7 +129,9 @@ def test_the_floor_on_a_pure_windows_eigenvalues_is_extrapolated_away():
     state = matrix(Shallow(np.zeros(3), brickwork(3, np.random.default_rng(0))))
     empty = PauliTable.of(np.zeros((3, 27, 8)), None)
     counts = np.tile(empty.probabilities(as_vectors(state[None])), (3, 1, 1)) * 1e6 / 81
-    without_noise = SimpleNamespace(total=1e6, tables=lambda window: (empty.holding(counts),))
+    without_noise = SimpleNamespace(
+        total=1e6, tables=lambda window: (empty.holding(counts),), coverage=lambda window: 1
+    )
     fits = floored(np.array([state] * 3), resolution(without_noise, 3))
     seen = {"rho": Sighting(without_noise, range(3), fits)}
     found = Expansion(range(3), seen, {}).of(negative_entropy, range(3))
@@ -211,10 +222,10 @@ def test_a_ring_is_noticed_and_a_fading_correlation_is_not():
     rng, found = np.random.default_rng(0), []
     for circuit in (ring, markov):
         shots = counted(qre.State(circuit, range(12)), chain_settings(12, 3), 2500, rng)
-        found.append(Correlations.measured(Shots(shots.parts, rng)))
+        found.append(correlations_of(shots.parts, rng))
         exact = chain_of(circuit, range(12)).correlations()
         assert found[-1].values[0, :, 1:] == pytest.approx(exact[0, :, 1:], abs=0.03)
-    assert [each.unexplained(3) for each in found] == [(0, 11), None]
+    assert [each.unexplained(Graph(12).distances, 3) for each in found] == [(0, 11), None]
 
 
 def test_a_damped_ghz_state_is_noticed_along_its_bloch_vectors():
@@ -224,7 +235,7 @@ def test_a_damped_ghz_state_is_noticed_along_its_bloch_vectors():
     lengths = np.where(rng.random(len(setting)) < 0.5, 1, 0.92)[:, None]
     bits = (rng.random((len(setting), 50)) > (1 + lengths / 3**0.5) / 2).astype(np.uint8)
     records = Records(PAULI_BASES, rows, setting, bits, np.ones_like(setting))
-    assert Correlations.measured(Shots([records], rng)).unexplained(3) is not None
+    assert correlations_of([records], rng).unexplained(Graph(50).distances, 3) is not None
 
 
 def test_structure_one_qubit_wider_than_the_windows_is_in_the_interval():
@@ -290,17 +301,17 @@ def test_counts_in_settings_that_repeat_or_in_random_bases():
 def test_ln_z_is_within_its_error_of_the_free_fermions(model):
     rng = np.random.default_rng(0)
     gibbs, log_z = model(rng.uniform(0.5, 1.2, 11), rng.uniform(0.5, 1.2, 12), 2.0)
-    chain = GibbsChain(gibbs.checked.given, 12, 3)
+    chain = GibbsWindows(gibbs.checked, Layout(Graph(12), 3), "sigma")
     assert abs(chain.log_partition - log_z) < chain.error < 0.01
 
 
 def test_a_thermal_chain_of_complex_terms_on_three_qubits():
     terms = [("XYZ", [0, 1, 2], 0.7), ("YX", [1, 3], -0.5), ("ZY", [3, 4], 1), ("Y", [0], 0.4)]
     gibbs = qre.Gibbs(SparsePauliOp.from_sparse_list([*terms, ("Z", [2], 1)], 5), 1.5)
-    chain = GibbsChain(gibbs.checked.given, 5, 3)
+    chain = GibbsWindows(gibbs.checked, Layout(Graph(5), 3), "sigma")
     whole = expm(-1.5 * gibbs.hamiltonian.to_matrix())
     assert abs(chain.log_partition - np.log(np.trace(whole).real)) < chain.error < 1e-3
-    assert chain.state.marginal(range(5)) == pytest.approx(whole / np.trace(whole), abs=2e-4)
+    assert chain.marginal(range(5)) == pytest.approx(whole / np.trace(whole), abs=2e-4)
 
 
 def test_a_run_is_stored_and_analysed_again(tmp_path):

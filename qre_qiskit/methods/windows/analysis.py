@@ -1,25 +1,28 @@
 """From shots to a sum over windows, its bound, and the reasons to doubt it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...circuits.dense import dagger
 from ...data.records import Side
 from ...quantities.derived import Entropy, MutualInformation
+from ...quantities.subsystems import marginal
 from ..goal import Goal
 from . import bounds, quantities
-from .distant import Correlations
+from .checks.distant import Correlations, round_loops
+from .checks.misfit import misfit
 from .expansion import Expansion, Sighting, inner
-from .guesses import extended, fitted, resolution
-from .known import GibbsChain, KnownChain
+from .graph import Region, places
+from .guesses import Guesses, resolution
+from .known import GibbsWindows, KnownWindows
+from .layout import Layout
 from .quantities import SMALLEST, Quantity
-from .shots import Shots, windows_of
+from .shots import Shots
 from .sums import Sum, Summation
 
-# A window of six qubits has 4,095 parameters, which take seconds to solve for.
-MAX_WIDTH = 5
 # Half of a window's eigenvalues cannot be told from 0 if their sum is under this many resolutions.
 _UNRESOLVED = 4
 # A window has features if its squared distance from I/d is over this many times the noise's.
@@ -32,115 +35,147 @@ class Analysis:
     """What the shots show, in nats. For the entropy, it is of -S.
 
     Attributes:
-        width: That of the windows.
+        layout: The windows.
         main: The sum over them.
-        further: What runs of one qubit more add, if the settings measure those.
-        sites: Each qubit's part of the value, with ln Z where σ is a Gibbs state.
+        check: What the layout's checks add, if it has any.
+        offsets: What each region adds to ln Z, where σ is a Gibbs state.
         thermal_error: How far that ln Z, or a Gibbs ρ's windows, may move the value.
+        log_partition: Where that ln Z is from, as in `GibbsWindows.source`.
         bound: What is proved to be at or under the truth.
-        witness: What the shots that prove it gave, if it is a bound on the whole chain.
+        witness: What the shots that prove it gave, if it is a bound on the whole state.
         distant: For each state that has one, a pair of qubits whose correlation has not faded.
-        drifting: For each state that has one, a qubit whose shots fit no single state.
+        hidden: For each state, the nats that distant pairs hide, and the pair that hides most.
+        loops: The nats that go round loops which fit in no window.
+        misfits: For each state that has them, qubits whose shots fit no single state, and by how
+            many times their variance exceeds that of the shots.
+        coverage: The part of the windows' settings that were measured.
         featureless: The measured states whose windows all look maximally mixed.
         may_be_infinite: Whether σ seems to have no weight somewhere.
         is_infinite: Whether ρ has been shown to have weight there.
     """
 
-    width: int
+    layout: Layout
     main: Sum
-    further: Sum | None
-    sites: np.ndarray
+    check: Sum | None
+    offsets: Mapping[Region, float]
     thermal_error: float
+    log_partition: str | None
     bound: float
     witness: float | None
     distant: Mapping[Side, tuple[int, int]]
-    drifting: Mapping[Side, int]
+    hidden: Mapping[Side, tuple[float, tuple[int, int]]]
+    loops: float
+    misfits: Mapping[Side, tuple[Region, float]]
+    coverage: float
     featureless: tuple[Side, ...]
     may_be_infinite: bool
     is_infinite: bool
 
 
 def analysed(
-    goal: Goal,
-    shots: Mapping[Side, Shots],
-    known: Mapping[Side, KnownChain | GibbsChain],
-    width: int,
+    goal: Goal, layout: Layout, shots: Mapping[Side, Shots], known: Mapping[Side, KnownWindows]
 ) -> Analysis:
     """Analyse the shots."""
-    n, known, gibbs = goal.num_qubits, dict(known), known.get("sigma")
-    quantity: Quantity = quantities.relative_entropy
-    if isinstance(goal.derived, MutualInformation):
-        quantity = quantities.mutual_information(frozenset(goal.derived.part))
-    elif isinstance(goal.derived, Entropy):
-        quantity = quantities.negative_entropy
-    elif isinstance(gibbs, GibbsChain):
-        # Its logarithm is known exactly, so it needs no windows of its own.
-        quantity = quantities.free_energy(gibbs.energy)
-        del known["sigma"]
+    sigma, graph = known.get("sigma"), layout.graph
+    gibbs = sigma if isinstance(sigma, GibbsWindows) else None
+    # Its logarithm is known exactly, so a Gibbs σ needs no windows of its own.
+    known = {side: each for side, each in known.items() if each is not gibbs}
+    quantity = _summed(goal, gibbs)
+    guesses = {side: Guesses(each, layout) for side, each in shots.items()}
+    main, check, may_be_infinite = _sums(quantity, layout, shots, guesses, known)
 
-    guesses = {side: fitted(each, width) for side, each in shots.items()}
-    main, may_be_infinite = Summation(quantity, range(1, width + 1)), False
-    for window in windows_of(n, width):
-        expansion = _expansion(window, shots, guesses, known)
-        main.add(expansion)
-        if "sigma" in shots:
-            may_be_infinite |= _lacks_support(expansion, resolution(shots["sigma"], width))
-        elif "sigma" in known:
-            smallest = np.linalg.eigvalsh(expansion.estimated("sigma")).min()
-            may_be_infinite |= known["sigma"].is_singular or bool(smallest < SMALLEST)
-
-    further: Summation | None = None
-    if width < min(n, MAX_WIDTH) and not any(each.missing(width + 1) for each in shots.values()):
-        wider = {side: extended(shots[side], guesses[side]) for side in shots}
-        further = Summation(quantity, range(width + 1, width + 2))
-        for window in windows_of(n, width + 1):
-            further.add(_expansion(window, shots, wider, known))
-
-    total = main.result(shots)
-    sites, witness, is_infinite = total.sites(n), None, False
-    thermal_error = sum(x.state_error for x in known.values() if isinstance(x, GibbsChain))
-    if isinstance(gibbs, GibbsChain) or isinstance(goal.derived, Entropy):
-        witness, bound = bounds.whole_chain(quantity, shots["rho"], guesses["rho"], goal.confidence)
+    witness, is_infinite, offsets = None, False, {}
+    if gibbs or isinstance(goal.quantity, Entropy):
+        of_rho = shots["rho"], guesses["rho"]
+        witness, bound = bounds.whole_state(layout, *of_rho, gibbs, goal.confidence)
     else:
-        bound, is_infinite = bounds.one_window(goal, quantity, shots, guesses, known)
-    if isinstance(gibbs, GibbsChain) and witness is not None:
+        bound, is_infinite = bounds.one_window(goal, layout, quantity, shots, guesses, known)
+    thermal_error = sum(each.state_error for each in known.values())
+    if gibbs and witness is not None:
         thermal_error = gibbs.error
-        witness, bound = witness + gibbs.log_partition, bound + gibbs.log_partition - gibbs.error
-        sites += _shares_of_log_partition(gibbs, quantity, n, width)
+        if gibbs.source == "expansion":
+            thermal_error += round_loops(layout, partial(_from_window, layout, gibbs.marginal))
+        witness, bound = witness + gibbs.log_partition, bound + gibbs.log_partition - thermal_error
+        offsets = _shares_of_log_partition(gibbs, quantity, layout)
 
     correlations = {side: Correlations.measured(each) for side, each in shots.items()}
     correlations |= {side: Correlations.exact(each) for side, each in known.items()}
-    pairs = {side: each.unexplained(width) for side, each in correlations.items()}
+    pairs = {s: each.unexplained(graph.distances, layout.width) for s, each in correlations.items()}
+    reach = max([layout.width, *map(graph.width_of, layout.checks)])
+    fits = [each.mean for each in guesses.values()] + [each.marginal for each in known.values()]
     return Analysis(
-        width=width,
-        main=total,
-        further=None if further is None else further.result(shots),
-        sites=sites,
+        layout=layout,
+        main=main,
+        check=check,
+        offsets=offsets,
         thermal_error=thermal_error,
+        log_partition=gibbs.source if gibbs else None,
         bound=bound,
         witness=witness,
         distant={side: pair for side, pair in sorted(pairs.items()) if pair},
-        drifting={s: qubit for s, each in shots.items() if (qubit := each.drifting()) is not None},
-        featureless=tuple(side for side in shots if _is_featureless(shots[side], guesses[side])),
+        hidden={side: each.hidden(graph.distances, reach) for side, each in correlations.items()},
+        loops=sum(round_loops(layout, partial(_from_window, layout, fit)) for fit in fits),
+        misfits={side: found for side, each in shots.items() if (found := misfit(each, graph))},
+        coverage=min(float(np.mean([*map(x.coverage, layout.windows)])) for x in shots.values()),
+        featureless=tuple(s for s in shots if _is_featureless(layout, shots[s], guesses[s])),
         may_be_infinite=may_be_infinite,
         is_infinite=is_infinite,
     )
 
 
-def _expansion(
-    window: range,
+def _summed(goal: Goal, gibbs: GibbsWindows | None) -> Quantity:
+    if isinstance(goal.quantity, MutualInformation):
+        return quantities.mutual_information(frozenset(goal.quantity.part))
+    if isinstance(goal.quantity, Entropy):
+        return quantities.negative_entropy
+    return quantities.free_energy(gibbs.energy) if gibbs else quantities.relative_entropy
+
+
+def _sums(
+    quantity: Quantity,
+    layout: Layout,
     shots: Mapping[Side, Shots],
-    guesses: Mapping[Side, list[np.ndarray]],
-    known: Mapping[Side, KnownChain | GibbsChain],
-) -> Expansion:
-    seen = {s: Sighting(each, window, guesses[s][window.start]) for s, each in shots.items()}
-    return Expansion(window, seen, {s: each.state.marginal(window) for s, each in known.items()})
+    guesses: Mapping[Side, Guesses],
+    known: Mapping[Side, KnownWindows],
+) -> tuple[Sum, Sum | None, bool]:
+    """Return the sum, what its checks add, and whether σ seems to have no weight somewhere."""
+
+    def expanded(window: Region, *, is_trimmed: bool) -> Expansion:
+        weight = layout.width if is_trimmed and layout.is_large(window) else None
+        seen = {s: Sighting(each, window, guesses[s][window], weight) for s, each in shots.items()}
+        return Expansion(window, seen, {s: each.marginal(window) for s, each in known.items()})
+
+    main = Summation(quantity, layout, filter(layout.holding, layout.additions), shots)
+    may_be_infinite = False
+    for window in layout.windows:
+        main.add(expansion := expanded(window, is_trimmed=True))
+        if "sigma" in shots:
+            may_be_infinite |= _lacks_support(expansion, resolution(shots["sigma"], len(window)))
+        elif "sigma" in known:
+            smallest = np.linalg.eigvalsh(expansion.estimated("sigma")).min()
+            may_be_infinite |= known["sigma"].is_singular or bool(smallest < SMALLEST)
+    total = main.result()
+    if not layout.checks:
+        return total, None, may_be_infinite
+    checked = {*layout.checks, *(layout.additions.keys() - total.added.keys())}
+    check = Summation(quantity, layout, checked, shots)
+    for window in layout.checks:
+        # A window of the sum is checked with all of its operators, which the value left out.
+        check.add(expanded(window, is_trimmed=window not in total.added))
+    return total, check.result(), may_be_infinite
+
+
+def _from_window(
+    layout: Layout, state_of: Callable[[Region], np.ndarray], region: Region
+) -> np.ndarray:
+    window = layout.holding(region)[0]
+    return marginal(state_of(window), places(region, window))
 
 
 def _lacks_support(expansion: Expansion, resolution: float) -> bool:
     """Tell whether ρ has weight on a half of the window's space where σ may have none.
 
-    A σ that is singular for want of ancillas, such as a pure one, shows it so at the chain's ends.
+    A σ that is singular for want of ancillas, such as a pure one, shows it so at its edge.
     """
     vectors = np.linalg.eigh(expansion.seen["sigma"].guesses[0])[1]
     lowest = vectors[..., : vectors.shape[-1] // 2]
@@ -150,21 +185,24 @@ def _lacks_support(expansion: Expansion, resolution: float) -> bool:
     return bool(of_sigma < _UNRESOLVED * resolution < of_rho - of_sigma)
 
 
-def _is_featureless(shots: Shots, guesses: list[np.ndarray]) -> bool:
+def _is_featureless(layout: Layout, shots: Shots, guesses: Guesses) -> bool:
     """Tell whether no window is further from I/d than noise would take it."""
-    fits = np.mean(guesses, axis=1)
-    d, width = fits.shape[-1], fits.shape[-1].bit_length() - 1
-    squares = (np.abs(fits - np.eye(d) / d) ** 2).sum(axis=(1, 2))
-    # Noise alone gives this sum a mean of 5^width / shots.
-    return shots.num_qubits > width and squares.max() < _NOISES * 5**width / shots.total
+    for window in layout.windows:
+        d = 2 ** len(window)
+        square = (np.abs(guesses.mean(window) - np.eye(d) / d) ** 2).sum()
+        # Noise alone gives this a mean of 5^qubits / shots.
+        if square > _NOISES * 5 ** len(window) / shots.total:
+            return False
+    return len(layout.windows) > 1
 
 
 def _shares_of_log_partition(
-    gibbs: GibbsChain, quantity: Quantity, num_qubits: int, width: int
-) -> np.ndarray:
-    """Divide ln Z among the qubits, so that each contributes about 0 if ρ is the Gibbs state."""
-    own = Summation(quantity, range(1, width + 1))
-    for window in windows_of(num_qubits, width):
-        own.add(Expansion(window, {}, {"rho": gibbs.state.marginal(window)}))
-    sites = own.result({}).sites(num_qubits)
-    return (gibbs.log_partition + sites.sum()) / num_qubits - sites
+    gibbs: GibbsWindows, quantity: Quantity, layout: Layout
+) -> dict[Region, float]:
+    """Divide ln Z among the regions, so that each adds about 0 if ρ is the Gibbs state."""
+    own = Summation(quantity, layout, filter(layout.holding, layout.additions), {})
+    for window in layout.windows:
+        own.add(Expansion(window, {}, {"rho": gibbs.marginal(window)}))
+    total = own.result()
+    rest = (gibbs.log_partition + total.value) / layout.graph.num_qubits
+    return {region: rest * (len(region) == 1) - value for region, value in total.added.items()}

@@ -1,6 +1,6 @@
 """What can be proved. The first fold chooses a witness, and the other two score it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,48 +19,55 @@ from ...states.source import Source
 from ..goal import Goal
 from ..pilot.method import Pilot
 from .expansion import held_out_duals, inner, per_shot
-from .known import GibbsChain, KnownChain
-from .quantities import SMALLEST, Quantity, sides_of
-from .shots import FOLDS, Shots, windows_of
+from .graph import Region, places
+from .guesses import Guesses
+from .known import GibbsWindows, KnownWindows
+from .layout import Layout
+from .quantities import SMALLEST, Quantity, logarithm, sides_of
+from .shots import FOLDS, Shots
 
 # The part of a bound's risk that goes to the readout calibration. Any split is valid.
 _CALIBRATION_RISK = 0.3
+# The pilot is slow on more qubits than this, so only a `width` that asks for them gets them.
+_QUICK_PILOT = 4
 
 
-def whole_chain(
-    quantity: Quantity, shots: Shots, guesses: Sequence[np.ndarray], confidence: float
+def whole_state(
+    layout: Layout, shots: Shots, guesses: Guesses, gibbs: GibbsWindows | None, confidence: float
 ) -> tuple[float, float]:
-    """Bound -S(ρ), or an energy less S(ρ), from below, for any ρ.
+    """Bound -S(ρ), or β⟨H⟩ - S(ρ), from below, for any ρ.
 
-    By strong subadditivity, S(ρ) is at most the sum of each qubit's entropy given the few before
-    it. Each of those is concave, so it lies under its tangent at any fit, which is an observable.
+    By strong subadditivity, S(ρ) is at most the sum of each qubit's entropy given some of those
+    before it (Poulin and Hastings, arXiv:1012.2050). Each of those is concave, so it lies under its
+    tangent at any fit, which is an observable.
 
     Returns:
         That observable's estimate, and the bound on it.
     """
-    width = guesses[0].shape[-1].bit_length() - 1
-    windows, before = windows_of(shots.num_qubits, width), tuple(range(width - 1))
-    constant, lowest, scores, calibrated = 0.0, np.zeros(len(shots.parts)), {}, []
-    for window, (guess, *_) in zip(windows, guesses, strict=True):
-        observable = quantity(window, {"rho": guess})["rho"]
-        if window.start and before:
-            overlap = quantity(window[:-1], {"rho": marginal(guess, before)})["rho"]
-            observable = observable - embedded(overlap, before, width)
-        duals = held_out_duals(shots.tables(window), guess, 0)
-        values = [each[0] for each in per_shot(duals, observable[None])]
-        constant += float(inner(observable, guess))
-        lowest += [each.min() for each in values]
-        scores[window] = [np.tile(each, (FOLDS, 1, 1)) for each in values]
-        # A qubit's shots serve `width` windows, so for each they count as that many times fewer.
+    observables = _tangents(layout, guesses)
+    for support in gibbs.terms if gibbs else ():
+        window = max(layout.holding(support), key=shots.coverage)
+        assert gibbs is not None
+        observables[window] = observables.get(window, 0) + gibbs.energy(window, [support])
+    constant, lowest, calibrated = 0.0, np.zeros(len(shots.parts)), []
+    by_part = [np.zeros(len(weights)) for weights in shots.weights]
+    sharing = max(len(layout.holding((qubit,))) for qubit in range(shots.num_qubits))
+    for window, observable in observables.items():
+        duals = held_out_duals(shots, window, guesses[window][0], 0)
+        constant += float(inner(observable, guesses[window][0]))
+        for number, (values,) in enumerate(per_shot(duals, observable[None])):
+            lowest[number] += values.min()
+            by_part[number] += np.tile(values, (FOLDS, 1)).take(shots.cells(number, window))
+        # A qubit's shots serve several windows, so for each they count as that many times fewer.
         for term in duals.terms(observable):
             if term.counts.readout:
-                shared = replace(term.counts, shots=term.counts.shots / width)
+                shared = replace(term.counts, shots=term.counts.shots / sharing)
                 calibrated.append(replace(term, counts=shared))
     # Each record is one outcome of a single term. The first fold's records forecast its variance,
     # and one outcome more, which is never seen, is the lowest that a shot could score.
-    totals = np.append(shots.totals(scores), lowest.min())
-    is_first = np.concatenate(shots.folds) == 0
-    seen, forecast = (np.append(shots.weights * kept, 0)[None] for kept in (~is_first, is_first))
+    totals = np.concatenate([*by_part, [lowest.min()]])
+    is_first, weights = np.concatenate(shots.folds) == 0, np.concatenate(shots.weights)
+    seen, forecast = (np.append(weights * kept, 0)[None] for kept in (~is_first, is_first))
     counts = Outcomes(seen / seen.sum(), seen.sum(axis=1))
     term = Term(counts, seen.sum() * totals[None], forecast / forecast.sum())
     risk = _CALIBRATION_RISK * (1 - confidence) if calibrated else 0.0
@@ -69,12 +76,32 @@ def whole_chain(
     return witness, bound - (miscalibration(calibrated, risk) if calibrated else 0)
 
 
+def _tangents(layout: Layout, guesses: Guesses) -> dict[Region, np.ndarray]:
+    """Condition each qubit on the earlier ones in the window where the first fold gains most."""
+    found: dict[Region, np.ndarray] = {}
+    earlier: set[int] = set()
+    for qubit in layout.graph.order():
+        choices = []
+        for window in guesses.complete(qubit):
+            guess, tangent = guesses[window][0], np.zeros((), dtype=complex)
+            for sign, kept in ((1, earlier | {qubit}), (-1, earlier)):
+                if part := places(tuple(q for q in window if q in kept), window):
+                    logs = logarithm(marginal(guess, part))
+                    tangent = tangent + sign * embedded(logs, part, len(window))
+            choices.append((float(inner(tangent, guess)), window, tangent))
+        _, window, tangent = max(choices, key=lambda choice: choice[0])
+        found[window] = found.get(window, 0) + tangent
+        earlier.add(qubit)
+    return found
+
+
 def one_window(
     goal: Goal,
+    layout: Layout,
     quantity: Quantity,
     shots: Mapping[Side, Shots],
-    guesses: Mapping[Side, Sequence[np.ndarray]],
-    known: Mapping[Side, KnownChain | GibbsChain],
+    guesses: Mapping[Side, Guesses],
+    known: Mapping[Side, KnownWindows],
 ) -> tuple[float, bool]:
     """Bound D or the mutual information, in nats, by the window that shows most of it.
 
@@ -83,11 +110,13 @@ def one_window(
     Returns:
         The bound, and whether that window proves the divergence infinite.
     """
-    width = next(iter(guesses.values()))[0].shape[-1].bit_length() - 1
     best, most = None, -np.inf
-    for place, window in enumerate(windows_of(goal.num_qubits, width)):
-        states = {side: each.state.marginal(window) for side, each in known.items()}
-        states |= {side: each[place][0] for side, each in guesses.items()}
+    for window in sorted({window for level in layout.levels[-2:] for window in level}):
+        is_quick = len(window) <= max(layout.width, _QUICK_PILOT)
+        if not is_quick or any(each.missing(window) for each in shots.values()):
+            continue
+        states = {side: each.marginal(window) for side, each in known.items()}
+        states |= {side: each[window][0] for side, each in guesses.items()}
         derived = goal.quantity
         if isinstance(derived, MutualInformation):
             first, second = sides_of(window, frozenset(derived.part))
@@ -99,9 +128,9 @@ def one_window(
     if best is None:
         return 0.0, False
     window, derived = best
-    size, exact = 2 ** len(window), {}
+    width, size, exact = len(window), 2 ** len(window), {}
     for side, each in known.items():
-        values, vectors = np.linalg.eigh(each.state.marginal(window))
+        values, vectors = np.linalg.eigh(each.marginal(window))
         matrix = (vectors * np.where(values > SMALLEST, values, 0)) @ vectors.conj().T
         exact[side] = KnownState(Source(tuple(range(width)), size, matrix), width, size)
     narrow = replace(

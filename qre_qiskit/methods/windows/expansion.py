@@ -20,9 +20,10 @@ import numpy as np
 
 from ...data.records import Side
 from ...inference.local import Duals
-from ...inference.tables import Table
 from ...quantities.subsystems import embedded, marginal
+from .graph import Region, places
 from .guesses import floored, resolution
+from .paulis import PlainDuals, coefficients, in_pauli_bases, operators, weights_of
 from .quantities import Quantity
 from .shots import FOLDS, Shots
 
@@ -30,6 +31,7 @@ from .shots import FOLDS, Shots
 _OTHERS = np.array([[1, 2], [0, 2], [0, 1]])
 # The floor on an outcome's probability in a witness, as a part of the mean probability.
 _FLOOR = 0.02
+_BEST_DUALS = 4
 # Second derivatives are differences of gradients, over this part of the smallest eigenvalue.
 _NUDGE = 1e-3
 # The second floor, in resolutions. On thermal, cold and pure states at 5e4 to 3e7 shots, the first
@@ -48,28 +50,54 @@ class Sighting:
         duals: For each fold, the local witness that its fit chooses for the other two.
         guesses: The fits, as they are and with a higher floor, of shape (2, folds, d, d).
         departures: The other two folds' estimates of ρ less each, of shape (2, folds, 2, d, d).
+        trimmed: The same as the second order takes them.
     """
 
-    def __init__(self, shots: Shots, window: range, fits: np.ndarray) -> None:
+    def __init__(
+        self, shots: Shots, window: Region, fits: np.ndarray, weight: int | None = None
+    ) -> None:
+        """Take each fold's fit.
+
+        Args:
+            shots: The state's.
+            window: Its qubits.
+            fits: Of shape (folds, d, d).
+            weight: In the second order, a Pauli operator on more qubits than this counts only if
+                it stands out in the fit. The noise of all the others would drown the value.
+        """
         tables = shots.tables(window)
         self.guesses = np.array([fits, floored(fits, _RAISED * resolution(shots, len(window)))])
-        self.duals = [held_out_duals(tables, fit, fold) for fold, fit in enumerate(fits)]
+        self.duals = [held_out_duals(shots, window, fit, fold) for fold, fit in enumerate(fits)]
+        self._kept = None
+        if weight is not None:
+            weights = weights_of(len(window))
+            stands_out = coefficients(fits) ** 2 > FOLDS * 3.0**weights / shots.total
+            self._kept = (stands_out | (weights <= weight))[:, None]
         departures = [
             duals.departure([2 * table.counts[others] for table in tables])
             for duals, others in zip(self.duals, _OTHERS, strict=True)
         ]
-        self.departures = departures + (fits - self.guesses)[:, :, None]
+        lowered = (fits - self.guesses)[:, :, None]
+        self.departures = departures + lowered
+        self.trimmed = self.trim(np.array(departures)) + lowered
+
+    def trim(self, matrices: np.ndarray) -> np.ndarray:
+        """Drop the operators that do not count, from matrices of shape (folds, any, d, d)."""
+        return matrices if self._kept is None else operators(self._kept * coefficients(matrices))
 
     def scores(self, gradients: np.ndarray) -> list[np.ndarray]:
-        """Return what one shot adds to the estimate, for each table, fold, setting and outcome.
+        """Return what one shot adds, for each table, quantity, fold, setting and outcome.
 
         Args:
-            gradients: For each fold's fit, the quantity's as each of the other folds sees it.
+            gradients: For each quantity and each fold's fit, its gradient as each of the other
+                folds sees it.
         """
-        found = [np.zeros((FOLDS, *expected.shape)) for expected in self.duals[0].expected]
-        for duals, others, pair in zip(self.duals, _OTHERS, gradients, strict=True):
-            for scores, values in zip(found, per_shot(duals, pair), strict=True):
-                scores[others] += values / FOLDS
+        count, d = len(gradients), gradients.shape[-1]
+        found = [np.zeros((count, FOLDS, *each.shape)) for each in self.duals[0].expected]
+        for fold, (duals, others) in enumerate(zip(self.duals, _OTHERS, strict=True)):
+            by_table = per_shot(duals, gradients[:, fold].reshape(-1, d, d))
+            for scores, values in zip(found, by_table, strict=True):
+                scores[:, others] += values.reshape(count, 2, -1, d) / FOLDS
         return found
 
 
@@ -89,10 +117,10 @@ class Expanded:
 
 
 class Expansion:
-    """The states on one window, ready for any quantity on any run of its qubits."""
+    """The states on one window, ready for any quantity on any region of its qubits."""
 
     def __init__(
-        self, window: range, seen: Mapping[Side, Sighting], known: Mapping[Side, np.ndarray]
+        self, window: Region, seen: Mapping[Side, Sighting], known: Mapping[Side, np.ndarray]
     ) -> None:
         self.window, self.seen = window, seen
         sizes = (
@@ -106,7 +134,7 @@ class Expansion:
         for side, each in seen.items():
             fits = each.guesses[:, :, None]
             inwards = fits.mean(axis=1, keepdims=True) - fits
-            steps = [0 * fits, self._nudge * each.departures, self._nudge * inwards, inwards]
+            steps = [0 * fits, self._nudge * each.trimmed, self._nudge * inwards, inwards]
             self._points[side] = fits + np.concatenate(steps, axis=2)
 
     def estimated(self, side: Side) -> np.ndarray:
@@ -114,29 +142,36 @@ class Expansion:
         departure = self.seen[side].departures[0].mean(axis=1) if side in self.seen else 0
         return self._points[side][0, :, 0] + departure
 
-    def of(self, quantity: Quantity, qubits: range) -> Expanded:
+    def of(self, quantity: Quantity, qubits: Region) -> Expanded:
         """Estimate a quantity of some of the window's qubits."""
-        places = tuple(qubit - self.window.start for qubit in qubits)
-        states = {side: marginal(points, places) for side, points in self._points.items()}
+        inside = places(qubits, self.window)
+        states = {side: marginal(points, inside) for side, points in self._points.items()}
         gradients = quantity(qubits, states)
         at = inner(gradients["rho"], states["rho"])
         values, missed, influences = at[:, :, 0].copy(), at[:, :, 4] - at[:, :, 0], {}
         weights = np.array([1 + _REMOVED, -_REMOVED])
         for side, each in self.seen.items():
-            whole = embedded(gradients[side][:, :, :4], places, len(self.window))
+            whole = embedded(gradients[side][:, :, :4], inside, len(self.window))
             slope, curved = whole[:, :, 0], (whole[:, :, 1:] - whole[:, :, :1]) / self._nudge
-            first, second = each.departures[:, :, 0], each.departures[:, :, 1]
-            values += inner(slope, first + second) / 2 + inner(curved[:, :, 0], second) / 2
+            values += inner(slope, each.departures.mean(axis=2))
+            values += inner(curved[:, :, 0], each.trimmed[:, :, 1]) / 2
             missed -= inner(slope + curved[:, :, 2] / 2, self._points[side][:, :, 4] - each.guesses)
-            influences[side] = np.tensordot(weights, slope[:, :, None] + curved[:, :, 1::-1], 1)
+            influences[side] = np.tensordot(weights, slope[:, :, None], 1)
+            influences[side] = influences[side] + each.trim(
+                np.tensordot(weights, curved[:, :, 1::-1], 1)
+            )
         floors, scatter = values.mean(axis=1), _SPREAD * weights @ missed.mean(axis=1)
         doubts = np.array([_DRIFT_DOUBT * (floors[1] - floors[0]), _SCATTER_DOUBT * scatter])
         return Expanded(float(weights @ floors + scatter), doubts, influences)
 
 
-def held_out_duals(tables: tuple[Table, ...], guess: np.ndarray, fold: int) -> Duals:
+def held_out_duals(shots: Shots, window: Region, guess: np.ndarray, fold: int) -> Duals:
     """Return the local witness that one fold's fit chooses for the shots of the other two."""
+    tables = shots.tables(window)
     others = [table.holding(table.counts[_OTHERS[fold]].sum(axis=0)[None]) for table in tables]
+    # The best duals need every setting, and on five qubits a system of 1,024 equations.
+    if in_pauli_bases(tables) and (len(window) > _BEST_DUALS or shots.coverage(window) < 1):
+        return PlainDuals(others, guess)
     return Duals(others, guess, _FLOOR / len(guess))
 
 

@@ -1,21 +1,29 @@
-"""Known states along a chain: their windows, and a Gibbs state's local energies."""
+"""Known states on a graph: their windows, and a Gibbs state's local energies and ln Z."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
+from scipy.special import logsumexp, softmax
 
-from ...data.records import PAULIS
+from ...data.records import PAULIS, Side
 from ...errors import InputError
 from ...quantities.subsystems import embedded, marginal
 from ...states.chain import PureChain, chain_of
 from ...states.chain.thermal import thermal_chain
 from ...states.known import KnownState, Thermal
+from ...states.matrices import MAX_MATRIX_QUBITS
+from .graph import Region, Regions, additions, places
+from .layout import Layout
 
 # In a Hamiltonian that is given as a matrix, terms under this part of the largest are rounding.
 _ROUNDING = 1e-6
+# The most qubits that are diagonalised together, hundreds of times over.
+_CLUSTER = 8
 
 
 class _Matrix:
@@ -36,90 +44,159 @@ class _Matrix:
         return found + found.transpose(2, 3, 0, 1)
 
 
-class KnownChain:
+class KnownWindows:
     """A known state, of which nothing larger than a window is ever built.
 
     Attributes:
-        state: Gives the marginals and the correlations.
         is_singular: Whether it is a circuit with too few ancillas to have full rank.
+        state_error: How far the errors of its windows may move a relative entropy.
     """
 
-    state: PureChain | _Matrix
+    state_error = 0.0
 
-    def __init__(self, known: KnownState) -> None:
-        given = known.given
-        assert not isinstance(given, Thermal)
-        self.is_singular = False
-        if isinstance(given.given, QuantumCircuit):
-            chain = chain_of(given.given, given.qubits)
-            assert isinstance(chain, PureChain)
-            self.state, self.is_singular = chain, len(chain.tensors) < 2 * known.num_qubits
-        else:
-            self.state, self.is_singular = _Matrix(given.given), known.size < len(given.given)
+    def __init__(self, state: PureChain | _Matrix, *, is_singular: bool = False) -> None:
+        self.marginal = cache(state.marginal)
+        self.correlations = state.correlations
+        self.is_singular = is_singular
 
 
-class GibbsChain:
+class GibbsWindows(KnownWindows):
     """The thermal state of a Hamiltonian whose terms each fit in a window.
 
     Attributes:
-        state: Gives the marginals and the correlations.
+        terms: Those of βH, by the qubits that they act on.
         log_partition: ln Z, without the Hamiltonian's constant term.
-        error: How far ln Z may be off.
-        state_error: How far the errors of `state` may move a relative entropy.
+        error: How far ln Z may be off, long loops aside.
+        source: Where ln Z is from: "given", "exact", "chain" or "expansion".
     """
 
     is_singular = False
 
-    def __init__(self, thermal: Thermal, num_qubits: int, width: int) -> None:
-        self._terms: dict[range, np.ndarray] = {}
-        for letters, qubits, coefficient in _pauli_terms(thermal.hamiltonian):
-            if not qubits:
-                continue
-            span = range(min(qubits), max(qubits) + 1)
-            if len(span) > width:
-                name = " ".join(f"{x}{qubit}" for x, qubit in zip(letters, qubits, strict=True))
-                raise InputError(
-                    f"The Hamiltonian's term {name} spans {len(span)} qubits of the chain, and "
-                    f"does not fit in a window of {width}. Raise `width`, order the qubits so that "
-                    "each term is on neighbours, or open a ring by leaving its closing term out."
-                )
-            shifted = [(letters, [q - span.start for q in qubits], thermal.beta * coefficient.real)]
-            matrix = SparsePauliOp.from_sparse_list(shifted, len(span)).to_matrix()
-            self._terms[span] = self._terms.get(span, 0) + matrix
-        ending: list[list[range]] = [[range(qubit, qubit + 1)] for qubit in range(num_qubits)]
-        for span in self._terms:
-            ending[span[-1]].append(span)
-        chain = thermal_chain([self._sum(set(spans), max(spans, key=len)) for spans in ending])
-        self.log_partition, self.error = chain.log_partition, chain.error
-        self.state, self.state_error = chain.state, chain.state_error
+    def __init__(self, known: KnownState, layout: Layout, side: Side) -> None:
+        thermal, graph = known.given, layout.graph
+        assert isinstance(thermal, Thermal)
+        self._graph = graph
+        self.terms, constant = _terms(thermal, layout)
+        self._supports = Regions(self.terms)
+        self.error = 0.0
+        if graph.is_chain and (thermal.log_partition is None or side == "rho"):
+            ending = [self._ending_on(qubit) for qubit in range(graph.num_qubits)]
+            chain = thermal_chain(ending)
+            super().__init__(chain.state)
+            self.state_error = chain.state_error
+            self.log_partition, self.error, self.source = chain.log_partition, chain.error, "chain"
+        elif graph.num_qubits <= MAX_MATRIX_QUBITS:
+            super().__init__(_Matrix(known.matrix))
+            self.log_partition, self.source = -float(known.spectrum.logarithms.mean()), "exact"
+        elif side == "rho":
+            raise InputError(
+                f"On a graph that is no chain, ρ can be a Gibbs state of up to {MAX_MATRIX_QUBITS} "
+                "qubits, because its windows cannot be computed beyond. σ can be one of any size."
+            )
+        else:
+            self.marginal = cache(self._rough_marginal)
+            if thermal.log_partition is None:
+                self.log_partition, self.error = self._expanded(layout)
+                self.source = "expansion"
+        if thermal.log_partition is not None:
+            self.log_partition = self._given(thermal.log_partition, constant)
+            self.error, self.source = 0.0, "given"
 
-    def energy(self, qubits: range) -> np.ndarray:
-        """Return the sum of the terms of βH that lie within some qubits."""
-        ends = combinations(range(qubits.start, qubits.stop + 1), 2)
-        return self._sum({range(*pair) for pair in ends}, qubits)
-
-    def _sum(self, spans: set[range], qubits: range) -> np.ndarray:
+    def energy(self, qubits: Region, supports: Iterable[Region] | None = None) -> np.ndarray:
+        """Return the sum of the terms of βH that lie within some qubits, or of some of those."""
         total = np.zeros((2 ** len(qubits),) * 2, dtype=complex)
-        for span in sorted(spans & self._terms.keys(), key=tuple):
-            total += embedded(self._terms[span], tuple(q - qubits.start for q in span), len(qubits))
-        return total
+        for support in self._supports.within(qubits) if supports is None else supports:
+            total += embedded(self.terms[support], places(support, qubits), len(qubits))
+        return total if total.imag.any() else total.real
+
+    def _ending_on(self, qubit: int) -> np.ndarray:
+        own = [support for support in self._supports.holding((qubit,)) if support[-1] == qubit]
+        first = min((support[0] for support in own), default=qubit)
+        return self.energy(tuple(range(first, qubit + 1)), own)
+
+    def _rough_marginal(self, qubits: Sequence[int]) -> np.ndarray:
+        """Take a few qubits' state from the thermal state of those nearest to them alone."""
+        cluster = self._graph.around(tuple(qubits), _CLUSTER, _CLUSTER)
+        energies, vectors = np.linalg.eigh(self.energy(cluster))
+        state = (vectors * softmax(-energies)) @ vectors.conj().T
+        return marginal(state, places(tuple(qubits), cluster))
+
+    def _expanded(self, layout: Layout) -> tuple[float, float]:
+        """Return ln Z by a linked-cluster expansion, and the size of its last order.
+
+        The orders are the windows, and then ever wider surroundings of each edge and each qubit.
+        """
+        graph, orders = self._graph, list(layout.levels)
+        for seeds, radius in [(graph.edges, 1), (orders[0], 2), (graph.edges, 2)]:
+            clusters = [graph.around(seed, radius) for seed in seeds]
+            if max(map(len, clusters)) > _CLUSTER:
+                break
+            held = Regions(cluster for order in orders for cluster in order)
+            orders += [clusters] if not all(map(held.holding, clusters)) else []
+        lower = Regions(cluster for order in orders[:-1] for cluster in order)
+        every = additions(cluster for order in orders for cluster in order)
+        logs = {region: logsumexp(-np.linalg.eigvalsh(self.energy(region))) for region in every}
+        added = {x: sum(sign * logs[part] for part, sign in every[x].items()) for x in every}
+        last = sum(abs(value) for region, value in added.items() if not lower.holding(region))
+        return float(sum(added.values())), float(last)
+
+    def _given(self, log_partition: float, constant: float) -> float:
+        """Refuse a ln Z that no such Hamiltonian has, which catches another base or sign."""
+        least = self._graph.num_qubits * math.log(2) - constant
+        most = least + sum(np.linalg.norm(term, 2) for term in self.terms.values())
+        if not least - _ROUNDING * abs(least) <= log_partition <= most + _ROUNDING * abs(most):
+            raise InputError(
+                f"log_partition={log_partition:g} cannot be this Gibbs state's ln Z, which is from "
+                f"{least:.6g} to {most:.6g}. It is the natural logarithm of Tr exp(-beta H)."
+            )
+        return log_partition + constant
 
 
-def known_chain(known: KnownState, width: int) -> KnownChain | GibbsChain:
+def known_windows(known: KnownState, layout: Layout, side: Side) -> KnownWindows:
     """Do the classical work on a known state, so that any refusal comes before a shot is spent."""
-    if isinstance(known.given, Thermal):
-        return GibbsChain(known.given, known.num_qubits, width)
-    return KnownChain(known)
+    source = known.given
+    if isinstance(source, Thermal):
+        return GibbsWindows(known, layout, side)
+    if not isinstance(source.given, QuantumCircuit):
+        return KnownWindows(_Matrix(source.given), is_singular=known.size < len(source.given))
+    chain = chain_of(source.given, source.qubits)
+    assert isinstance(chain, PureChain)
+    return KnownWindows(chain, is_singular=len(chain.tensors) < 2 * known.num_qubits)
+
+
+def _terms(thermal: Thermal, layout: Layout) -> tuple[Mapping[Region, np.ndarray], float]:
+    """Return the terms of βH by their qubits, and its constant."""
+    terms: dict[Region, np.ndarray] = {}
+    constant = 0.0
+    for letters, qubits, coefficient in _pauli_terms(thermal.hamiltonian):
+        support = tuple(sorted(qubits))
+        if not support:
+            constant += thermal.beta * coefficient.real
+            continue
+        if not layout.holding(support):
+            name = " ".join(f"{x}{qubit}" for x, qubit in zip(letters, qubits, strict=True))
+            where = "chain" if layout.graph.is_chain else "graph"
+            raise InputError(
+                f"The Hamiltonian's term {name} spans {layout.graph.width_of(support)} qubits of "
+                f"the {where}, and fits in no window of width {layout.width} that is measured. "
+                "Give qre.Windows(graph=) with every pair that interacts, or raise `width`."
+            )
+        shifted = [(letters, places(tuple(qubits), support), thermal.beta * coefficient.real)]
+        matrix = SparsePauliOp.from_sparse_list(shifted, len(support)).to_matrix()
+        terms[support] = terms.get(support, 0) + matrix
+    return terms, constant
 
 
 def _pauli_terms(hamiltonian: SparsePauliOp | np.ndarray) -> list[tuple[str, list[int], complex]]:
     if isinstance(hamiltonian, np.ndarray):
         if len(hamiltonian).bit_count() != 1:
             raise InputError(
-                f"The Hamiltonian has dimension {len(hamiltonian)}, so it is not that of a chain "
-                'of qubits. Use method="pilot".'
+                f"The Hamiltonian has dimension {len(hamiltonian)}, so it is not that of "
+                'qubits. Use method="pilot".'
             )
-        varying = hamiltonian - np.trace(hamiltonian) / len(hamiltonian) * np.eye(len(hamiltonian))
+        mean = np.trace(hamiltonian) / len(hamiltonian)
+        varying = hamiltonian - mean * np.eye(len(hamiltonian))
         size = np.abs(varying).max() or 1
-        hamiltonian = size * SparsePauliOp.from_operator(varying / size, atol=_ROUNDING, rtol=0)
+        terms = size * SparsePauliOp.from_operator(varying / size, atol=_ROUNDING, rtol=0)
+        return [("", [], mean), *_pauli_terms(terms)]
     return [term for term in hamiltonian.to_sparse_list() if term[2] != 0]

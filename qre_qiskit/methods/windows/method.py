@@ -1,45 +1,70 @@
-"""The windows method: one batch of settings measures every few neighbours of a chain at once."""
+"""The windows method: one batch of settings measures every few neighbours of a graph at once."""
 
-from dataclasses import dataclass
-from itertools import product
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...data.records import Records, Side
 from ...errors import InputError, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...inference.progress import Snapshot
 from ...inference.result import Result
-from ...quantities.derived import Coherence
+from ...quantities.derived import Entropy, MutualInformation
+from ...quantities.divergences import Divergence
 from ..base import TwoSteps
 from ..goal import Goal
-from .analysis import MAX_WIDTH, analysed
-from .known import known_chain
-from .shots import Shots
-from .verdict import as_result
+from .analysis import analysed
+from .graph import MAX_WINDOW, Graph, checked_pairs
+from .known import KnownWindows, known_windows
+from .layout import Layout
+from .result import as_result
+from .shots import dealt
 
 # The error in σ's small eigenvalues costs most, so σ gets more of the shots.
 _SHARES = {"rho": 2, "sigma": 3}
 # The fewest for a share, so that every setting of a window reaches every fold.
 _SHOTS_PER_SHARE = 50
-# x^4 + x + 2 and x^5 + 2x + 1 are primitive modulo 3. These are the recurrences that they give.
-_RECURRENCES = {4: (1, 2, 0, 0), 5: (2, 1, 0, 0, 0)}
+# Counts serve a window of more than `width` qubits if they have this part of its settings.
+_LEAST_COVERAGE = 0.5
+# A shot is held twice, at a byte for each qubit, so this many outcomes take 8 GB.
+_MAX_OUTCOMES = 4e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acquired:
+    """The shots of an estimate by windows, with what was worked out before they were taken.
+
+    Attributes:
+        layout: The windows.
+        known: The states that are known.
+        records: The shots of the others.
+        spent: How many the run has taken.
+    """
+
+    layout: Layout
+    known: Mapping[Side, KnownWindows]
+    records: Mapping[Side, tuple[Records, ...]]
+    spent: int = 0
 
 
 @spell_checked
 @dataclass(frozen=True)
 class Windows(TwoSteps):
-    """A sum over windows of neighbouring qubits, for long chains whose correlations are short.
+    """A sum over windows of neighbouring qubits, for large states whose correlations are short.
 
-    It gives the relative entropy, the entropy and the mutual information. The chain is the state's
-    qubits in their listed order, and the shots needed do not grow with its length.
+    It gives the relative entropy, the entropy and the mutual information. The settings and the
+    shots that it needs do not grow with the number of qubits.
 
     Args:
-        width: The qubits in a window, from 1 to 5. Each one more sees longer correlations, and
-            needs about ten times the shots for the same bias.
+        width: How many qubits a window is across, from 1 to 5. On a chain it holds that many. On a
+            graph, 2 gives the edges, and 3 each qubit with its neighbours, and each square. One
+            more sees longer correlations, and needs about ten times the shots for the same bias.
+        graph: Which qubits are neighbours: a `CouplingMap` or a list of pairs, over the state's
+            own qubits. By default it is the chain of those qubits in their listed order.
 
     Raises:
-        InputError: If `width` is out of range.
+        InputError: If `width` is out of range, or `graph` is no list of pairs.
 
     Example:
         >>> import qre_qiskit as qre
@@ -53,20 +78,24 @@ class Windows(TwoSteps):
     """
 
     width: int = 3
+    graph: Iterable[Iterable[int]] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "width", check_integer("width", self.width, 1, MAX_WIDTH))
+        object.__setattr__(self, "width", check_integer("width", self.width, 1, MAX_WINDOW))
+        if self.graph is not None:
+            object.__setattr__(self, "graph", checked_pairs(self.graph))
 
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
-        """Return 1.5 million, whatever the chain's length, or more for wider windows."""
+        """Return 1.5 million, whatever the state's size, or more for wider windows."""
         return 1_500_000 * 3 ** max(self.width - 3, 0)
 
-    def acquire(self, goal: Goal, executor: Executor) -> Any:
+    def acquire(self, goal: Goal, executor: Executor) -> Acquired:
         """Check everything that can be checked, and measure once."""
-        if goal.divergence.alpha != 1 or isinstance(goal.derived, Coherence):
-            name = "coherence" if goal.derived else goal.divergence.name
+        quantity = goal.quantity
+        is_relative_entropy = isinstance(quantity, Divergence) and quantity.alpha == 1
+        if not (is_relative_entropy or isinstance(quantity, Entropy | MutualInformation)):
             raise InputError(
-                f"Windows cannot estimate {name}. They rest on the chain rule of the entropy, "
+                f"Windows cannot estimate {quantity.name}. They rest on the entropy's chain rule, "
                 "which makes only relative_entropy, entropy and mutual_information sums over "
                 "neighbouring qubits. Use another method, on fewer qubits if need be."
             )
@@ -75,43 +104,52 @@ class Windows(TwoSteps):
                 "Windows measure the state as it is prepared, with one-qubit gates alone, and do "
                 'not extrapolate to zero noise. Use mitigation="readout".'
             )
-        n, width = goal.num_qubits, min(self.width, goal.num_qubits)
-        known = {side: known_chain(state, width) for side, state in goal.known.items()}
-        shots = {side: Shots(state.parts, goal.rng) for side, state in goal.counted.items()}
-        for side, counted in shots.items():
-            if problem := counted.missing(width):
+        layout = self._layout(goal)
+        known = {side: known_windows(state, layout, side) for side, state in goal.known.items()}
+        records = {side: state.parts for side, state in goal.counted.items()}
+        data = Acquired(layout=layout, known=known, records=records)
+        return self.extend(goal, executor, data) if goal.to_measure else data
+
+    def extend(self, goal: Goal, executor: Executor, data: Acquired) -> Acquired:
+        """Spend the rest of the budget on one more batch."""
+        n = goal.num_qubits
+        rows = executor.decide(lambda: {"settings": data.layout.settings()})["settings"]
+        shares = _SHARES if len(goal.to_measure) == 2 else dict.fromkeys(goal.to_measure, 1)
+        fewest = _SHOTS_PER_SHARE * len(rows) * sum(shares.values())
+        goal.require_shots(executor.shots + fewest, "windows")
+        if n * min(goal.shots, len(rows) * 2**n) > _MAX_OUTCOMES and not executor.exact:
+            raise InputError(
+                f"{goal.shots:,} shots of {n} qubits would exhaust memory. Windows take at most "
+                f"{int(_MAX_OUTCOMES / n):,} at that size."
+            )
+        batch = {side: (rows, np.full(len(rows), shares[side])) for side in goal.to_measure}
+        recorded = executor.record(batch, goal.shots - executor.shots)
+        records = {side: data.records.get(side, ()) + parts for side, parts in recorded.items()}
+        return replace(data, records={**data.records, **records}, spent=executor.shots)
+
+    def analyse(self, goal: Goal, data: Acquired) -> Result:
+        """Sum the windows."""
+        shots = dealt(data.records, goal.rng)
+        result = as_result(analysed(goal, data.layout, shots, data.known), goal)
+        value = goal.quantity.value(goal.quantity.possible(result.objective, 0, goal.size))
+        goal.report(Snapshot(1, 1, value, (), data.spent))
+        return result
+
+    def _layout(self, goal: Goal) -> Layout:
+        """Lay out the windows that the counts determine, and refuse counts that lack the least."""
+        graph = Graph(goal.num_qubits, None if self.graph is None else checked_pairs(self.graph))
+        width = min(self.width, goal.num_qubits)
+        counted = dealt({side: state.parts for side, state in goal.counted.items()}, goal.rng)
+        layout = Layout(
+            graph, width, lambda x: all(c.coverage(x) >= _LEAST_COVERAGE for c in counted.values())
+        )
+        needed = [
+            window for level in layout.levels[::-1] for window in level if len(window) <= width
+        ]
+        for side, shots in counted.items():
+            if problem := next(filter(None, map(shots.missing, needed)), None):
                 raise InputError(
                     f"The counts of {side} do not determine every window of {width} qubits: "
                     f"{problem}. Take more counts, or lower `width`."
                 )
-        if goal.to_measure:
-            rows = chain_settings(n, width)
-            shares = _SHARES if len(goal.to_measure) == 2 else dict.fromkeys(goal.to_measure, 1)
-            goal.require_shots(_SHOTS_PER_SHARE * len(rows) * sum(shares.values()), "windows")
-            batch = {side: (rows, np.full(len(rows), shares[side])) for side in goal.to_measure}
-            recorded = executor.record(batch, goal.shots)
-            shots |= {side: Shots(recorded.pop(side), goal.rng) for side in goal.to_measure}
-        return shots, known, width, executor.shots
-
-    def analyse(self, goal: Goal, data: Any) -> Result:
-        """Sum the windows."""
-        shots, known, width, spent = data
-        result = as_result(analysed(goal, shots, known, width), goal)
-        value = goal.quantity.value(goal.quantity.possible(result.objective, 0, goal.size))
-        goal.report(Snapshot(1, 1, value, (), spent))
-        return result
-
-
-def chain_settings(num_qubits: int, width: int) -> np.ndarray:
-    """Return settings, with 0, 1 and 2 for X, Y and Z, that measure every window equally.
-
-    They are the sequences of a shift register. Any four neighbours, or five for a width over 3,
-    meet each of their settings once, so windows of one qubit more can check the sum. Settings
-    that merely repeated along the chain would keep many distant pairs in equal bases. Here a pair
-    meets all nine of its settings, unless its distance is a multiple of 40.
-    """
-    memory = 4 if width <= 3 else 5
-    columns = list(np.array(list(product(range(3), repeat=min(memory, num_qubits)))).T)
-    while len(columns) < num_qubits:
-        columns.append(np.dot(_RECURRENCES[memory], columns[-memory:]) % 3)
-    return np.array(columns).T
+        return layout

@@ -12,16 +12,17 @@ import numpy as np
 from ...circuits.dense import dagger
 from ...data.records import Side
 from ...quantities.subsystems import embedded, marginal
+from .graph import Region
 
 # Eigenvalues under this are rounding errors of a simulated state.
 SMALLEST = 1e-12
 
 States: TypeAlias = Mapping[Side, np.ndarray]
-# Takes some qubits of the chain and batches of their states, and returns the gradients.
-Quantity: TypeAlias = Callable[[range, States], States]
+# Takes some qubits of the state and batches of their states, and returns the gradients.
+Quantity: TypeAlias = Callable[[Region, States], States]
 
 
-def relative_entropy(qubits: range, states: States) -> States:
+def relative_entropy(qubits: Region, states: States) -> States:
     """Return the gradient of D(ρ‖σ): log ρ - log σ, and -Dlog_σ[ρ]."""
     rho, (values, vectors) = states["rho"], np.linalg.eigh(states["sigma"])
     values = np.maximum(values, SMALLEST)
@@ -34,12 +35,12 @@ def relative_entropy(qubits: range, states: States) -> States:
     return {"rho": on_rho, "sigma": -on_sigma}
 
 
-def negative_entropy(qubits: range, states: States) -> States:
+def negative_entropy(qubits: Region, states: States) -> States:
     """Return the gradient of -S(ρ)."""
     return {"rho": logarithm(states["rho"])}
 
 
-def free_energy(energy: Callable[[range], np.ndarray]) -> Quantity:
+def free_energy(energy: Callable[[Region], np.ndarray]) -> Quantity:
     """Return β⟨H⟩ - S(ρ), where `energy` gives the terms of βH that lie within some qubits."""
     return lambda qubits, states: {"rho": logarithm(states["rho"]) + energy(qubits)}
 
@@ -47,7 +48,7 @@ def free_energy(energy: Callable[[range], np.ndarray]) -> Quantity:
 def mutual_information(part: frozenset[int]) -> Quantity:
     """Return I(A:B), between the qubits that are in `part` and those that are not."""
 
-    def gradient(qubits: range, states: States) -> States:
+    def gradient(qubits: Region, states: States) -> States:
         rho = states["rho"]
         found = logarithm(rho)
         for side in filter(None, sides_of(qubits, part)):
@@ -57,7 +58,7 @@ def mutual_information(part: frozenset[int]) -> Quantity:
     return gradient
 
 
-def sides_of(qubits: range, part: frozenset[int]) -> list[tuple[int, ...]]:
+def sides_of(qubits: Region, part: frozenset[int]) -> list[tuple[int, ...]]:
     """Return the places, among some qubits, of those in `part` and of the rest."""
     return [
         tuple(i for i, q in enumerate(qubits) if (q in part) == first) for first in (True, False)

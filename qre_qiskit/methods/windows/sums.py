@@ -1,83 +1,136 @@
-"""The sum along the chain.
-
-A run of qubits *adds* what it holds beyond its two shorter runs, with their overlap counted once.
-What all runs up to some width add is the sum over windows of that width, less their overlaps.
-"""
+"""The sum of what regions add, with its error."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import combinations
 
 import numpy as np
 
 from ...data.records import Side
 from ...inference.statistics import Term, calibration_variance
 from .expansion import Expansion
+from .graph import Region, Regions
+from .layout import Layout
 from .quantities import Quantity
 from .shots import Shots
 
+# A qubit's own error comes from about this many of each part's records, and is good to a few %.
+_SAMPLE = 30_000
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Sum:
-    """What some runs of qubits add, in nats.
+    """What some regions add, in nats.
 
     Attributes:
-        added: By each run.
+        added: By each region.
         gap: How large the bias that is left may be.
         stderr: The standard error, from the shots and from readout calibration.
+        scatter: The same from how whole settings differ, which takes in drift between them.
+        site_errors: The standard error of each qubit's share.
+        influence: As in `Result`.
     """
 
-    added: Mapping[range, float]
+    added: Mapping[Region, float]
     gap: float
     stderr: float
+    scatter: float
+    site_errors: np.ndarray
+    influence: Mapping[str, np.ndarray]
 
     @property
     def value(self) -> float:
         """The sum itself."""
         return sum(self.added.values())
 
-    def sites(self, num_qubits: int) -> np.ndarray:
-        """Divide what each run adds equally among its qubits."""
-        found = np.zeros(num_qubits)
-        for run, value in self.added.items():
-            found[run] += value / len(run)
-        return found
-
 
 class Summation:
-    """Collects the runs of some lengths, as the windows go by."""
+    """Collects some regions, as the windows that hold them go by.
 
-    def __init__(self, quantity: Quantity, lengths: range) -> None:
-        self._quantity, self._lengths = quantity, lengths
-        self._added: dict[range, float] = {}
+    Windows share their shots, and two states may. So each shot's scores are added up, by the origin
+    of its record, and the variance is that of the totals.
+    """
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        layout: Layout,
+        regions: Iterable[Region],
+        shots: Mapping[Side, Shots],
+    ) -> None:
+        self._quantity = quantity
+        self._layout = layout
+        self._regions = Regions(regions)
+        self._shots = shots
+        self._added: dict[Region, float] = {}
         self._doubts = np.zeros(2)
-        self._scores: dict[Side, dict[range, list[np.ndarray]]] = defaultdict(dict)
-        self._calibrated: list[Term] = []
+        # The terms of the whole sum, and those of each qubit's share.
+        self._calibrated: dict[int | None, list[Term]] = defaultdict(list)
+        self._parts = {
+            part.origin: (each, number)
+            for each in shots.values()
+            for number, part in enumerate(each.parts)
+        }
+        self._totals: dict[str, np.ndarray] = {}
+        self._samples: dict[str, np.ndarray] = {}
+        for origin, (each, number) in self._parts.items():
+            self._totals[origin] = np.zeros(len(each.weights[number]))
+            size = len(_sampled(each.weights[number]))
+            self._samples[origin] = np.zeros((each.num_qubits, size))
 
     def add(self, expansion: Expansion) -> None:
-        """Take the runs that end on a window's last qubit, or all in the chain's first window."""
+        """Take the regions in a window that no earlier one held."""
         window, expanded = expansion.window, cache(partial(expansion.of, self._quantity))
-        runs = [range(*ends) for ends in combinations(range(window.start, window.stop + 1), 2)]
-        signs: dict[range, int] = defaultdict(int)
-        for run in runs:
-            if len(run) in self._lengths and (run.stop == window.stop or window.start == 0):
-                parts = (run, 1), (run[1:], -1), (run[:-1], -1), (run[1:-1], 1)
-                self._added[run] = sum(sign * expanded(part).value for part, sign in parts if part)
-                for part, sign in parts:
-                    signs[part] += sign
-        terms = [(expanded(part), sign) for part, sign in signs.items() if part and sign]
-        self._doubts += sum(sign * term.doubts for term, sign in terms)
+        # How many times the value on each part counts in the share of each of the window's qubits.
+        counts: dict[Region, np.ndarray] = defaultdict(lambda: np.zeros(len(window)))
+        for region in self._regions.within(window):
+            if region not in self._added:
+                signs, shares = self._layout.additions[region], self._layout.graph.shares(region)
+                self._added[region] = sum(sign * expanded(x).value for x, sign in signs.items())
+                for part, sign in signs.items():
+                    counts[part] += [sign * shares.get(qubit, 0) for qubit in window]
+        self._doubts += sum(count.sum() * expanded(part).doubts for part, count in counts.items())
         for side, each in expansion.seen.items():
-            gradients = np.sum([sign * term.gradients[side] for term, sign in terms], axis=0)
-            self._scores[side][window] = each.scores(gradients)
+            by_part = [expanded(part).gradients[side] for part in counts]
+            gradients = np.tensordot(np.array([*counts.values()]), np.array(by_part), (0, 0))
+            shots = self._shots[side]
+            for number, scores in enumerate(each.scores(gradients)):
+                origin, cells = shots.parts[number].origin, shots.cells(number, window)
+                scores = scores.reshape(len(window), -1)
+                self._totals[origin] += scores.sum(axis=0).take(cells)
+                self._samples[origin][list(window)] += scores.take(_sampled(cells), axis=1)
             if any(table.readout for table in each.duals[0].tables):
-                self._calibrated += each.duals[0].terms(gradients.mean(axis=(0, 1)))
+                means = gradients.mean(axis=(1, 2))
+                for qubit, mean in zip((None, *window), (means.sum(axis=0), *means), strict=True):
+                    self._calibrated[qubit] += each.duals[0].terms(mean)
 
-    def result(self, shots: Mapping[Side, Shots]) -> Sum:
-        """Add up. Windows share their shots, so the variance is that of each shot's total score."""
-        variance = calibration_variance(self._calibrated)
-        for side, scores in self._scores.items():
-            variance += shots[side].weights @ shots[side].totals(scores) ** 2
-        return Sum(self._added, float(np.abs(self._doubts).sum()), float(variance) ** 0.5)
+    def result(self) -> Sum:
+        """Add up."""
+        qubits = range(self._layout.graph.num_qubits)
+        variance = scatter = calibration_variance(self._calibrated[None])
+        by_site = np.array([calibration_variance(self._calibrated[qubit]) for qubit in qubits])
+        influence = {}
+        for origin, (shots, number) in self._parts.items():
+            weights, totals = shots.weights[number], self._totals[origin]
+            variance += weights @ totals**2
+            scatter += (np.bincount(shots.parts[number].setting, weights * totals) ** 2).sum()
+            sample = _sampled(weights)
+            by_site += self._samples[origin] ** 2 @ sample * (len(weights) / len(sample))
+            given, sources = shots.given[number], shots.sources[number]
+            sums = weights * totals
+            sums = sums if sources is None else np.bincount(sources, sums, len(given.repeats))
+            influence[origin] = sums / np.sqrt(np.maximum(given.repeats, 1) / given.dispersion)
+        return Sum(
+            added=self._added,
+            gap=float(np.abs(self._doubts).sum()),
+            stderr=float(variance) ** 0.5,
+            scatter=float(scatter) ** 0.5,
+            site_errors=np.sqrt(by_site),
+            influence=influence,
+        )
+
+
+def _sampled(records: np.ndarray) -> np.ndarray:
+    # An odd step keeps to no pattern in the outcomes' bits.
+    return records[:: len(records) // _SAMPLE | 1]

@@ -1,16 +1,21 @@
 """Correlations between qubits that share no window, which show that windows miss something.
 
-Correlations that fade along the chain are no such sign: neighbours pass them on, and the sum over
-windows accounts for that. Those that do not fade are, as in a GHZ state or a ring.
+Correlations that fade with distance are no such sign, if neighbours pass them on: the sum over
+windows accounts for that. Those that do not fade are, as in a GHZ state. So are those that go past
+the qubits between, as where the graph lacks an edge.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.records import PAULIS, Records
-from .known import GibbsChain, KnownChain
-from .shots import FOLDS, Shots
+from ....data.records import PAULIS, Records
+from ..graph import Region
+from ..known import KnownWindows
+from ..layout import Layout
+from ..paulis import coefficients
+from ..shots import FOLDS, Shots
 
 # A correlation counts as fading if it keeps no more than this of its size from a qubit to the next.
 _FADING = 0.85
@@ -24,6 +29,12 @@ _STRONG, _MATERIAL = 0.05, 0.05
 _RARE = 20
 # Simulated correlations are as good as those of this many shots.
 _EXACT_SHOTS = 1e10
+# Added to the covariance of a qubit's neighbours, which is singular if they are entangled enough.
+_RIDGE = 0.05
+# What distant pairs hide counts beyond this many deviations.
+_HIDDEN_DEVIATIONS = 4
+# A pure qubit has no variance along its Bloch vector.
+_LOOP_RIDGE = 1e-3
 _BLOCK = 2048
 
 
@@ -32,33 +43,36 @@ class Correlations:
     """⟨PQ⟩ - ⟨P⟩⟨Q⟩, for X, Y and Z on each pair of qubits.
 
     Attributes:
-        values: Of shape (qubits, 3, qubits, 3).
-        squares: Unbiased estimates of their squares.
+        folds: As each fold alone gives them, of shape (folds, qubits, 3, qubits, 3).
         weights: One over the shots behind each, or 0 if there are too few.
         bloch: Each qubit's ⟨P⟩, of shape (qubits, 3).
         variances: The variance of each of those in one shot.
         floor: What is added to such a variance before dividing by it.
     """
 
-    values: np.ndarray
-    squares: np.ndarray
+    folds: np.ndarray
     weights: np.ndarray
     bloch: np.ndarray
     variances: np.ndarray
     floor: float
 
+    @property
+    def values(self) -> np.ndarray:
+        """As all the shots give them."""
+        return self.folds.mean(axis=0)
+
     @classmethod
-    def exact(cls, known: KnownChain | GibbsChain) -> "Correlations":
+    def exact(cls, known: KnownWindows) -> "Correlations":
         """Take a known state's."""
-        values = known.state.correlations()
-        qubits = [known.state.marginal([qubit]) for qubit in range(len(values))]
+        values = known.correlations()
+        qubits = [known.marginal((qubit,)) for qubit in range(len(values))]
         bloch = np.einsum("qab,pba->qp", qubits, PAULIS[1:]).real
         weights, floor = np.full_like(values, 1 / _EXACT_SHOTS), _RARE / _EXACT_SHOTS**0.5
-        return cls(values, values**2, weights, bloch, 1 - bloch**2, floor)
+        return cls(np.array([values] * FOLDS), weights, bloch, 1 - bloch**2, floor)
 
     @classmethod
     def measured(cls, shots: Shots) -> "Correlations":
-        """Estimate them as read. Products of different folds keep the noise out of the squares."""
+        """Estimate them as read."""
         n = shots.num_qubits
         products, counts = np.zeros((FOLDS, 3 * n, 3 * n)), np.zeros((3 * n, 3 * n))
         bloch, variances = np.zeros((2, n, 3))
@@ -69,25 +83,21 @@ class Correlations:
             bloch += (tallies[..., 0] - tallies[..., 1]) @ axes
             variances += (4 * ones * tallies[..., 0]) @ axes**2
             _accumulate(products, counts, part, folds, axes, ones)
-        crossed = (products.sum(axis=0) ** 2 - (products**2).sum(axis=0)) * FOLDS / (FOLDS - 1)
-        weights = np.where(counts > 10 * FOLDS, 1 / np.maximum(counts, 1), 0)
-        pairs = (products.sum(axis=0) * weights, crossed * weights**2, weights)
-        values, squares, weights = (each.reshape(n, 3, n, 3) for each in pairs)
+        weights = np.where(counts > 10 * FOLDS, 1 / np.maximum(counts, 1), 0).reshape(n, 3, n, 3)
+        values = FOLDS * products.reshape(FOLDS, n, 3, n, 3) * weights
         # The three axes' squares add up to 1, so this leaves the shots along each axis.
         along = np.maximum(counts.reshape(n, 3, n, 3)[:, :, 0].sum(axis=2), 1)
         floor = _RARE / min(shots.total, _EXACT_SHOTS) ** 0.5
         weights = np.where(weights > 0, np.maximum(weights, 1 / _EXACT_SHOTS), 0)
-        return cls(values, squares, weights, bloch / along, variances / along, floor)
+        return cls(values, weights, bloch / along, variances / along, floor)
 
-    def unexplained(self, width: int) -> tuple[int, int] | None:
+    def unexplained(self, distances: np.ndarray, width: int) -> tuple[int, int] | None:
         """Return a pair of qubits whose correlation has not faded as it should, if there is one."""
-        qubits = np.arange(len(self.bloch))
-        distances = qubits - qubits[:, None]
-        is_near, is_far = (distances != 0) & (np.abs(distances) < width), distances >= width
+        is_near, is_far = (distances != 0) & (distances < width), np.triu(distances >= width)
         if not is_far.any():
             return None
         products = np.multiply.outer(*[self.variances + self.floor] * 2)
-        squares = (self.squares / products).sum(axis=(1, 3))
+        squares = (_crossed(self.folds, self.folds) / products).sum(axis=(1, 3))
         of_squares = 2 * FOLDS / (FOLDS - 1) * (self.weights**2).sum(axis=(1, 3))
         # A mixture of a few product states, such as a damped GHZ state, correlates all pairs along
         # the Bloch vectors. That is seen far sooner with its sign than in the squares.
@@ -102,7 +112,7 @@ class Correlations:
             (aligned, of_aligned, 1, np.inf, _MATERIAL / nats),
         ]:
             strongest = np.where(is_near, np.abs(sizes), 0).max(axis=1)
-            kept = _FADING ** (power * (np.abs(distances) - 1))
+            kept = _FADING ** (power * (distances - 1))
             excess = (sizes - kept * np.maximum.outer(strongest, strongest))[is_far]
             variances = noise[is_far] + 1e-300
             # Over all the pairs at each distance or beyond.
@@ -116,6 +126,66 @@ class Correlations:
                 first, second = np.argwhere(is_far)[np.argmax(excess / np.sqrt(variances))]
                 return int(first), int(second)
         return None
+
+    def hidden(self, distances: np.ndarray, reach: int) -> tuple[float, tuple[int, int]]:
+        """Return about how many nats the pairs at `reach` or beyond hide, and the chief of them.
+
+        For Gaussian variables of covariance C, that is the sum over those pairs of -C⁻¹ times C,
+        or half of it. The first factor is 0 where neighbours pass a correlation on, and the second
+        where there is none. Each row of C⁻¹ comes from a qubit's regression on those near it.
+        """
+        n, qubits = len(distances), np.arange(len(distances))
+        folds = self.folds.copy()
+        own = np.eye(3) - self.bloch[:, None] * self.bloch[..., None]
+        folds[:, qubits, :, qubits] = own[:, None]
+        folds = folds.reshape(FOLDS, 3 * n, 3 * n)
+        covariance = folds.mean(axis=0) + _RIDGE * np.eye(3 * n)
+        is_near = distances < reach
+        rows = np.zeros_like(covariance)
+        for qubit in qubits:
+            near = np.flatnonzero(is_near[qubit].repeat(3))
+            inverse = np.linalg.inv(covariance[np.ix_(near, near)])
+            rows[3 * qubit : 3 * qubit + 3, near] = inverse[near // 3 == qubit]
+        partial = rows @ folds @ rows.T
+        # Counts in settings that repeat leave nearby pairs unmeasured, which spoils a regression.
+        is_unmeasured = (self.weights == 0).any(axis=(1, 3)) & (distances > 0)
+        is_spoilt = 1.0 * is_near @ (is_unmeasured & (distances < 3 * reach)) @ is_near > 0
+        is_far = np.triu(~is_near & ~is_spoilt)
+        variances = partial.var(axis=0) * folds.mean(axis=0) ** 2
+        variances += folds.var(axis=0) * partial.mean(axis=0) ** 2
+        nats, noise = (
+            is_far * each.reshape(n, 3, n, 3).sum(axis=(1, 3))
+            for each in (_crossed(partial, folds), variances)
+        )
+        first, second = np.unravel_index(np.abs(nats).argmax(), nats.shape)
+        excess = abs(nats.sum()) - _HIDDEN_DEVIATIONS * np.sqrt(noise.sum())
+        return max(float(excess), 0.0), (int(first), int(second))
+
+
+def round_loops(layout: Layout, state_of: Callable[[Region], np.ndarray]) -> float:
+    """Return about how many nats go round the loops that fit in no window.
+
+    To leading order, a loop adds the trace of the product of its edges' correlation coefficients
+    to ln Z, and as much to the entropy. No region that opens the loop shows that.
+    """
+    total = 0.0
+    for loop in layout.graph.loops():
+        if layout.width > 1 and not layout.holding(tuple(loop)):
+            product = np.eye(3)
+            for here, there in zip(loop, [*loop[1:], loop[0]], strict=True):
+                means = coefficients(state_of((min(here, there), max(here, there)))).reshape(4, 4)
+                means = means.T if here < there else means
+                own, other = means[1:, 0], means[0, 1:]
+                variance = (1 + _LOOP_RIDGE) * np.eye(3) - np.outer(own, own)
+                product = product @ np.linalg.solve(variance, means[1:, 1:] - np.outer(own, other))
+            total += abs(np.trace(product))
+    return total
+
+
+def _crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Multiply two estimates by folds. Products of different folds keep the noise out."""
+    every = first.sum(axis=0) * second.sum(axis=0)
+    return (every - (first * second).sum(axis=0)) / (FOLDS * (FOLDS - 1))
 
 
 def _accumulate(

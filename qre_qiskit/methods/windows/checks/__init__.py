@@ -1,0 +1,1 @@
+"""Tests, on the same shots, of what a sum over windows assumes."""

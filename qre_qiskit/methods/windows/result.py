@@ -1,0 +1,205 @@
+"""From an analysis to a `Result`: the truncation, each qubit's share and the warnings."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import Caution
+from ...inference.error_budget import SMALL_NATS
+from ...inference.result import Result
+from ...quantities.derived import Entropy, MutualInformation
+from ...states.matrices import MAX_MATRIX_QUBITS
+from ..goal import Goal
+from .analysis import Analysis
+from .graph import MAX_WINDOW
+
+# The steps of the sum are taken to shrink by a constant ratio, which is kept in this range.
+_FASTEST, _SLOWEST = 0.2, 0.8
+# A step counts as real beyond this many standard errors.
+_DEVIATIONS = 3
+# Parts of the value: a truncation over the first is worth a warning, and one over the second has
+# no limit that can be trusted. The third is for noise and bias.
+_UNSETTLED, _RUNAWAY, _ROUGH = 0.02, 0.5, 0.05
+# Distant pairs and loops are judged to leading order, and allowed for this many times over.
+_LEADING_ORDER = 2
+# Counts with under this part of the windows' settings are worth a warning.
+_SPARSE = 0.95
+# In nats: what exact probabilities leave.
+_ROUNDING = 1e-6
+_SYMBOLS = {"rho": "ρ", "sigma": "σ"}
+
+
+def as_result(found: Analysis, goal: Goal) -> Result:
+    """Judge the truncation, and say what is doubtful."""
+    main, graph = found.main, found.layout.graph
+    sites, edges = np.zeros(goal.num_qubits), dict.fromkeys(graph.edges, 0.0)
+    for region, value in main.added.items():
+        value += found.offsets.get(region, 0)
+        for qubit, share in graph.shares(region).items():
+            sites[qubit] += share * value
+        for edge in (inside := graph.edges_in(region)):
+            edges[edge] += value / len(inside)
+    objective = float(sites.sum())
+    # Noise grows as the root of the number of qubits, so what counts as a small value does too.
+    extent = 1 if isinstance(goal.quantity, MutualInformation) else math.sqrt(goal.num_qubits)
+    scale = max(abs(objective), SMALL_NATS * extent)
+    # Counts that fit no single state scatter more than their shots would.
+    excess = math.sqrt(max((times for _, times in found.misfits.values()), default=1))
+    stderr = max(excess * main.stderr, main.scatter if found.misfits else 0)
+
+    wider, real = _truncation(found)
+    loops = _LEADING_ORDER * found.loops
+    hidden = _LEADING_ORDER * sum(nats for nats, _ in found.hidden.values())
+    truncation = wider + loops + hidden
+    tolerated = max(_UNSETTLED * scale, stderr)
+    warnings = [*_assumptions(found, goal, hidden > tolerated), *_doubts(found, goal, scale)]
+    if real + loops > tolerated:
+        warnings.append(_unsettled(found, goal, wider + loops))
+    is_lost = found.distant or found.featureless or found.layout.left_out
+    if is_lost or real + loops + hidden > _RUNAWAY * scale:
+        truncation = math.inf
+    floor = None if found.misfits else found.bound
+    below = truncation if floor is None else min(truncation, max(objective - floor, 0))
+    gap = main.gap + found.thermal_error + _ROUNDING
+    return Result(
+        method="windows",
+        objective=objective,
+        stderr=stderr,
+        gap=gap,
+        overshoot=gap,
+        # By strong subadditivity, the windows of a chain can only overstate an entropy.
+        truncation=(0.0 if graph.is_chain and found.witness is not None else below, truncation),
+        floor=floor,
+        witness=found.witness,
+        measure="local",
+        sites=tuple(sites.tolist()),
+        site_errors=tuple((excess * main.site_errors).tolist()),
+        edges=edges,
+        influence=main.influence,
+        may_be_infinite=found.may_be_infinite,
+        leak=1.0 if found.is_infinite else None,
+        extent=extent,
+        warnings=tuple(warnings),
+        notes=tuple(_notes(found, goal)),
+    )
+
+
+def _truncation(found: Analysis) -> tuple[float, float]:
+    """Return the allowance for what wider windows would add, and the part that is beyond noise."""
+    layout = found.layout
+    if len(layout.windows) == 1:
+        return 0.0, 0.0
+    steps: Counter[int] = Counter()
+    for region in found.main.added.keys() - layout.checks:
+        steps[min(len(region), layout.width)] += found.main.added[region]  # type: ignore[assignment]
+    latest, step, before = found.main, steps[layout.width], steps[layout.width - 1]
+    if found.check:
+        latest, step, before = found.check, found.check.value, step
+    real = max(abs(step) - _DEVIATIONS * latest.stderr - latest.gap, 0)
+    ratio = min(max(real / (abs(before) + 1e-300), _FASTEST), _SLOWEST)
+    # The series begins with the latest step if that is a check, and otherwise after it.
+    factor = (1 if found.check else ratio) / (1 - ratio)
+    return factor * abs(step), factor * real
+
+
+def _fallback(found: Analysis, goal: Goal) -> str:
+    if found.misfits:
+        return "Read it as a rough guide."
+    return f"Rely on `{'upper' if isinstance(goal.quantity, Entropy) else 'lower'}_bound`."
+
+
+def _assumptions(found: Analysis, goal: Goal, hides_much: bool) -> Iterator[Caution]:
+    """Warn of each sign that the state or its counts are not what windows take them for."""
+    distant, fallback = dict(found.distant), _fallback(found, goal)
+    if hides_much:
+        side = max(found.hidden, key=found.hidden.__getitem__)
+        distant[side] = found.hidden[side][1]
+    shape = "chain" if found.layout.graph.is_chain else "graph"
+    remedy = "qre.Windows(graph=) takes the pairs that interact"
+    if goal.num_qubits <= MAX_MATRIX_QUBITS:
+        remedy += ', and method="few-body" needs no geometry'
+    for side, (first, second) in distant.items():
+        yield Caution(
+            "distant-correlations",
+            f"Distant qubits of {_SYMBOLS[side]} are correlated, such as {first} and {second}, as "
+            f"in a GHZ state or a state that is not this {shape}. Windows cannot see what that "
+            f"hides, so the value may be far off. {fallback} {remedy}.",
+        )
+    for side in found.featureless:
+        yield Caution(
+            "featureless-windows",
+            f"Every window of {_SYMBOLS[side]} looks maximally mixed. So do those of a deep "
+            f"circuit's state, whose structure windows cannot see. {fallback}",
+        )
+    for side, (qubits, times) in found.misfits.items():
+        where = f"qubit {qubits[0]}" if len(qubits) == 1 else f"the pair {qubits}"
+        yield Caution(
+            "misfit",
+            f"No single state fits the counts of {_SYMBOLS[side]}: {where} varies between settings "
+            f"{times:.3g} times as much as shots do. The device may have drifted, or the settings "
+            "may be mislabelled. The interval is widened for that. The bound assumes one state in "
+            "all settings, and is withheld.",
+        )
+    if found.layout.left_out:
+        yield Caution(
+            "settings-missing",
+            f"The counts do not determine the window {list(found.layout.left_out[0])}, so narrower "
+            f"ones stand in for it, and the value may be far off. {fallback} Windows of k qubits "
+            "need all their 3^k Pauli settings.",
+        )
+    elif found.coverage < _SPARSE:
+        yield Caution(
+            "settings-missing",
+            f"The counts lack {1 - found.coverage:.0%} of the windows' Pauli settings. What only "
+            "those would show is in neither the value nor the interval. Take more settings.",
+        )
+
+
+def _unsettled(found: Analysis, goal: Goal, nats: float) -> Caution:
+    largest = max(map(len, found.layout.windows))
+    remedy = "Raise `width` and `shots`." if largest < MAX_WINDOW else _fallback(found, goal)
+    return Caution(
+        "unsettled",
+        f"The sum has not settled with the width: what spans more than {found.layout.width} qubits "
+        f"may change it by {goal.divergence.value(nats):.2g} or more. {remedy}",
+    )
+
+
+def _doubts(found: Analysis, goal: Goal, scale: float) -> Iterator[Caution]:
+    if found.main.gap > _ROUGH * scale:
+        yield Caution(
+            "unresolved-eigenvalues",
+            "Too few shots to resolve the windows' small eigenvalues, so the value may be biased "
+            f"by {goal.divergence.value(found.main.gap):.2g}. Raise `shots` or lower `width`.",
+        )
+    if found.thermal_error > _ROUGH * scale:
+        remedy = " Give Gibbs(..., log_partition=) if you have ln Z." if found.log_partition else ""
+        yield Caution(
+            "gibbs-approximate",
+            "The Gibbs state is so cold that the error of computing it may move the value by "
+            f"{goal.divergence.value(found.thermal_error):.2g}. More shots will not help.{remedy}",
+        )
+
+
+def _notes(found: Analysis, goal: Goal) -> Iterator[str]:
+    if len(found.layout.windows) > 1:
+        largest = max(map(len, found.layout.windows))
+        size = largest if found.layout.graph.is_chain else f"up to {largest}"
+        note = f"A sum over windows of {size} qubits, which takes correlations to be short."
+        if found.check is None:
+            note += " No wider windows were measured, so narrower ones judge the truncation."
+        if _SPARSE <= found.coverage < 1:
+            note += f" The counts lack {1 - found.coverage:.2%} of their settings."
+        if found.witness is None and not found.misfits:
+            note += " The bound is what one window proves alone."
+        yield note
+    if found.log_partition in ("chain", "expansion"):
+        source = "a cluster expansion" if found.log_partition == "expansion" else "a tensor network"
+        yield (
+            f"ln Z is approximate, from {source}. Its error of {found.thermal_error:.2g} nats is "
+            "an estimate, which the interval and the bound allow for and rest on."
+        )
+    elif found.log_partition == "given":
+        yield "The value, the interval and the bound rest on the ln Z that was given."
