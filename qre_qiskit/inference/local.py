@@ -15,7 +15,7 @@ from .tables import PauliTable, Table
 # By default an outcome is taken to be seen this many times more than the guess says.
 _FLOOR_COUNTS = 3
 # Under this floor the weights span more digits than a solve can keep.
-_LEAST_FLOOR = 1e-7
+LEAST_FLOOR = 1e-7
 # Shares and values depend on each other. More turns than this change the variance by under 2%.
 _REALLOCATIONS = 4
 
@@ -43,7 +43,7 @@ class Duals:
         self.tables = tables
         if floor is None:
             shots = np.concatenate([table.shots.ravel() for table in tables])
-            floor = max(_FLOOR_COUNTS / shots[shots > 0].mean(), _LEAST_FLOOR)
+            floor = max(_FLOOR_COUNTS / shots[shots > 0].mean(), LEAST_FLOOR)
         self.expected = [np.maximum(t.probabilities(as_vectors(guess[None]))[0], 0) for t in tables]
         self._weights = [
             table.shots / (p + floor) for table, p in zip(tables, self.expected, strict=True)
@@ -71,21 +71,28 @@ class Duals:
 
     def terms(self, observable: np.ndarray, weight: float = 1.0) -> list[Term]:
         """Return the terms whose sum measures `weight` × Tr ρX on the tables' counts."""
-        terms, values = [], self.as_read(weight * observable[None])
-        for table, (as_read,), expected in zip(self.tables, values, self.expected, strict=True):
-            shots, readout = table.shots[0], table.readout
-            used = shots[:, 0] > 0
-            if readout is not None:
-                as_read = as_read @ readout.distort(np.eye(len(observable))).T
-            if used.any():
-                counts = Outcomes(table.counts[0, used] / shots[used], shots[used, 0], readout)
-                terms.append(Term(counts, as_read[used], expected[used]))
-        return terms
+        return terms_of(self.tables, self.as_read(weight * observable[None]), self.expected)
 
     def spreads(self, observables: np.ndarray) -> np.ndarray:
         """Return the standard deviation of one shot, by observable and setting, in the guess."""
         values, p = np.hstack(self.as_read(observables)), np.vstack(self.expected)
         return np.sqrt((p * (values - (p * values).sum(axis=2, keepdims=True)) ** 2).sum(axis=2))
+
+
+def terms_of(
+    tables: Sequence[Table], values: Sequence[np.ndarray], expected: Sequence[np.ndarray]
+) -> list[Term]:
+    """Return the sum over settings of the mean of `values`, which are of outcomes as read."""
+    terms = []
+    for table, (as_read,), forecast in zip(tables, values, expected, strict=True):
+        shots, readout = table.shots[0], table.readout
+        used = shots[:, 0] > 0
+        if readout is not None:
+            as_read = as_read @ readout.distort(np.eye(as_read.shape[1])).T
+        if used.any():
+            counts = Outcomes(table.counts[0, used] / shots[used], shots[used, 0], readout)
+            terms.append(Term(counts, as_read[used], forecast[used]))
+    return terms
 
 
 def pauli_duals(guess: np.ndarray, shots: np.ndarray, readout: Readout | None) -> Duals:

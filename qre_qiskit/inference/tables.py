@@ -148,13 +148,25 @@ def table_of(records: Records, name: Hashable) -> Table:
     counts = records.table() / records.dispersion
     if records.settings.max() < len(PAULI_BASES):
         every = np.zeros((3**n, 2**n))
-        np.add.at(every, records.settings.astype(int) @ 3 ** np.arange(n)[::-1], counts)
+        np.add.at(every, _pauli_rows(records), counts)
         return PauliTable.of(every[None], readout)
     bases = np.ones((len(counts), 1, 1))
     for qubit in range(n):
         local = records.bases[records.settings[:, qubit]]
         bases = np.einsum("sab,scd->sacbd", local, bases).reshape(len(counts), 2 << qubit, -1)
     return BasisTable.of(bases[None], counts[None], readout)
+
+
+def cells_of(records: Records) -> np.ndarray:
+    """Return where each record is tallied in the flattened counts of `table_of`."""
+    n, rows = records.num_qubits, records.setting.astype(np.int64)
+    if records.settings.max() < len(PAULI_BASES):
+        rows = _pauli_rows(records)[rows]
+    return (rows << n) + records.bits @ (1 << np.arange(n))
+
+
+def _pauli_rows(records: Records) -> np.ndarray:
+    return records.settings.astype(int) @ 3 ** np.arange(records.num_qubits)[::-1]
 
 
 def as_quadratic_forms(tensors: np.ndarray) -> np.ndarray:

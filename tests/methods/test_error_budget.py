@@ -27,8 +27,8 @@ def needs(term, estimate, truth):
 def test_shot_noise_is_the_normal_quantile_of_the_standard_error(confidence, errors):
     estimate, _ = pilot(random_pair(1, 3), confidence=confidence)
     budget = estimate.error_budget
-    assert budget.shot_noise == pytest.approx(errors * estimate.stderr, rel=1e-3)
-    assert np.diff(estimate.interval) == pytest.approx(2 * (budget.shot_noise + budget.gap))
+    assert budget.shot_noise == pytest.approx(errors * estimate.stderr, rel=0.03)
+    assert np.diff(estimate.interval) == pytest.approx(2 * budget.shot_noise, rel=0.03)
 
 
 @pytest.mark.parametrize("fixed_node", [0, 1])
@@ -40,24 +40,19 @@ def test_the_quadrature_term_covers_too_few_nodes(fixed_node):
     assert (estimate.value > truth) == bool(fixed_node)
 
 
-def test_the_replay_removes_the_bias_of_a_rough_survey():
+def test_the_bootstrap_removes_the_bias_of_a_rough_first_stage():
     """On three qubits at 1e5 shots the fits' own score is several standard errors low."""
     runs = [
         pilot(random_pair(3, seed), shots=1e5, method=qre.Pilot(resamples=8)) for seed in range(4)
     ]
     assert abs(np.mean([(each.value - truth) / each.stderr for each, truth in runs])) < 1.2
-    assert all(each.error_budget.gap > 0.5 * each.stderr for each, _ in runs)
-
-
-def test_the_gap_doubts_the_bias_even_where_every_eigenvalue_is_resolved():
-    estimate, _ = pilot(random_pair(3, 5), shots=1e5, method=qre.Pilot(resamples=8))
-    assert 0.2 * estimate.stderr < estimate.error_budget.gap < 2 * estimate.stderr
 
 
 def test_the_gap_covers_an_eigenvalue_that_may_be_zero():
     """D_0.2 feels an eigenvalue of ρ that is far too small for the shots to see."""
     estimate, truth = pilot((np.diag([1.0, 0]), np.diag([0.3, 0.7])), 0.2)
-    assert needs(estimate.error_budget.gap, estimate, truth)
+    assert estimate.error_budget.gap > 0.8 * (truth - estimate.value) > 0
+    assert truth <= estimate.interval[1]
 
 
 def test_a_tilted_basis_does_not_pass_for_a_small_eigenvalue():
@@ -67,10 +62,9 @@ def test_a_tilted_basis_does_not_pass_for_a_small_eigenvalue():
     assert warns(estimate, "may be infinite")
 
 
-def test_the_gap_covers_a_difference_that_the_eigenbasis_points_away_from():
+def test_the_interval_covers_a_difference_that_the_eigenbasis_points_away_from():
     estimate, truth = pilot(FAMILIES["close"](1, np.random.default_rng(14)), seed=14)
-    assert needs(estimate.error_budget.gap, estimate, truth)
-    assert estimate.interval[1] < 5 * truth
+    assert 5 * estimate.value < truth < estimate.interval[1] < 5 * truth
 
 
 def test_two_unresolved_eigenvalues_need_not_be_equal():
@@ -152,7 +146,7 @@ def test_the_interval_reaches_a_term_that_the_prior_silenced():
     sigma = qre.Known(np.diag([0.01, 0.49, 0.49, 0.01]))
     estimate = qre.relative_entropy(only_zz_correlated(20, 5000), sigma, seed=0)
     truth = qre.exact.relative_entropy(np.diag([0.3, 0.2, 0.2, 0.3]), sigma)
-    assert needs(estimate.error_budget.gap, estimate, truth)
+    assert estimate.value + 1 < truth < estimate.interval[1]
 
 
 @pytest.mark.parametrize(

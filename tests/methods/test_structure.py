@@ -4,8 +4,8 @@ from qiskit.quantum_info import SparsePauliOp, random_statevector
 from scipy.linalg import expm
 
 import qre_qiskit as qre
-from qre_qiskit.inference.posterior import Point, Prior
-from qre_qiskit.inference.structure import structured_fits
+from qre_qiskit.inference.fits.posterior import Point, Prior
+from qre_qiskit.inference.fits.structure import structured_fits
 from qre_qiskit.inference.tables import PauliTable
 from qre_qiskit.inference.tomography import Likelihood
 from qre_qiskit.quantities.eigenstates import Eigenstates

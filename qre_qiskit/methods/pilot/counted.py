@@ -1,10 +1,12 @@
 """Counts that were taken beforehand: whether they determine a state, and how they are split."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from ...data.records import PAULI_BASES, CountedState
+from ...data.records import PAULI_BASES, CountedState, Side
 from ...errors import InputError
 from ...inference.tables import PauliTable, Table, table_of
 from ...inference.tomography import Likelihood
@@ -47,6 +49,29 @@ def counted_likelihood(state: CountedState, name: str) -> Likelihood:
     return Likelihood(tables)
 
 
+def share_shots(states: Mapping[Side, CountedState]) -> bool:
+    """Return whether ρ and σ were both cut from the same shots."""
+    origins = [{part.origin for part in state.parts} for state in states.values()]
+    return len(origins) == 2 and bool(origins[0] & origins[1])
+
+
+def unshared(
+    states: Mapping[Side, CountedState], rng: np.random.Generator
+) -> dict[Side, Likelihood] | None:
+    """Give each shot to ρ or to σ at random. Return None if too few are left to determine both."""
+    to_rho = {part.origin: rng.binomial(part.repeats, 0.5) for part in states["rho"].parts}
+    halves = {}
+    for side, state in states.items():
+        tables = []
+        for number, part in enumerate(state.parts):
+            own = (
+                to_rho[part.origin] if side == "rho" else part.repeats - to_rho.get(part.origin, 0)
+            )
+            tables.append(table_of(replace(part, repeats=own), (side, number)))
+        halves[side] = Likelihood(tuple(tables))
+    return None if any(_missing(half.tables) for half in halves.values()) else halves
+
+
 def starvation_warning(likelihood: Likelihood, name: str) -> str | None:
     """Warn of Pauli settings with so few shots that the prior fills them in from the others."""
     if not (shots := _pauli_shots(likelihood.tables)):
@@ -56,8 +81,8 @@ def starvation_warning(likelihood: Likelihood, name: str) -> str | None:
         return None
     return (
         f"The counts of {name} have far fewer shots in {_named(starved)} than in most settings. "
-        "The fit takes what they measure to be like the rest, so the interval may be too narrow. "
-        "Take more shots there, or rely on the bound."
+        "The fit takes what they measure to be like the rest, so the value may be biased. Take "
+        "more shots there, or go by the interval."
     )
 
 

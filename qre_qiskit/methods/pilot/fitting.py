@@ -6,8 +6,8 @@ from typing import Any, Self
 from tqdm.auto import tqdm
 
 from ...data.records import Side
-from ...inference.posterior import Fit
-from ...inference.structure import plain_fit, structured_fits
+from ...inference.fits.posterior import Fit
+from ...inference.fits.structure import plain_fit, structured_fits
 from ...inference.tomography import Likelihood
 from ..goal import Goal
 from .survey import HEDGES
@@ -28,11 +28,12 @@ class Fitter:
         shown = goal.progress and structured and goal.num_qubits >= _SLOW_QUBITS
         self._bar = tqdm(total=_STAGES * states, desc="fitting", leave=False) if shown else None
 
-    def fit(self, counts: Mapping[Side, Likelihood]) -> dict[Side, Fit]:
+    def fit(self, counts: Mapping[Side, Likelihood], *, last: bool = False) -> dict[Side, Fit]:
         """Return the most probable fit of each state."""
         for side, likelihood in counts.items():
             if self._structured:
-                fits = structured_fits(likelihood, HEDGES[side], self.earlier.get(side, ()))
+                earlier = self.earlier.get(side, ())
+                fits = structured_fits(likelihood, HEDGES[side], earlier, last=last)
             else:
                 fits = [plain_fit(likelihood, HEDGES[side])]
             self.earlier[side] = fits

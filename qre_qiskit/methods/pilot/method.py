@@ -1,50 +1,26 @@
 """The pilot method: Pauli settings choose the witness, which is then measured on fresh shots."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from ...compat import pilot_v1 as released
-from ...data.records import Side
 from ...errors import check_choice, check_flag, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
 from ...inference.error_budget import at_node_zero
-from ...inference.posterior import Fit
 from ...inference.result import Result
 from ...inference.tangent import check_range
 from ..base import TwoSteps
 from ..goal import Goal
 from ..witnessing import WITNESS_SHARES, overhead
-from .findings import conclude
+from .analysis import Rounds, analyse
 from .fitting import Fitter
-from .replay import replay
 from .second_round import Design, SecondRound, better_measure
 from .survey import Survey, check_width, minimum_shots, survey_share
-from .unwitnessed import from_fit
 
 # Enough to add under a tenth to the error, in the time that each size can afford.
 _RESAMPLES = {1: 96, 2: 48, 3: 32, 4: 16, 5: 6}
-
-
-@dataclass(frozen=True)
-class Rounds:
-    """What a pilot acquires. A quantity with no witness has the first round alone.
-
-    Attributes:
-        survey: The first round.
-        design: The witness that it chose.
-        second: The witness's shots.
-        first_fits: Those of the first round, from which the last ones start.
-        shots: How many were spent.
-    """
-
-    survey: Survey
-    design: Design | None = None
-    second: SecondRound | None = None
-    first_fits: Mapping[Side, list[Fit]] = field(default_factory=dict)
-    shots: int = 0
 
 
 @spell_checked
@@ -59,7 +35,7 @@ class Pilot(TwoSteps):
     Args:
         refit: Take the value from a fit to both rounds, which is more accurate than the witness
             alone. Zero-noise extrapolation always uses the witness.
-        resamples: How often the estimate is replayed classically, to find its bias and spread.
+        resamples: The size of the bootstrap, which finds the estimate's bias and spread.
             The default suits the size. With 0 it is much faster, since the fits do not look for
             structure either, and the interval has no high end.
         fixed_node: The quadrature's fixed node, 0 or 1. Only 0 gives a `lower_bound`.
@@ -130,20 +106,8 @@ class Pilot(TwoSteps):
         """Fit both rounds. It spends nothing, and depends on its arguments alone."""
         if data is None:
             return at_node_zero("pilot")
-        survey, design, second = data.survey, data.design, data.second
-        if design is None or second is None:
-            return from_fit(goal, {**survey.counts, **survey.given})
         copies = _RESAMPLES[goal.num_qubits] if self.resamples is None else int(self.resamples)
-        surveyed = {side: fits[0] for side, fits in data.first_fits.items()}
-        extrapolated = goal.conditions.extrapolated
-        with Fitter(goal, len(survey.counts), structured=copies > 0) as fitter:
-            fitter.earlier = dict(data.first_fits)
-            fitted = surveyed if extrapolated else fitter.fit(second.counts)
-            refit = self.refit and not extrapolated
-            repeats = replay(goal, design, surveyed, fitted, refit, copies, fitter.advance)
-        history = [design.losses(surveyed), design.losses(fitted)]
-        goal.report(design.quadrature.snapshot(goal, history, 2, data.shots))
-        return conclude(goal, survey, design, second, fitted, repeats, history)
+        return analyse(goal, data, copies, refit=self.refit)
 
     def _schedule(self, goal: Goal, executor: Executor) -> dict[str, Any]:
         """Choose how the witness will be measured, and the shots of the first round."""

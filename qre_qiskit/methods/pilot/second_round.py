@@ -11,8 +11,8 @@ from qiskit.quantum_info import random_unitary
 from ...circuits.bases import basis_probe
 from ...data.records import Side
 from ...execution.executor import Executor
+from ...inference.fits.posterior import Fit
 from ...inference.local import Duals, pauli_duals
-from ...inference.posterior import Fit
 from ...inference.result import FinalStage
 from ...inference.scoring import Quadrature, ample_quadrature
 from ...inference.tables import BasisTable, PauliTable, Table, tallies
@@ -80,6 +80,14 @@ class WitnessRule:
     def __call__(self, fits: States) -> Plane:
         """Return the witness."""
         return self.score.tangent(self.touching(fits), self.quadrature)
+
+    def objective(self, states: States) -> np.ndarray:
+        """Return the objective itself."""
+        return self.score(self.score.admitted(states), self.quadrature)
+
+    def tangent(self, states: States) -> Plane:
+        """Return the plane that touches it at the states themselves."""
+        return self.score.tangent(self.score.admitted(states), self.quadrature)
 
     def tuned(
         self, fits: States, truths: States, shots: Mapping[Side, float], local: set[Side]

@@ -13,7 +13,7 @@ from ...execution.executor import Executor
 from ...inference.tables import PauliTable, tallies
 from ...inference.tomography import Likelihood
 from ..goal import Goal
-from .counted import counted_likelihood, split
+from .counted import counted_likelihood, share_shots, split, unshared
 
 MAX_QUBITS = 5
 # An eigenvalue of σ that is fitted too small costs far more than one fitted too large. For the
@@ -34,18 +34,21 @@ class Survey:
         counts: Those that choose it, for each state that is not known.
         held_out: The rest of each state that was given as counts. The witness is scored on them.
         given: All the counts of those states.
+        is_independent: Whether no shot serves both ρ and σ in those parts, as a bound needs.
     """
 
     counts: Mapping[Side, Likelihood]
     held_out: Mapping[Side, Likelihood]
     given: Mapping[Side, Likelihood]
+    is_independent: bool = True
 
     @classmethod
     def take(cls, goal: Goal, executor: Executor, shots: int) -> "Survey":
         """Check and split the counts given, and then spend `shots` on the other states."""
         given = {side: counted_likelihood(state, side) for side, state in goal.counted.items()}
         counts, held_out = {}, {}
-        for side, likelihood in given.items():
+        own = unshared(goal.counted, goal.rng) if share_shots(goal.counted) else given
+        for side, likelihood in (own or given).items():
             counts[side], held_out[side] = split(likelihood, goal.rng)
         if goal.to_measure:
             probe, rows = pauli_probe(goal.num_qubits), pauli_rows(goal.num_qubits)
@@ -55,7 +58,7 @@ class Survey:
             ]
             for side, read in zip(goal.to_measure, executor.measure(requests, shots), strict=True):
                 counts[side] = Likelihood((PauliTable.of(tallies(read)[None], read.readout),))
-        return cls(dict(sorted(counts.items())), held_out, given)
+        return cls(dict(sorted(counts.items())), held_out, given, own is not None)
 
 
 def survey_share(goal: Goal, measure: str) -> float:

@@ -1,4 +1,4 @@
-"""Pairs of states that the counts allow, to replay the estimate on.
+"""Pairs of states that the counts allow, for the bootstrap to start from.
 
 Each state is fitted alone, but people compare states that are alike. What the counts leave
 unresolved in one is then often the same in the other, and independent draws would add a
@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...data.records import Side
-from ...inference.posterior import Fit, inverse_from
+from ...inference.fits.posterior import Fit, inverse_from
 from ...quantities.eigenstates import Eigenstates, States
 from ..goal import Goal
 
@@ -22,7 +22,7 @@ _CLEARLY_CLOSE = 4
 _LEAST_LOG = -40.0
 
 
-def drawn_truths(
+def posterior_samples(
     goal: Goal, fits: Mapping[Side, Fit], copies: int, rng: np.random.Generator
 ) -> States:
     """Draw the states that are not known from their joint posterior."""
@@ -36,7 +36,7 @@ def drawn_truths(
         )
         noise[1] = alike * noise[0] + np.sqrt(1 - alike**2) * noise[1]
     steps = {side: fit.steps(each) for (side, fit), each in zip(fits.items(), noise, strict=True)}
-    if goal.derived is None:
+    if "sigma" in goal.quantity.sides:
         steps = _drawn_together(goal, fits, steps, rng)
     return {side: fit.moved(steps[side]) for side, fit in fits.items()}
 

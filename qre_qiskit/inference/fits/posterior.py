@@ -10,15 +10,15 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 from scipy.special import exprel, kl_div
 
-from ..circuits.dense import dagger
-from ..quantities.eigenstates import (
+from ...circuits.dense import dagger
+from ...quantities.eigenstates import (
     Eigenstates,
     as_matrices,
     as_vectors,
     pauli_strings,
     pauli_vectors,
 )
-from .tomography import Likelihood
+from ..tomography import Likelihood
 
 # Probabilities are sums with rounding error, so anything under this cannot be told from 0.
 _LEAST_PROBABILITY = 1e-14
@@ -93,10 +93,8 @@ class Point:
 
     def pulled_back(self, observables: np.ndarray) -> np.ndarray:
         """Return the gradient of Tr ρX in θ."""
-        vectors = self.states.vectors
-        moved = (
-            vectors @ (self._slopes * (dagger(vectors) @ observables @ vectors)) @ dagger(vectors)
-        )
+        vectors, slopes = self.states.vectors, _exp_slopes(self.states)
+        moved = vectors @ (slopes * (dagger(vectors) @ observables @ vectors)) @ dagger(vectors)
         means = (as_vectors(observables) * self._flat).sum(axis=1, keepdims=True)
         return (as_vectors(moved) - means * self._flat) @ self._paulis.T
 
@@ -110,11 +108,8 @@ class Point:
     @cached_property
     def information(self) -> np.ndarray:
         """The Fisher information in θ."""
-        vectors, d = self.states.vectors, self.likelihood.dimension
-        moved = _sandwiched(self._slopes[:, None] * self.rotated_paulis, dagger(vectors))
-        jacobian = (
-            as_vectors(moved) - (self._flat @ self._paulis.T)[..., None] * self._flat[:, None]
-        )
+        d = self.likelihood.dimension
+        jacobian = theta_jacobian(self.states, self.rotated_paulis)
         in_rho = sum(table.information(table.shots / p) for table, p in self._tables)
         in_theta = jacobian @ in_rho @ jacobian.swapaxes(1, 2)
         diagonal = np.arange(d * d - 1)
@@ -150,11 +145,21 @@ class Point:
         pull = sum(table.operator(table.counts / p - table.shots) for table, p in self._tables)
         return self.pulled_back(as_matrices(np.asarray(pull)))
 
-    @cached_property
-    def _slopes(self) -> np.ndarray:
-        """The divided differences of exp between the logarithms."""
-        rows, columns = self.states.logs[:, :, None], self.states.logs[:, None, :]
-        return np.exp(np.maximum(rows, columns)) * exprel(-np.abs(rows - columns))
+
+def theta_jacobian(states: Eigenstates, rotated_paulis: np.ndarray | None = None) -> np.ndarray:
+    """Return how each θ_P moves each state, as real vectors of shape (batch, d² - 1, d²)."""
+    n = states.logs.shape[1].bit_length() - 1
+    if rotated_paulis is None:
+        rotated_paulis = _sandwiched(pauli_strings(n)[None], states.vectors)
+    moved = _sandwiched(_exp_slopes(states)[:, None] * rotated_paulis, dagger(states.vectors))
+    flat = as_vectors(states.matrices)
+    return as_vectors(moved) - (flat @ pauli_vectors(n).T)[..., None] * flat[:, None]
+
+
+def _exp_slopes(states: Eigenstates) -> np.ndarray:
+    """Return the divided differences of exp between the logarithms."""
+    rows, columns = states.logs[:, :, None], states.logs[:, None, :]
+    return np.exp(np.maximum(rows, columns)) * exprel(-np.abs(rows - columns))
 
 
 def descend(point: Point, prior: Prior, factors: np.ndarray, steps: int) -> tuple[Point, float]:

@@ -16,9 +16,9 @@ from functools import cache
 import numpy as np
 from scipy.special import xlogy
 
-from ..quantities.eigenstates import Eigenstates
+from ...quantities.eigenstates import Eigenstates
+from ..tomography import Likelihood
 from .posterior import Fit, Point, Prior, descend, inverse_from
-from .tomography import Likelihood
 
 # The numbers of large eigenvalues that are tried, until two in a row do worse.
 _RANKS = (0, 1, 2, 3, 4, 6, 8, 12, 16)
@@ -51,13 +51,16 @@ _STALE = 0.1
 _SETTLED = 1.0
 
 
-def structured_fits(likelihood: Likelihood, hedge: float, earlier: Sequence[Fit] = ()) -> list[Fit]:
+def structured_fits(
+    likelihood: Likelihood, hedge: float, earlier: Sequence[Fit] = (), *, last: bool = False
+) -> list[Fit]:
     """Fit one experiment under each kind of prior.
 
     Args:
         likelihood: The counts.
         hedge: About how many counts each eigenvalue is given in advance.
         earlier: This function's result for a part of the counts, which shortens the search.
+        last: Whether the value comes from this fit. If not, it only chooses a witness.
 
     Returns:
         The best fit of each kind, the better first.
@@ -79,8 +82,8 @@ def structured_fits(likelihood: Likelihood, hedge: float, earlier: Sequence[Fit]
     price = _STRING_PARAMETER * sparse.parameters - _TAIL_PARAMETER * flat.parameters
     fits = [sparse, flat] if gain > price else [flat, sparse]
     most = (_MOST_SHAPELESS if fits[0].prior.tail == d else _MOST_PARAMETERS).get(d, np.inf)
-    # A first fit only chooses the witness, which gains from any shrinking.
-    if earlier and fits[0].parameters > most:
+    # A witness gains from any shrinking.
+    if last and fits[0].parameters > most:
         return [
             without_prior(likelihood, Point(likelihood.conditioned(), start.theta), hedge),
             flat,

@@ -1,0 +1,1 @@
+"""Fits that use structure, and the interval that does not trust them."""
