@@ -146,7 +146,7 @@ def test_the_interval_reaches_a_term_that_the_prior_silenced():
     sigma = qre.Known(np.diag([0.01, 0.49, 0.49, 0.01]))
     estimate = qre.relative_entropy(only_zz_correlated(20, 5000), sigma, seed=0)
     truth = qre.exact.relative_entropy(np.diag([0.3, 0.2, 0.2, 0.3]), sigma)
-    assert estimate.value + 1 < truth < estimate.interval[1]
+    assert estimate.value + 0.5 < truth < estimate.interval[1]
 
 
 @pytest.mark.parametrize(

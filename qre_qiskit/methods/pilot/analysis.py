@@ -29,8 +29,6 @@ from .marginals import curvature_allowance
 from .second_round import Design, SecondRound, WitnessRule
 from .survey import Survey
 
-DEBUG = {}
-
 
 @dataclass(frozen=True)
 class Rounds:
@@ -121,7 +119,6 @@ def _interval(
     influence, variance = _influence(goal, corrected)
     # Noise in the gradient counts the second order already, unless the noise chose the settings.
     second_order = corrected.second_order_variance(goal.rng)
-    DEBUG.update(s1=variance**0.5, s2=second_order**0.5)
     variance = variance + second_order if goal.to_measure else max(variance, second_order)
     variance += corrected.calibration_variance()
     centre = float(corrected.objective[0])
@@ -132,7 +129,6 @@ def _interval(
         own_error = float(repeats.fitted.std(ddof=1))
         spread = float(repeats.corrected.var(ddof=1))
         variance = max(variance, spread) + spread / copies
-        DEBUG.update(sb=spread**0.5, b=repeats.corrected.mean())
     if share_shots(goal.counted):
         value = centre
     if witnessed and (design := witnessed.design) and (second := witnessed.second):
@@ -140,7 +136,6 @@ def _interval(
         centre += second.final.score - float(linear.objective[0])
         value = centre if copies else second.final.score
         variance = max(variance - linear.variance(), 0) + stderr(second.final.terms) ** 2
-    DEBUG.update(T=centre, V=value)
 
     z = float(ndtri((1 + goal.confidence) / 2))
     reach = (z + excess) * math.sqrt(variance)

@@ -64,10 +64,8 @@ def bootstrap(
         exact = rule.objective(truths)
         if share_shots(goal.counted):
             # No fit knows how the two states' noise is tied, but the shots themselves do.
-            tables, exact = (
-                _reweighted(goal, fits, len(exact)),
-                observed.objective.repeat(len(exact)),
-            )
+            tables = _reweighted(goal, fits, len(exact))
+            exact = observed.objective.repeat(len(exact))
         else:
             tables = _simulated(goal, rule, first_fits, fits, truths)
         points = {side: fit.refitted(Likelihood(tables[side])) for side, fit in fits.items()}
