@@ -18,6 +18,7 @@ from ..inference.progress import Snapshot
 from ..methods.goal import UNLIMITED_SHOTS, Goal
 from ..quantities.quadrature import MAX_NODES
 from ..states.known import Thermal
+from .assemble import assemble
 from .methods import METHODS, Method, named_method, stored_method, suited_method
 from .options import DEFAULTS, OneStateOptions, Options
 from .question import Question
@@ -43,14 +44,39 @@ def answer(question: Question, options: Mapping[str, Any]) -> Estimate:
 
 
 def plan_for(question: Question, options: Mapping[str, Any]) -> Plan:
-    """Acquire made-up counts, and add up what real ones would cost."""
-    with _opened(question, options, dry_run=True) as (method, goal, executor):
+    """Rehearse the estimate on simulated counts, and add up what real ones would cost."""
+    with _opened(question, options, dry_run=True) as (method, goal, executor), _one_thread():
         assert isinstance(executor, DryRun)
         # Counts alone cost nothing, however long they would take to analyse.
         if question.prepared:
-            with _one_thread():
-                method.acquire(replace(goal, progress=False), executor)
+            executor.expect(_rehearsals(question, method, replace(goal, progress=False), executor))
         return executor.plan(next(name for name in METHODS if isinstance(method, METHODS[name])))
+
+
+def _rehearsals(
+    question: Question, method: Method, goal: Goal, executor: DryRun
+) -> Iterator[tuple[Estimate, float | None]]:
+    """Yield one rehearsal's estimate after another, with the truth if that can be had."""
+    rehearsal, run = executor.rehearsal, executor
+    while True:
+        data = method.acquire(goal, run)
+        if rehearsal.abandoned:
+            return
+        try:
+            estimate = assemble(goal, method.analyse(goal, data))
+        except InputError:
+            if rehearsal.faithful:
+                raise
+            return  # That a stand-in is refused says nothing of the real states.
+        if run is executor:
+            prepared: dict[Any, Any] = {
+                k: rehearsal.prepared(s) for k, s in question.prepared.items()
+            }
+            truth = replace(question, states={**question.states, **prepared})
+            is_known = all(prepared.values()) and truth.has_cheap_matrices
+            exact = truth.exact_value() if is_known else None
+        yield estimate, exact
+        run = executor.again()
 
 
 @contextmanager

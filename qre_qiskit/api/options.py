@@ -29,6 +29,7 @@ class OneStateOptions(TypedDict, total=False):
     callback: Callable[[Snapshot], object] | None
     progress: bool
     pass_manager: Any
+    max_shots: int | None
     mitigation: str | Mitigation | None
     run_dir: str | os.PathLike[str] | None
 
@@ -65,6 +66,8 @@ _DESCRIPTIONS = {
     "progress": "Whether to show a progress bar on standard error.",
     "pass_manager": "Transpiles every circuit, in place of our own choice. On a device it "
     "transpiles each state's preparation, and the measurements follow it to its qubits.",
+    "max_shots": "The most shots that the backend takes for one circuit, if it does not say so "
+    "itself. A circuit that needs more is repeated.",
     "mitigation": '"readout", "zne", None, or a `Mitigation`. "auto" corrects readout wherever '
     "there is noise.",
     "run_dir": "A folder that keeps the run, so that repeating the call resumes it. A run on IBM "

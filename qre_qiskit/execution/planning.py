@@ -1,12 +1,14 @@
 """What a run would cost: its method is rehearsed on simulated counts, with the real packing."""
 
 import math
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..api.result import Estimate
 from ..text import html_table, text_table
 from .backends.base import Answer, Backend, Task
 from .backends.ibm.cost import EXECUTIONS_PER_JOB, SECONDS_PER_JOB, job_seconds, shot_seconds
@@ -18,10 +20,11 @@ from .transpile.gates import SIMULATOR_GATES, two_qubit_depth
 FORMAT_VERSION = 1
 # Writing a larger matrix as two-qubit gates would take longer than the run.
 _MAX_SYNTHESISED_QUBITS = 5
-# One miss is a noisy guide to a bias. With this many variances taken off its square, the error of
-# an unbiased method is overstated twofold in 2.5% of plans, and a bias of three standard errors is
-# understated twofold in 13%.
-_LUCK = 2
+# So many rehearsals will do if their rms miss, in standard errors, lies in this range. Otherwise
+# the most are made, whose rms is within a factor of two 98 times in 100.
+_FEWEST, _AS_STATED, _MOST = 3, (0.7, 1.5), 8
+# None is begun after this many seconds of processor time.
+_SECONDS = 2
 # The range reaches this factor to either side of the error.
 _SPREAD, _SPREAD_OF_STAND_INS = math.sqrt(2), 4
 
@@ -81,8 +84,8 @@ class Plan:
         warnings = [("warning", warning) for warning in self.warnings]
         if not self.backends:
             return [("method", self.method), ("shots", "none: no state is prepared"), *warnings]
-        time = f"{self.qpu_seconds:,.0f} s ({self.qpu_seconds / 60:,.1f} minutes)"
-        charged = f"{'at least' if self.is_floor else 'about'} {time}"
+        length = f"{self.qpu_seconds:,.0f} s ({self.qpu_seconds / 60:,.1f} minutes)"
+        charged = f"{'at least' if self.is_floor else 'about'} {length}"
         if not self.price_is_known:
             charged = "unknown, as is the price: ask the device's maker what these shots cost"
         errors = []
@@ -99,7 +102,7 @@ class Plan:
             *errors,
             ("qubits", f"{self.qubits} in the widest circuit (using {using})"),
             ("two-qubit depth", "not worked out" if depth is None else f"{depth:,}"),
-            ("QPU time", charged if self.paid else f"none here, {time} on IBM hardware"),
+            ("QPU time", charged if self.paid else f"none here, {length} on IBM hardware"),
             *warnings,
         ]
 
@@ -135,6 +138,7 @@ class DryRun(Executor):
         self._used: list[set[int]] = [set() for _ in self._distinct]
         self._seen: dict[tuple[Any, ...], float] = {}
         self._expected: tuple[tuple[float, float] | None, str] = None, ""
+        self._priced = True
         self._width = 0
         self._depths: list[int | None] = []
 
@@ -143,13 +147,45 @@ class DryRun(Executor):
         """Whether the counts so far are like those that the real states would give."""
         return self.rehearsal.faithful
 
-    def expect(self, stderr: float, miss: float, unit: str) -> None:
-        """Take the error to expect from the rehearsal's `stderr`, and from how far it missed."""
-        # What shot noise cannot explain of the miss is the method's own bias.
-        error = math.sqrt(stderr**2 + max(miss**2 - _LUCK * stderr**2, 0))
-        spread = _SPREAD if self.faithful else _SPREAD_OF_STAND_INS
-        if math.isfinite(error):
-            self._expected = (error / spread, error * spread), unit
+    def again(self) -> "DryRun":
+        """Return a dry run of the same states, which draws other counts."""
+        other = DryRun(
+            self._sources,
+            self._backends,
+            budget=self.budget,
+            mitigation=self.mitigation,
+            seed=self.seed,
+        )
+        other.rehearsal = self.rehearsal
+        other._priced = False
+        return other
+
+    def expect(self, rehearsals: Iterable[tuple[Estimate, float | None]]) -> None:
+        """Find the error to expect from estimates of the rehearsal, each with the truth or None.
+
+        `stderr` alone would not do: it leaves out a method's bias, and may be cautious.
+        """
+        start = time.process_time()
+        misses: list[float] = []
+        for estimate, truth in rehearsals:
+            if not misses and self.faithful:
+                self.reminders += [w for w in estimate.warnings if "converge" in w.code]
+            error = stderr = estimate.stderr
+            misses.append(estimate.value - (estimate.value if truth is None else truth))
+            rms = math.hypot(*misses) / math.sqrt(len(misses))
+            if not math.isfinite(rms + stderr):
+                return
+            count = len(misses)
+            is_as_stated = _AS_STATED[0] * stderr <= rms <= _AS_STATED[1] * stderr
+            if truth is not None:
+                # A few misses can be small by luck, so `stderr` counts too, but less with each.
+                weight = 0.5 if is_as_stated else 0.5**count * (count < _MOST)
+                error = math.sqrt((1 - weight) * rms**2 + weight * stderr**2)
+            spread = _SPREAD if self.faithful else _SPREAD_OF_STAND_INS
+            self._expected = (error / spread, error * spread), estimate.unit
+            is_enough = count >= (_FEWEST if is_as_stated else _MOST)
+            if truth is None or self.exact or is_enough or time.process_time() > start + _SECONDS:
+                return
 
     def plan(self, method: str) -> Plan:
         """Return the totals so far."""
@@ -175,17 +211,23 @@ class DryRun(Executor):
 
     def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:
         backend = self._distinct[number]
+        jobs, unit = self._price(number, tasks) if self._priced else (0, tasks[0].unit)
+        counts = [
+            self.rehearsal.answer(replace(task, unit=unit), backend, exact=self.exact)
+            for task in tasks
+        ]
+        return lambda: Answer(counts, jobs)
+
+    def _price(self, number: int, tasks: Sequence[Task]) -> tuple[int, int]:
+        """Add a batch's time to the total, and return its jobs and the shots that a unit gets."""
+        backend = self._distinct[number]
         jobs, unit = backend.cost(tasks)
         shots = [int(task.shares.sum()) * unit for task in tasks]
         seconds = sum(n * self._look_at(number, t) for n, t in zip(shots, tasks, strict=True))
         if not self.exact:
             needed = math.ceil(max(sum(shots) / EXECUTIONS_PER_JOB, seconds / job_seconds()))
             self._seconds[number] += seconds + SECONDS_PER_JOB * (jobs if backend.paid else needed)
-        counts = [
-            self.rehearsal.answer(replace(task, unit=unit), backend, exact=self.exact)
-            for task in tasks
-        ]
-        return lambda: Answer(counts, jobs)
+        return jobs, unit
 
     def _look_at(self, number: int, task: Task) -> float:
         """Note the size of a task's circuit, and return the seconds that a shot takes."""
