@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from . import landscape as landscape
     from . import plots as plots
     from . import polynomial as polynomial
+    from .api.fitted_state import fitted_state as fitted_state
     from .api.functions import coherence as coherence
     from .api.functions import entropy as entropy
     from .api.functions import ft_divergence as ft_divergence
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
     from .api.functions import plan as plan
     from .api.functions import relative_entropy as relative_entropy
     from .api.measuring import measure as measure
+    from .api.properties import conditional_mutual_information as conditional_mutual_information
+    from .api.properties import fidelity as fidelity
+    from .api.properties import log_negativity as log_negativity
+    from .api.properties import purity as purity
+    from .api.properties import renyi_entropy as renyi_entropy
+    from .api.properties import sandwiched_renyi as sandwiched_renyi
     from .api.result import ErrorBudget as ErrorBudget
     from .api.result import Estimate as Estimate
     from .api.runs import load_run as load_run
@@ -34,11 +41,13 @@ if TYPE_CHECKING:
     from .execution.planning import Plan as Plan
     from .inference.progress import Node as Node
     from .inference.progress import Snapshot as Snapshot
+    from .methods.direct import Direct as Direct
     from .methods.few_body.method import FewBody as FewBody
     from .methods.pilot.method import Pilot as Pilot
     from .methods.variational.method import Variational as Variational
     from .methods.variational.paper import Paper as Paper
     from .methods.windows.method import Windows as Windows
+    from .results.estimates import Estimates as Estimates
     from .states.counts import Counts as Counts
     from .states.given import Gibbs as Gibbs
     from .states.given import Known as Known
@@ -51,8 +60,10 @@ _SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomia
 _RELEASED_MODULES = ("errors", "estimate", "result", "runs")
 _HOMES = {
     "Counts": "states.counts",
+    "Direct": "methods.direct",
     "ErrorBudget": "api.result",
     "Estimate": "api.result",
+    "Estimates": "results.estimates",
     "Gibbs": "states.given",
     "IBM": "execution.backends.ibm.settings",
     "InputError": "errors",
@@ -70,15 +81,22 @@ _HOMES = {
     "Windows": "methods.windows.method",
     "coherence": "api.functions",
     "coherent_information": "channels.information",
+    "conditional_mutual_information": "api.properties",
     "entropy": "api.functions",
+    "fidelity": "api.properties",
+    "fitted_state": "api.fitted_state",
     "ft_divergence": "api.functions",
     "load_run": "api.runs",
+    "log_negativity": "api.properties",
     "measure": "api.measuring",
     "mutual_information": "api.functions",
     "petz_renyi": "api.functions",
     "plan": "api.functions",
+    "purity": "api.properties",
     "relative_entropy": "api.functions",
+    "renyi_entropy": "api.properties",
     "resume": "api.runs",
+    "sandwiched_renyi": "api.properties",
 }
 
 __all__ = [*_HOMES, *_SUBMODULES]

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import DensityMatrix
 from scipy.special import logsumexp
 
 from .data.records import CountedState
@@ -19,7 +20,8 @@ from .quantities.base import Quantity
 from .quantities.derived import Coherence, Entropy, MutualInformation
 from .quantities.divergences import Divergence, Spectrum
 from .quantities.eigenstates import LOG_ZERO, Eigenstates
-from .quantities.renyi import RenyiCoherence
+from .quantities.entanglement import ConditionalMutualInformation, LogNegativity
+from .quantities.renyi import Fidelity, Purity, RenyiCoherence, RenyiEntropy, SandwichedRenyi
 from .states.given import AnyState, State, as_state, as_states, observed
 from .states.known import KnownState
 from .states.operators import OperatorLike
@@ -28,11 +30,18 @@ from .states.spectra import ROUNDING
 
 __all__ = [
     "coherence",
+    "conditional_mutual_information",
     "entropy",
+    "fidelity",
+    "fitted_state",
     "ft_divergence",
+    "log_negativity",
     "mutual_information",
     "petz_renyi",
+    "purity",
     "relative_entropy",
+    "renyi_entropy",
+    "sandwiched_renyi",
 ]
 
 
@@ -202,6 +211,168 @@ def coherence(
         (1.0, 0.0)
     """
     return _exact(RenyiCoherence, base, rho, observable=observable, alpha=alpha)
+
+
+@spell_checked
+def purity(rho: AnyState) -> float:
+    """Compute Tr ρ².
+
+    Args:
+        rho: A state in any form but counts.
+
+    Returns:
+        The value.
+
+    Raises:
+        InputError: If an argument is invalid, or a state is too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.exact.purity([[0.75, 0], [0, 0.25]]), 6)
+        0.625
+    """
+    return _exact(Purity, 2, rho)
+
+
+@spell_checked
+def renyi_entropy(rho: AnyState, alpha: float, *, base: float = 2) -> float:
+    """Compute S_α(ρ) = log Tr ρ^α / (1 - α).
+
+    Args:
+        rho: A state in any form but counts.
+        alpha: The order, in (0, 20].
+        base: The base of the logarithm.
+
+    Returns:
+        The value.
+
+    Raises:
+        InputError: If an argument is invalid, or a state is too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.exact.renyi_entropy([[0.5, 0], [0, 0.5]], 2), 6)
+        1.0
+    """
+    return _exact(RenyiEntropy, base, rho, alpha=alpha)
+
+
+@spell_checked
+def fidelity(rho: AnyState, sigma: AnyState) -> float:
+    """Compute the squared fidelity (Tr |√ρ √σ|)².
+
+    Args:
+        rho: A state in any form but counts.
+        sigma: Likewise, of the same size.
+
+    Returns:
+        The value.
+
+    Raises:
+        InputError: If an argument is invalid, or a state is too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.exact.fidelity([0.6, 0.8], [1, 0]), 6)
+        0.36
+    """
+    return _exact(Fidelity, 2, rho, sigma)
+
+
+@spell_checked
+def sandwiched_renyi(rho: AnyState, sigma: AnyState, alpha: float, *, base: float = 2) -> float:
+    """Compute log Tr (σ^γ ρ σ^γ)^α / (α - 1), with γ = (1 - α)/2α.
+
+    Args:
+        rho: A state in any form but counts.
+        sigma: Likewise, of the same size.
+        alpha: The order, from 0.5 to 20.
+        base: The base of the logarithm.
+
+    Returns:
+        The value.
+
+    Raises:
+        InputError: If an argument is invalid, or a state is too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.exact.sandwiched_renyi([1, 0], [[0.25, 0], [0, 0.75]], 2), 6)
+        2.0
+    """
+    return _exact(SandwichedRenyi, base, rho, sigma, alpha=alpha)
+
+
+@spell_checked
+def conditional_mutual_information(
+    rho: AnyState, a: Sequence[int], b: Sequence[int], *, base: float = 2
+) -> float:
+    """Compute I(A:B|C), where C is the qubits in neither A nor B.
+
+    Args:
+        rho: A state in any form but counts.
+        a: The qubits of A.
+        b: Those of B.
+        base: The base of the logarithm.
+
+    Returns:
+        The value.
+
+    Raises:
+        InputError: If an argument is invalid, or a state is too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> ghz = [0.5**0.5, *[0] * 6, 0.5**0.5]
+        >>> round(qre.exact.conditional_mutual_information(ghz, [0], [1]), 6)
+        1.0
+    """
+    return _exact(ConditionalMutualInformation, base, rho, a=a, b=b)
+
+
+@spell_checked
+def log_negativity(rho: AnyState, part: Sequence[int], *, base: float = 2) -> float:
+    """Compute log ‖ρ^T‖₁, where T transposes some qubits.
+
+    Args:
+        rho: A state in any form but counts.
+        part: Those qubits.
+        base: The base of the logarithm.
+
+    Returns:
+        The value.
+
+    Raises:
+        InputError: If an argument is invalid, or a state is too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> round(qre.exact.log_negativity([0.5**0.5, 0, 0, 0.5**0.5], [0]), 6)
+        1.0
+    """
+    return _exact(LogNegativity, base, rho, part=part)
+
+
+@spell_checked
+def fitted_state(rho: AnyState) -> DensityMatrix:
+    """Compute the density matrix that `qre.fitted_state` estimates.
+
+    Args:
+        rho: A state in any form but counts.
+
+    Returns:
+        Its matrix.
+
+    Raises:
+        InputError: If the state is invalid, too large or given as counts.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> qre.exact.fitted_state([0.6, 0.8]).probabilities().round(2)
+        array([0.36, 0.64])
+    """
+    state = _with_matrix(rho, "rho")
+    return DensityMatrix(state.matrix[: state.size, : state.size])
 
 
 def value_of(quantity: Quantity, *states: AnyState) -> float:

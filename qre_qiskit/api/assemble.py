@@ -13,6 +13,7 @@ It is then cut to the quantity's range.
 import math
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import ndtri
 
 from ..errors import Caution
@@ -25,6 +26,7 @@ from ..inference.error_budget import (
 )
 from ..inference.result import LEAST_LEAK, Result
 from ..methods.goal import Goal
+from ..results.sums import Noise, binned
 from .result import ErrorBudget, Estimate
 
 # A term of the budget gets a warning above this part of the value. More nodes are cheap, so the
@@ -93,8 +95,25 @@ def assemble(goal: Goal, result: Result) -> Estimate:
         site_errors=tuple(abs(slope) * error for error in result.site_errors),
         part=getattr(quantity, "part", ()),
     )
+    estimate = replace(estimate, _noise=_noise(goal, result, estimate, objective))
     doubts = (*result.warnings, *_doubts(goal, result, estimate), *_device_doubts(result, estimate))
     return _with_infinity(replace(estimate, warnings=doubts), goal, result)
+
+
+def _noise(goal: Goal, result: Result, estimate: Estimate, objective: float) -> Noise:
+    """Say where the error comes from, for sums of estimates."""
+    slope = goal.quantity.slope(objective)
+    parts = [part for state in goal.counted.values() for part in state.parts]
+    shared = [part.origin for part in parts]
+    shared += [part.flips.tobytes().hex() for part in parts if part.flips is not None]
+    influence = dict.fromkeys(shared, np.empty(0))
+    influence |= {origin: slope * binned(x) for origin, x in result.influence.items()}
+    # Moving a value into its range biases it, and in a sum such biases add up.
+    moved = slope * (objective - result.objective)
+    (low, high), noise = estimate.interval, ndtri((1 + goal.confidence) / 2) * estimate.stderr
+    below = max(estimate.value - low - noise, 0) + max(moved, 0)
+    above = max(high - estimate.value - noise, 0) + max(-moved, 0)
+    return Noise(estimate.stderr, (float(below), float(above)), influence)
 
 
 def _with_infinity(estimate: Estimate, goal: Goal, result: Result) -> Estimate:

@@ -1,4 +1,4 @@
-"""The front door: one function for each quantity, and the plan of any of them."""
+"""The functions for the divergences and what is made from them, and the plan of any question."""
 
 # Aliases such as AnyState then keep their short names in `help`.
 from __future__ import annotations
@@ -8,15 +8,14 @@ from typing import Any, Unpack
 
 from ..execution.planning import Plan
 from ..states.given import AnyState
-from .answering import answer, plan_for
+from .asking import Answer, Questions, ask
+from .fitted_state import fitting_measurement
 from .gradient import asked_for
 from .options import DEFAULTS, OneStateOptions, Options, spelt_out
-from .question import Question
-from .result import Estimate
 
 
 @spelt_out
-def relative_entropy(rho: AnyState, sigma: AnyState, **options: Unpack[Options]) -> Estimate:
+def relative_entropy(rho: AnyState, sigma: AnyState, **options: Unpack[Options]) -> Answer:
     """Estimate the relative entropy D(ρ‖σ) = Tr ρ(log ρ - log σ) from measurements.
 
     Args:
@@ -27,7 +26,8 @@ def relative_entropy(rho: AnyState, sigma: AnyState, **options: Unpack[Options])
 
     Returns:
         The estimate, with its interval and a lower bound. If σ is a `Gibbs` state, it also has
-        ρ's excess free energy.
+        ρ's excess free energy. Here and in every such function, `Counts` that have a shape give
+        `Estimates` of that shape.
 
     Raises:
         InputError: If a state or an option cannot be used. Nothing has been spent by then.
@@ -40,13 +40,11 @@ def relative_entropy(rho: AnyState, sigma: AnyState, **options: Unpack[Options])
         >>> round(found.value, 1), round(qre.exact.relative_entropy(rho, sigma), 1)
         (0.4, 0.4)
     """
-    return _ask("relative_entropy", options, rho, sigma)
+    return ask("relative_entropy", options, rho, sigma)
 
 
 @spelt_out
-def petz_renyi(
-    rho: AnyState, sigma: AnyState, alpha: float, **options: Unpack[Options]
-) -> Estimate:
+def petz_renyi(rho: AnyState, sigma: AnyState, alpha: float, **options: Unpack[Options]) -> Answer:
     """Estimate the Petz Rényi divergence D_α(ρ‖σ) = log Tr ρ^α σ^(1-α) / (α - 1).
 
     Args:
@@ -68,11 +66,11 @@ def petz_renyi(
         >>> round(qre.petz_renyi(rho, target, 0.5, shots=1e6, seed=1).value, 1)
         1.0
     """
-    return _ask("petz_renyi", options, rho, sigma, alpha=alpha)
+    return ask("petz_renyi", options, rho, sigma, alpha=alpha)
 
 
 @spelt_out
-def ft_divergence(rho: AnyState, sigma: AnyState, t: float, **options: Unpack[Options]) -> Estimate:
+def ft_divergence(rho: AnyState, sigma: AnyState, t: float, **options: Unpack[Options]) -> Answer:
     """Estimate the f-divergence D_ft(ρ‖σ) of the function f_t(x) = (x-1)/(t(x-1)+1).
 
     It needs no quadrature and has no logarithm, so `nodes` and `base` have no effect.
@@ -97,11 +95,11 @@ def ft_divergence(rho: AnyState, sigma: AnyState, t: float, **options: Unpack[Op
         >>> round(qre.ft_divergence(rho, sigma, 0.5, shots=1e6, seed=1).value, 1)
         -0.3
     """
-    return _ask("ft_divergence", options, rho, sigma, t=t)
+    return ask("ft_divergence", options, rho, sigma, t=t)
 
 
 @spelt_out
-def entropy(rho: AnyState, **options: Unpack[OneStateOptions]) -> Estimate:
+def entropy(rho: AnyState, **options: Unpack[OneStateOptions]) -> Answer:
     """Estimate the von Neumann entropy S(ρ) = -Tr ρ log ρ.
 
     Args:
@@ -121,13 +119,13 @@ def entropy(rho: AnyState, **options: Unpack[OneStateOptions]) -> Estimate:
         >>> round(qre.entropy([[0.75, 0], [0, 0.25]], shots=1e6, seed=1).value, 1)
         0.8
     """
-    return _ask("entropy", options, rho)
+    return ask("entropy", options, rho)
 
 
 @spelt_out
 def mutual_information(
     rho: AnyState, part: Sequence[int], **options: Unpack[OneStateOptions]
-) -> Estimate:
+) -> Answer:
     """Estimate the mutual information I(A:B) = S(A) + S(B) - S(AB) between two parts of a state.
 
     Args:
@@ -149,13 +147,13 @@ def mutual_information(
         >>> round(qre.mutual_information(correlated, [0], shots=1e6, seed=1).value, 1)
         0.5
     """
-    return _ask("mutual_information", options, rho, part=part)
+    return ask("mutual_information", options, rho, part=part)
 
 
 @spelt_out
 def coherence(
     rho: AnyState, observable: Any = None, alpha: float = 1, **options: Unpack[OneStateOptions]
-) -> Estimate:
+) -> Answer:
     """Estimate the relative entropy of coherence, C(ρ) = D(ρ‖Δρ).
 
     Δ removes the elements of ρ between different eigenspaces of an observable. With a conserved
@@ -182,7 +180,7 @@ def coherence(
         >>> round(qre.coherence([[0.5, 0.4], [0.4, 0.5]], shots=1e6, seed=1).value, 1)
         0.5
     """
-    return _ask("coherence", options, rho, observable=observable, alpha=alpha)
+    return ask("coherence", options, rho, observable=observable, alpha=alpha)
 
 
 @spelt_out
@@ -236,11 +234,13 @@ def plan(
     """
     sweep = {"parameter_values": parameter_values, "shots_per_point": shots_per_point}
     sweep |= {"subsystems": subsystems, "max_settings": max_settings}
+    if quantity == "fitted_state":
+        return fitting_measurement(rho).plan(options)
     if quantity in ("measure", "gradient") or any(x is not None for x in sweep.values()):
         others = {"alpha": alpha, "t": t, "part": part, "observable": observable, "a": a, "b": b}
         given = {"quantity": quantity, **sweep, **others, **options}
         return asked_for(rho, sigma, given).plan(given)
-    question = Question.chosen(
+    questions = Questions.chosen(
         rho,
         sigma,
         quantity=quantity,
@@ -252,12 +252,7 @@ def plan(
         b=b,
         base=_base(options),
     )
-    return plan_for(question, options)
-
-
-def _ask(quantity: str, options: OneStateOptions, *states: AnyState, **arguments: Any) -> Estimate:
-    question = Question.chosen(*states, quantity=quantity, base=_base(options), **arguments)
-    return answer(question, options)
+    return questions.plan(options)
 
 
 def _base(options: OneStateOptions) -> float:

@@ -25,6 +25,7 @@ from ..states.counts import Counts
 from ..states.given import AnyState, as_states
 from ..states.known import KnownState
 from ..states.source import Source
+from .fitted_state import fitted_to
 from .measuring import BackendOptions, Measurement, measure
 from .options import spelt_out
 
@@ -102,7 +103,9 @@ def asked_for(state: Any, sigma: Any, options: Mapping[str, Any]) -> Measurement
 
 
 def result_of(measurement: Measurement, counts: Counts) -> Any:
-    """Return the gradient that some counts were taken for, or else the counts themselves."""
+    """Return what some counts were taken for, or else the counts themselves."""
+    if "fitted_size" in measurement.purpose:
+        return fitted_to(counts, **measurement.purpose)
     return _analysed(counts, **measurement.purpose) if measurement.purpose else counts
 
 

@@ -149,7 +149,7 @@ class Measurement:
         with self._opened(options, dry_run=True) as executor:
             assert isinstance(executor, DryRun)
             acquire(self.family, executor, self.subsystems, self.most)
-            return executor.plan("gradient" if self.purpose else "measure")
+            return executor.plan("gradient" if "slopes" in self.purpose else "measure")
 
     @contextmanager
     def _opened(self, options: Mapping[str, Any], dry_run: bool = False) -> Iterator[Executor]:

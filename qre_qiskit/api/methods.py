@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from ..data.records import PAULI_BASES
 from ..errors import InputError, check_choice
 from ..execution.run_folder.inputs import decode
+from ..methods.direct import Direct, is_direct
 from ..methods.few_body.choice import suits_few_body
 from ..methods.few_body.method import FewBody
 from ..methods.pilot.method import Pilot
@@ -15,7 +17,7 @@ from ..methods.windows.method import Windows
 from ..quantities.derived import divergence_of
 from .question import Question
 
-Method: TypeAlias = Variational | Pilot | FewBody | Windows | Paper
+Method: TypeAlias = Variational | Pilot | Direct | FewBody | Windows | Paper
 
 METHODS: dict[str, type[Method]] = {
     "variational": Variational,
@@ -23,7 +25,10 @@ METHODS: dict[str, type[Method]] = {
     "few-body": FewBody,
     "windows": Windows,
     "paper": Paper,
+    "direct": Direct,
 }
+# Up to this many qubits, counts in any bases are fitted within a second.
+_QUICKLY_FITTED = 3
 # Beyond this, the loop's 2^n singular values exhaust memory.
 _MAX_LOOP_QUBITS = 11
 
@@ -32,13 +37,15 @@ def named_method(method: Any) -> Method:
     """Interpret the `method` option."""
     if isinstance(method, Method):
         return method
-    option = "method, unless it is a qre.Variational, Pilot, FewBody, Windows or Paper object,"
+    option = "method, unless it is an object such as qre.Pilot(),"
     return METHODS[check_choice(option, method, METHODS)]()
 
 
 def suited_method(question: Question) -> Method:
     """Choose by the question alone, so that more shots never bring a worse method."""
     n = question.num_qubits
+    if _is_best_direct(question):
+        return Direct()
     if n <= MAX_PILOT_QUBITS or divergence_of(question.quantity) is None:
         return Pilot()
     if suits_few_body(question.quantity, question.states):
@@ -48,6 +55,18 @@ def suited_method(question: Question) -> Method:
         return Variational()
     # If the quantity is no sum over windows, their refusal says why no method is left.
     return Windows()
+
+
+def _is_best_direct(question: Question) -> bool:
+    """A fit is better for a fidelity, and where random bases leave the strings to luck."""
+    if not is_direct(question.quantity, question.known):
+        return False
+    if question.num_qubits > MAX_PILOT_QUBITS or question.known:
+        return question.num_qubits > MAX_PILOT_QUBITS
+    parts = [part for state in question.counted.values() for part in state.parts]
+    turned = [part for part in parts if part.settings.max() >= len(PAULI_BASES)]
+    has_pairs = all(part.shots > len(part.settings) for part in turned)
+    return not turned or (has_pairs and question.num_qubits > _QUICKLY_FITTED)
 
 
 def stored_method(manifest: Mapping[str, Any]) -> Method:

@@ -1,12 +1,18 @@
 """What an estimate returns, and its text, HTML and JSON forms."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
+from statistics import NormalDist
 from typing import Any
+
+import numpy as np
 
 from ..errors import Caution, InputError, as_caution
 from ..inference.progress import Node
+from ..results.sums import ANY_COUNTS, Noise, summed
 from ..text import html_table, text_table
 
 # Versions 2 and 3 only added fields, so an earlier result opens with those at their defaults.
@@ -41,6 +47,9 @@ class ErrorBudget:
 @dataclass(frozen=True, repr=False)
 class Estimate:
     """A measured value, and how far to trust it.
+
+    It stands for its value in `float`, `round`, comparisons and a format such as `f"{a:.3f}"`.
+    Sums, differences and multiples are estimates too, whose errors allow for shared shots.
 
     Attributes:
         value: The estimate.
@@ -102,6 +111,11 @@ class Estimate:
     edges: tuple[tuple[int, int, float], ...] = ()
     free_energy_stderr: float | None = None
     formula: str = ""
+    _noise: Noise | None = field(default=None, compare=False)
+    _terms: tuple[tuple[float, "Estimate"], ...] = field(default=(), compare=False)
+
+    # NumPy then leaves `numpy.float64(2) * estimate` to us.
+    __array_priority__ = 1
 
     @property
     def symbol(self) -> str:
@@ -131,7 +145,9 @@ class Estimate:
         """
         codes = [as_caution(warning, _UNCODED).code for warning in self.warnings]
         texts = tuple(map(str, self.warnings))
-        own = asdict(self) | {"warnings": texts, "warning_codes": codes}
+        own = asdict(replace(self, _noise=None, _terms=()))
+        own = {name: value for name, value in own.items() if not name.startswith("_")}
+        own |= {"warnings": texts, "warning_codes": codes}
         return {"format_version": FORMAT_VERSION, **own}
 
     @classmethod
@@ -165,15 +181,18 @@ class Estimate:
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"This result is damaged: {error}.") from error
 
+    def figures(self) -> tuple[str, str]:
+        """Return the value with its error, and the interval, as text with the digits that count."""
+        digits = _digits(self.stderr)
+        low, high = self.interval
+        error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.value) else ""
+        return f"{self.value:.{digits}f}{error}", f"[{low:.{digits}f}, {high:.{digits}f}]"
+
     def _rows(self) -> list[tuple[str, str]]:
         digits = _digits(self.stderr)
         level = f"{100 * self.confidence:g}%"
-        low, high = self.interval
-        error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.value) else ""
-        rows = [
-            (self.symbol, f"{self.value:.{digits}f}{error} {self.unit}"),
-            (f"{level} interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
-        ]
+        value, interval = self.figures()
+        rows = [(self.symbol, f"{value} {self.unit}"), (f"{level} interval", interval)]
         for side, bound in (("lower", self.lower_bound), ("upper", self.upper_bound)):
             if bound is not None:
                 rows.append((f"{level} {side} bound", f"{bound:.{digits}f}"))
@@ -200,7 +219,8 @@ class Estimate:
         nodes = f", {len(self.nodes)} nodes" if len(self.nodes) > 1 else ""
         witness = f", {self.measure} witness" if self.measure else ""
         place = self.backend or "the counts given"
-        rows.append(("method", f"{self.method} on {place}{nodes}{witness}"))
+        if self.method:
+            rows.append(("method", f"{self.method} on {place}{nodes}{witness}"))
         rows += [("note", note) for note in self.notes]
         return rows + [("warning", warning) for warning in self.warnings]
 
@@ -212,11 +232,103 @@ class Estimate:
         error = f" ± {stderr:.{digits}f}" if stderr else ""
         return f"{excess:.{digits}f}{error} over the Gibbs state's, in the units of H"
 
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
+    def __abs__(self) -> float:
+        return abs(self.value)
+
+    def __format__(self, spec: str) -> str:
+        # As text it can only be aligned.
+        is_number = spec and not re.fullmatch(r"(.?[<>^])?\d*s|.?[<>^]\d*", spec)
+        return format(self.value if is_number else repr(self), spec)
+
+    def __lt__(self, other: Any) -> Any:
+        return self.value < other
+
+    def __le__(self, other: Any) -> Any:
+        return self.value <= other
+
+    def __gt__(self, other: Any) -> Any:
+        return self.value > other
+
+    def __ge__(self, other: Any) -> Any:
+        return self.value >= other
+
+    def __add__(self, other: "Estimate | float") -> "Estimate":
+        if isinstance(other, Estimate):
+            return weighted_sum([(1.0, self), (1.0, other)])
+        return weighted_sum([(1.0, self)], other) if isinstance(other, Real) else NotImplemented
+
+    def __sub__(self, other: "Estimate | float") -> "Estimate":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Estimate":
+        return -self + other
+
+    def __mul__(self, factor: float) -> "Estimate":
+        return weighted_sum([(factor, self)]) if isinstance(factor, Real) else NotImplemented
+
+    def __truediv__(self, divisor: float) -> "Estimate":
+        return self * (1 / divisor) if isinstance(divisor, Real) else NotImplemented
+
+    def __neg__(self) -> "Estimate":
+        return self * -1
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
     def __repr__(self) -> str:
         return text_table(self._rows())
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())
+
+
+def weighted_sum(terms: Sequence[tuple[float, Estimate]], constant: float = 0.0) -> Estimate:
+    """Add up multiples of estimates, and a constant.
+
+    Raises:
+        InputError: If they differ in their unit or their confidence.
+    """
+    first = terms[0][1]
+    bases = {each.base for _, each in terms} - {None}
+    if len(bases) > 1 or any(each.confidence != first.confidence for _, each in terms):
+        raise InputError("Estimates can be added only if they have the same base and confidence.")
+    weights: dict[Estimate, float] = {}
+    for factor, estimate in terms:
+        for weight, own in estimate._terms or [(1.0, estimate)]:
+            weights[own] = weights.get(own, 0.0) + float(factor * weight)
+    z = NormalDist().inv_cdf((1 + first.confidence) / 2)
+    noise = summed([(weight, _noise_of(each, z)) for each, weight in weights.items() if weight])
+    value = float(constant + sum(factor * each.value for factor, each in terms))
+    below, above = (z * noise.stderr + more for more in noise.beyond)
+    return Estimate(
+        value=value,
+        stderr=noise.stderr,
+        lower_bound=None,
+        interval=(value - below, value + above) if math.isfinite(value) else (-math.inf, math.inf),
+        shots=sum(each.shots for each in weights),
+        jobs=sum(each.jobs for each in weights),
+        warnings=tuple(dict.fromkeys(w for each in weights for w in each.warnings)),
+        quantity="sum",
+        base=next(iter(bases), None),
+        confidence=first.confidence,
+        _terms=tuple((weight, each) for each, weight in weights.items()),
+    )
+
+
+def _noise_of(estimate: Estimate, z: float) -> Noise:
+    """Return where its error comes from. A stored result no longer knows which shots it used."""
+    if estimate._noise is not None:
+        return estimate._noise
+    (low, high), noise = estimate.interval, z * estimate.stderr
+    beyond = max(estimate.value - low - noise, 0), max(high - estimate.value - noise, 0)
+    unknown = {ANY_COUNTS: np.empty(0)} if estimate.analysed_shots else {}
+    return Noise(estimate.stderr, beyond, unknown)
 
 
 def _digits(stderr: float) -> int:

@@ -19,7 +19,7 @@ from ..data.records import PAULI_BASES, PAULIS, Records
 from ..errors import InputError
 
 MAX_QUBITS = 12
-# Strings are taken in blocks of about this many readings, and tabulated over at most so many qubits.
+# Strings are taken in blocks of about this many readings, and tabulated over up to so many qubits.
 _BLOCK, _MOST_TABULATED = 2**22, 8
 # A sample of fewer strings than this says too little of the others, and of its own error.
 _FEWEST_STRINGS = 27
@@ -130,7 +130,9 @@ class _Reading:
         if power == 0 or (power == 2 and self.part.records.flips is None):
             table = np.repeat(self.shots, self.strings.shape[1])
         else:
-            table = np.bincount(self.cells, self.factor**power * self.part.repeats, self.strings.size)
+            table = np.bincount(
+                self.cells, self.factor**power * self.part.repeats, self.strings.size
+            )
             table = table.reshape(self.strings.shape) @ (self.part.transform**power).T
         return np.bincount(self.strings.ravel(), table.ravel(), size)
 

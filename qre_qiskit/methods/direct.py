@@ -88,7 +88,9 @@ class Direct(TwoSteps):
         stderr, quantity = math.sqrt(found.variance), goal.quantity
         value = quantity.value(quantity.possible(found.value, stderr, goal.size))
         goal.report(Snapshot(1, 1, value, (), spent))
-        sampled = "The settings do not cover every Pauli string, and are taken to be a random choice."
+        sampled = (
+            "The settings do not cover every Pauli string, and are taken to be a random choice."
+        )
         return Result(
             method="direct",
             objective=found.value,

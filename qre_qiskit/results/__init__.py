@@ -1,0 +1,1 @@
+"""Estimates: how one is assembled, and their arrays and sums."""
