@@ -133,7 +133,7 @@ def test_the_floor_on_a_pure_windows_eigenvalues_is_extrapolated_away():
         total=1e6, tables=lambda window: (empty.holding(counts),), coverage=lambda window: 1
     )
     fits = floored(np.array([state] * 3), resolution(without_noise, 3))
-    seen = {"rho": Sighting(without_noise, range(3), fits)}
+    seen = {"rho": Sighting(without_noise, range(3), fits, resolution(without_noise, 3))}
     found = Expansion(range(3), seen, {}).of(negative_entropy, range(3))
     # The expansion alone misses half of each of the seven raised eigenvalues.
     missed = 7 * resolution(without_noise, 3) / 2

@@ -9,13 +9,12 @@ import numpy as np
 from ...circuits.dense import dagger
 from ...data.records import Side
 from ...quantities.derived import Entropy, MutualInformation
-from ...quantities.subsystems import marginal
 from ..goal import Goal
 from . import bounds, quantities
 from .checks.distant import Correlations, round_loops
 from .checks.misfit import misfit
 from .expansion import Expansion, Sighting, inner
-from .graph import Region, places
+from .graph import Region
 from .guesses import Guesses, resolution
 from .known import GibbsWindows, KnownWindows
 from .layout import Layout
@@ -27,6 +26,8 @@ from .sums import Sum, Summation
 _UNRESOLVED = 4
 # A window has features if its squared distance from I/d is over this many times the noise's.
 _NOISES = 4
+# The value keeps to structure unless the plain sum is this many standard errors away.
+_CONTRADICTED = 3
 _SIDES: tuple[Side, ...] = ("rho", "sigma")
 
 
@@ -37,6 +38,7 @@ class Analysis:
     Attributes:
         layout: The windows.
         main: The sum over them.
+        plain: The same without structure. It is noisier where `main` has trimmed a large window.
         check: What the layout's checks add, if it has any.
         offsets: What each region adds to ln Z, where σ is a Gibbs state.
         thermal_error: How far that ln Z, or a Gibbs ρ's windows, may move the value.
@@ -56,6 +58,7 @@ class Analysis:
 
     layout: Layout
     main: Sum
+    plain: Sum
     check: Sum | None
     offsets: Mapping[Region, float]
     thermal_error: float
@@ -82,7 +85,12 @@ def analysed(
     known = {side: each for side, each in known.items() if each is not gibbs}
     quantity = _summed(goal, gibbs)
     guesses = {side: Guesses(each, layout) for side, each in shots.items()}
-    main, check, may_be_infinite = _sums(quantity, layout, shots, guesses, known)
+    expanded = partial(_expansion, shots, guesses, known)
+    main, plain, may_be_infinite = _sums(quantity, layout, shots, known, expanded)
+    check = Summation(quantity, layout, layout.additions.keys() - main.added.keys(), shots)
+    for window in layout.checks:
+        expansion = expanded(window)
+        check.add(expansion.up_to(layout.width) if layout.is_large(window) else expansion)
 
     witness, is_infinite, offsets = None, False, {}
     if gibbs or isinstance(goal.quantity, Entropy):
@@ -93,20 +101,21 @@ def analysed(
     thermal_error = sum(each.state_error for each in known.values())
     if gibbs and witness is not None:
         thermal_error = gibbs.error
-        if gibbs.source == "expansion":
-            thermal_error += round_loops(layout, partial(_from_window, layout, gibbs.marginal))
         witness, bound = witness + gibbs.log_partition, bound + gibbs.log_partition - thermal_error
         offsets = _shares_of_log_partition(gibbs, quantity, layout)
 
     correlations = {side: Correlations.measured(each) for side, each in shots.items()}
-    correlations |= {side: Correlations.exact(each) for side, each in known.items()}
+    correlations |= {
+        side: Correlations.exact(x.correlations(), x.marginal) for side, x in known.items()
+    }
     pairs = {s: each.unexplained(graph.distances, layout.width) for s, each in correlations.items()}
     reach = max([layout.width, *map(graph.width_of, layout.checks)])
     fits = [each.mean for each in guesses.values()] + [each.marginal for each in known.values()]
     return Analysis(
         layout=layout,
         main=main,
-        check=check,
+        plain=plain,
+        check=check.result() if layout.checks else None,
         offsets=offsets,
         thermal_error=thermal_error,
         log_partition=gibbs.source if gibbs else None,
@@ -114,7 +123,7 @@ def analysed(
         witness=witness,
         distant={side: pair for side, pair in sorted(pairs.items()) if pair},
         hidden={side: each.hidden(graph.distances, reach) for side, each in correlations.items()},
-        loops=sum(round_loops(layout, partial(_from_window, layout, fit)) for fit in fits),
+        loops=sum(abs(x) for fit in fits for x in round_loops(layout, layout.holding, fit)),
         misfits={side: found for side, each in shots.items() if (found := misfit(each, graph))},
         coverage=min(float(np.mean([*map(x.coverage, layout.windows)])) for x in shots.values()),
         featureless=tuple(s for s in shots if _is_featureless(layout, shots[s], guesses[s])),
@@ -131,45 +140,41 @@ def _summed(goal: Goal, gibbs: GibbsWindows | None) -> Quantity:
     return quantities.free_energy(gibbs.energy) if gibbs else quantities.relative_entropy
 
 
+def _expansion(
+    shots: Mapping[Side, Shots],
+    guesses: Mapping[Side, Guesses],
+    known: Mapping[Side, KnownWindows],
+    window: Region,
+) -> Expansion:
+    seen = {s: Sighting(shots[s], window, x[window], x.floors[window]) for s, x in guesses.items()}
+    return Expansion(window, seen, {side: each.marginal(window) for side, each in known.items()})
+
+
 def _sums(
     quantity: Quantity,
     layout: Layout,
     shots: Mapping[Side, Shots],
-    guesses: Mapping[Side, Guesses],
     known: Mapping[Side, KnownWindows],
-) -> tuple[Sum, Sum | None, bool]:
-    """Return the sum, what its checks add, and whether σ seems to have no weight somewhere."""
-
-    def expanded(window: Region, *, is_trimmed: bool) -> Expansion:
-        weight = layout.width if is_trimmed and layout.is_large(window) else None
-        seen = {s: Sighting(each, window, guesses[s][window], weight) for s, each in shots.items()}
-        return Expansion(window, seen, {s: each.marginal(window) for s, each in known.items()})
-
-    main = Summation(quantity, layout, filter(layout.holding, layout.additions), shots)
+    expanded: Callable[[Region], Expansion],
+) -> tuple[Sum, Sum, bool]:
+    """Return the sum with structure and without, and whether σ seems to lack weight somewhere."""
+    regions = [region for region in layout.additions if layout.holding(region)]
+    main = plain = Summation(quantity, layout, regions, shots)
+    if any(map(layout.is_large, layout.windows)):
+        main = Summation(quantity, layout, regions, shots)
     may_be_infinite = False
     for window in layout.windows:
-        main.add(expansion := expanded(window, is_trimmed=True))
+        plain.add(expansion := expanded(window))
+        if main is not plain:
+            main.add(expansion.up_to(layout.width) if layout.is_large(window) else expansion)
         if "sigma" in shots:
             may_be_infinite |= _lacks_support(expansion, resolution(shots["sigma"], len(window)))
         elif "sigma" in known:
             smallest = np.linalg.eigvalsh(expansion.estimated("sigma")).min()
             may_be_infinite |= known["sigma"].is_singular or bool(smallest < SMALLEST)
-    total = main.result()
-    if not layout.checks:
-        return total, None, may_be_infinite
-    checked = {*layout.checks, *(layout.additions.keys() - total.added.keys())}
-    check = Summation(quantity, layout, checked, shots)
-    for window in layout.checks:
-        # A window of the sum is checked with all of its operators, which the value left out.
-        check.add(expanded(window, is_trimmed=window not in total.added))
-    return total, check.result(), may_be_infinite
-
-
-def _from_window(
-    layout: Layout, state_of: Callable[[Region], np.ndarray], region: Region
-) -> np.ndarray:
-    window = layout.holding(region)[0]
-    return marginal(state_of(window), places(region, window))
+    trimmed, whole = main.result(), plain.result()
+    is_contradicted = abs(whole.value - trimmed.value) > _CONTRADICTED * whole.stderr
+    return whole if is_contradicted else trimmed, whole, may_be_infinite
 
 
 def _lacks_support(expansion: Expansion, resolution: float) -> bool:

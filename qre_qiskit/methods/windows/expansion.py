@@ -14,6 +14,7 @@ the fits scatter: expanding from each to their mean, where F is known, shows wha
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ from ...data.records import Side
 from ...inference.local import Duals
 from ...quantities.subsystems import embedded, marginal
 from .graph import Region, places
-from .guesses import floored, resolution
+from .guesses import floored
 from .paulis import PlainDuals, coefficients, in_pauli_bases, operators, weights_of
 from .quantities import Quantity
 from .shots import FOLDS, Shots
@@ -31,10 +32,11 @@ from .shots import FOLDS, Shots
 _OTHERS = np.array([[1, 2], [0, 2], [0, 1]])
 # The floor on an outcome's probability in a witness, as a part of the mean probability.
 _FLOOR = 0.02
+# The best duals solve for every operator, which on more qubits than this takes 50 ms a fold.
 _BEST_DUALS = 4
 # Second derivatives are differences of gradients, over this part of the smallest eigenvalue.
 _NUDGE = 1e-3
-# The second floor, in resolutions. On thermal, cold and pure states at 5e4 to 3e7 shots, the first
+# The second floor, in first floors. On thermal, cold and pure states at 5e4 to 3e7 shots, the first
 # floor's bias was 0.5 to 2.8 times the change between the two, of which this multiple is removed.
 _RAISED, _REMOVED = 2.0, 1.25
 # The fits are further from the truth than from their own mean, by this factor in the fourth power.
@@ -53,33 +55,30 @@ class Sighting:
         trimmed: The same as the second order takes them.
     """
 
-    def __init__(
-        self, shots: Shots, window: Region, fits: np.ndarray, weight: int | None = None
-    ) -> None:
-        """Take each fold's fit.
-
-        Args:
-            shots: The state's.
-            window: Its qubits.
-            fits: Of shape (folds, d, d).
-            weight: In the second order, a Pauli operator on more qubits than this counts only if
-                it stands out in the fit. The noise of all the others would drown the value.
-        """
+    def __init__(self, shots: Shots, window: Region, fits: np.ndarray, floors: np.ndarray) -> None:
+        """Take each fold's fit, and the floor under its eigenvalues."""
         tables = shots.tables(window)
-        self.guesses = np.array([fits, floored(fits, _RAISED * resolution(shots, len(window)))])
+        self.guesses = np.array([fits, floored(fits, _RAISED * floors)])
         self.duals = [held_out_duals(shots, window, fit, fold) for fold, fit in enumerate(fits)]
-        self._kept = None
-        if weight is not None:
-            weights = weights_of(len(window))
-            stands_out = coefficients(fits) ** 2 > FOLDS * 3.0**weights / shots.total
-            self._kept = (stands_out | (weights <= weight))[:, None]
         departures = [
             duals.departure([2 * table.counts[others] for table in tables])
             for duals, others in zip(self.duals, _OTHERS, strict=True)
         ]
-        lowered = (fits - self.guesses)[:, :, None]
-        self.departures = departures + lowered
-        self.trimmed = self.trim(np.array(departures)) + lowered
+        self.departures = self.trimmed = departures + (fits - self.guesses)[:, :, None]
+        self._shots = shots.total
+        self._kept: np.ndarray | None = None
+
+    def up_to(self, weight: int) -> "Sighting":
+        """Return the same with less noise, from a second order that leaves operators out.
+
+        A Pauli operator on more than `weight` qubits counts only if it stands out in the fit.
+        """
+        fits, found = self.guesses[0], copy(self)
+        weights = weights_of(fits.shape[-1].bit_length() - 1)
+        stands_out = coefficients(fits) ** 2 > FOLDS * 3.0**weights / self._shots
+        found._kept = (stands_out | (weights <= weight))[:, None]
+        found.trimmed = self.departures - self.departures[0] + found.trim(self.departures[0])
+        return found
 
     def trim(self, matrices: np.ndarray) -> np.ndarray:
         """Drop the operators that do not count, from matrices of shape (folds, any, d, d)."""
@@ -123,6 +122,7 @@ class Expansion:
         self, window: Region, seen: Mapping[Side, Sighting], known: Mapping[Side, np.ndarray]
     ) -> None:
         self.window, self.seen = window, seen
+        self._known = known
         sizes = (
             np.linalg.eigvalsh(each.guesses).min() / (np.abs(each.departures).max() + 1e-300)
             for each in seen.values()
@@ -136,6 +136,11 @@ class Expansion:
             inwards = fits.mean(axis=1, keepdims=True) - fits
             steps = [0 * fits, self._nudge * each.trimmed, self._nudge * inwards, inwards]
             self._points[side] = fits + np.concatenate(steps, axis=2)
+
+    def up_to(self, weight: int) -> "Expansion":
+        """Return the same with each state trimmed, as in `Sighting.up_to`."""
+        seen = {side: each.up_to(weight) for side, each in self.seen.items()}
+        return Expansion(self.window, seen, self._known)
 
     def estimated(self, side: Side) -> np.ndarray:
         """Return a state without bias, for each fold from the other two."""
@@ -169,7 +174,7 @@ def held_out_duals(shots: Shots, window: Region, guess: np.ndarray, fold: int) -
     """Return the local witness that one fold's fit chooses for the shots of the other two."""
     tables = shots.tables(window)
     others = [table.holding(table.counts[_OTHERS[fold]].sum(axis=0)[None]) for table in tables]
-    # The best duals need every setting, and on five qubits a system of 1,024 equations.
+    # They also need every setting.
     if in_pauli_bases(tables) and (len(window) > _BEST_DUALS or shots.coverage(window) < 1):
         return PlainDuals(others, guess)
     return Duals(others, guess, _FLOOR / len(guess))

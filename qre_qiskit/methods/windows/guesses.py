@@ -28,6 +28,9 @@ _STANDS_OUT = 4
 _SLACK = 0.5
 # A guess need only be rough.
 _STEPS = 40
+# A fit of few terms resolves smaller eigenvalues. This part of the resolution is left for the
+# terms that are too faint to be taken.
+_LEAST_FLOOR = 0.2
 
 
 def resolution(shots: Shots, width: int) -> float:
@@ -36,17 +39,25 @@ def resolution(shots: Shots, width: int) -> float:
 
 
 class Guesses:
-    """The fits of one state. Each has the shape (folds, d, d), and is made when first needed."""
+    """The fits of one state. Each has the shape (folds, d, d), and is made when first needed.
+
+    Attributes:
+        floors: What the eigenvalues of each were raised to, of shape (folds, 1).
+    """
 
     def __init__(self, shots: Shots, layout: Layout) -> None:
         self._shots = shots
         self._layout = layout
         self._levels = [Regions(level) for level in layout.levels]
         self._fits: dict[Region, np.ndarray] = {}
+        self.floors: dict[Region, np.ndarray] = {}
 
     def __getitem__(self, window: Region) -> np.ndarray:
         if window not in self._fits:
-            self._fits[window] = floored(self._fit(window), resolution(self._shots, len(window)))
+            fits, noise = self._fit(window)
+            most = resolution(self._shots, len(window))
+            self.floors[window] = np.clip(noise, _LEAST_FLOOR * most, most)[:, None]
+            self._fits[window] = floored(fits, self.floors[window])
         return self._fits[window]
 
     def mean(self, window: Region) -> np.ndarray:
@@ -60,16 +71,19 @@ class Guesses:
                 break
         return found
 
-    def _fit(self, window: Region) -> np.ndarray:
-        tables = self._shots.tables(window)
+    def _fit(self, window: Region) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fits, and the noise in their eigenvalues where that is under the usual."""
+        tables, usual = self._shots.tables(window), np.ones(FOLDS)
         if len(window) <= 2:
-            return Likelihood(tables).fit(_PAIR_HEDGE)
+            return Likelihood(tables).fit(_PAIR_HEDGE), usual
+        is_summed = bool(self._layout.holding(window))
         prior = floored(self._predicted(window), resolution(self._shots, len(window)))
         if len(window) > _RESOLVED and in_pauli_bases(tables):
-            return np.array([_structured(tables, prior[fold], fold) for fold in range(FOLDS)])
-        if self._layout.holding(window):
-            return Likelihood(tables).fit(_HEDGE, towards=prior)
-        return prior
+            fits, noise = zip(
+                *(_structured(tables, prior[i], i) for i in range(FOLDS)), strict=True
+            )
+            return np.array(fits), np.array(noise) if is_summed else usual
+        return Likelihood(tables).fit(_HEDGE, towards=prior) if is_summed else prior, usual
 
     def _predicted(self, window: Region) -> np.ndarray:
         """Predict a window, if the narrower ones in it are related only through their overlaps.
@@ -89,12 +103,17 @@ class Guesses:
         return (vectors * softmax(values, axis=-1)[..., None, :]) @ dagger(vectors)
 
 
-def _structured(tables: tuple[Table, ...], prior: np.ndarray, fold: int) -> np.ndarray:
+def _structured(
+    tables: tuple[Table, ...], prior: np.ndarray, fold: int
+) -> tuple[np.ndarray, float]:
     """Add to a prediction's logarithm the Pauli terms that one fold shows it to lack.
 
     A free fit of four qubits has noise as large as its eigenvalues, which ruins an expansion.
     Here a term is taken if its mean stands out, alone or with the others on the same qubits. Terms
     on two qubits come first, because in a thermal state they account for the wider ones.
+
+    Returns:
+        The fit, and the noise that those terms put in its eigenvalues.
     """
     own = [table.holding(table.counts[fold][None]) for table in tables]
     duals, count = PlainDuals(own, prior), len(prior).bit_length() - 1
@@ -115,7 +134,7 @@ def _structured(tables: tuple[Table, ...], prior: np.ndarray, fold: int) -> np.n
             targets -= is_new * is_faint * changes * chance / (seen + 1e-300)
             is_taken |= is_new
             state = _matched(state, is_taken, targets[is_taken], np.sqrt(variances[is_taken]))
-    return state
+    return state, float(np.sqrt(variances[is_taken].sum())) / len(prior)
 
 
 def _matched(
@@ -141,7 +160,7 @@ def _matched(
     return state
 
 
-def floored(states: np.ndarray, floor: float) -> np.ndarray:
+def floored(states: np.ndarray, floor: float | np.ndarray) -> np.ndarray:
     """Raise small eigenvalues. An expansion about one that is under the noise does not converge."""
     values, vectors = np.linalg.eigh(states)
     values = np.hypot(values, floor)

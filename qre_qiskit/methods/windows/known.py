@@ -17,13 +17,15 @@ from ...states.chain import PureChain, chain_of
 from ...states.chain.thermal import thermal_chain
 from ...states.known import KnownState, Thermal
 from ...states.matrices import MAX_MATRIX_QUBITS
+from .checks.distant import round_loops
 from .graph import Region, Regions, additions, places
 from .layout import Layout
 
 # In a Hamiltonian that is given as a matrix, terms under this part of the largest are rounding.
 _ROUNDING = 1e-6
-# The most qubits that are diagonalised together, hundreds of times over.
-_CLUSTER = 8
+# The most qubits that are diagonalised together, hundreds of times over: for ln Z, where nine
+# hold a block of a square grid, and for a window's state.
+_CLUSTER, _SURROUNDINGS = 9, 8
 
 
 class _Matrix:
@@ -66,7 +68,7 @@ class GibbsWindows(KnownWindows):
     Attributes:
         terms: Those of βH, by the qubits that they act on.
         log_partition: ln Z, without the Hamiltonian's constant term.
-        error: How far ln Z may be off, long loops aside.
+        error: How far ln Z may be off.
         source: Where ln Z is from: "given", "exact", "chain" or "expansion".
     """
 
@@ -116,7 +118,7 @@ class GibbsWindows(KnownWindows):
 
     def _rough_marginal(self, qubits: Sequence[int]) -> np.ndarray:
         """Take a few qubits' state from the thermal state of those nearest to them alone."""
-        cluster = self._graph.around(tuple(qubits), _CLUSTER, _CLUSTER)
+        cluster = self._graph.around(tuple(qubits), _SURROUNDINGS, _SURROUNDINGS)
         energies, vectors = np.linalg.eigh(self.energy(cluster))
         state = (vectors * softmax(-energies)) @ vectors.conj().T
         return marginal(state, places(tuple(qubits), cluster))
@@ -125,20 +127,24 @@ class GibbsWindows(KnownWindows):
         """Return ln Z by a linked-cluster expansion, and the size of its last order.
 
         The orders are the windows, and then ever wider surroundings of each edge and each qubit.
+        A loop that is too long for them all counts to leading order, and as part of the error.
         """
         graph, orders = self._graph, list(layout.levels)
-        for seeds, radius in [(graph.edges, 1), (orders[0], 2), (graph.edges, 2)]:
-            clusters = [graph.around(seed, radius) for seed in seeds]
-            if max(map(len, clusters)) > _CLUSTER:
-                break
+        for clusters in (
+            [graph.around(edge, 1) for edge in graph.edges],
+            [graph.around(graph.around(qubit, 1), 1, _CLUSTER) for qubit in orders[0]],
+            [graph.around(edge, 2) for edge in graph.edges],
+        ):
             held = Regions(cluster for order in orders for cluster in order)
-            orders += [clusters] if not all(map(held.holding, clusters)) else []
+            if max(map(len, clusters)) <= _CLUSTER and not all(map(held.holding, clusters)):
+                orders.append(clusters)
         lower = Regions(cluster for order in orders[:-1] for cluster in order)
         every = additions(cluster for order in orders for cluster in order)
         logs = {region: logsumexp(-np.linalg.eigvalsh(self.energy(region))) for region in every}
         added = {x: sum(sign * logs[part] for part, sign in every[x].items()) for x in every}
         last = sum(abs(value) for region, value in added.items() if not lower.holding(region))
-        return float(sum(added.values())), float(last)
+        loops = list(round_loops(layout, Regions(every).holding, self.marginal))
+        return float(sum(added.values()) + sum(loops)), float(last + sum(map(abs, loops)))
 
     def _given(self, log_partition: float, constant: float) -> float:
         """Refuse a ln Z that no such Hamiltonian has, which catches another base or sign."""

@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 
 from ...errors import InputError
-from .graph import MAX_WINDOW, Graph, Region, Regions, additions
+from ...quantities.subsystems import marginal
+from .graph import MAX_WINDOW, Graph, Region, Regions, additions, places
 
 # For each memory, the recurrence of a polynomial that is primitive modulo 3: x^4 + x + 2,
 # x^5 + 2x + 1, x^6 + x + 2 and x^7 + 2x^2 + 1.
@@ -29,8 +30,8 @@ class Layout:
         levels: The windows of each width up to that.
         windows: The last of those.
         left_out: Windows that the counts do not determine, which narrower ones stand in for.
-        checks: The regions from whose addition the truncation is judged: each window with one
-            neighbour more. A window that is too large for that checks the smaller ones instead.
+        checks: Each window with one neighbour more, where the windows around it have room. The
+            truncation is judged from what they add.
         additions: What each region adds, in the form of `graph.additions`.
     """
 
@@ -55,16 +56,20 @@ class Layout:
         self.checks = sorted(x for x in wider if len(held.holding(x)) == 1)
         if not all(map(is_measured, self.checks)):
             self.checks = []
-        self.checks += [w for w in self.windows if self.is_large(w)]
         self.additions = additions([*self.checks, *(w for level in self.levels for w in level)])
 
     def is_large(self, region: Region) -> bool:
-        """Tell whether a region has so many operators that only those which stand out count."""
-        return self.width + 1 < len(region) < self.graph.num_qubits
+        """Tell whether a region has more qubits than it would on a chain."""
+        return len(region) > max(self.width + (not self.holding(region)), 3)
 
     def holding(self, region: Region) -> list[Region]:
         """Return the windows that hold all of a region."""
         return self._held.holding(region)
+
+    def marginal(self, state_of: Callable[[Region], np.ndarray], region: Region) -> np.ndarray:
+        """Return a region's state from that of a window which holds it."""
+        window = self.holding(region)[0]
+        return marginal(state_of(window), places(region, window))
 
     def settings(self) -> np.ndarray:
         """Return settings, with 0, 1 and 2 for X, Y and Z, that measure every region equally.

@@ -1,10 +1,11 @@
 """From an analysis to a `Result`: the truncation, each qubit's share and the warnings."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...errors import Caution
 from ...inference.error_budget import SMALL_NATS
@@ -34,13 +35,7 @@ _SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 def as_result(found: Analysis, goal: Goal) -> Result:
     """Judge the truncation, and say what is doubtful."""
     main, graph = found.main, found.layout.graph
-    sites, edges = np.zeros(goal.num_qubits), dict.fromkeys(graph.edges, 0.0)
-    for region, value in main.added.items():
-        value += found.offsets.get(region, 0)
-        for qubit, share in graph.shares(region).items():
-            sites[qubit] += share * value
-        for edge in (inside := graph.edges_in(region)):
-            edges[edge] += value / len(inside)
+    sites, edges = _shares(found)
     objective = float(sites.sum())
     # Noise grows as the root of the number of qubits, so what counts as a small value does too.
     extent = 1 if isinstance(goal.quantity, MutualInformation) else math.sqrt(goal.num_qubits)
@@ -48,6 +43,10 @@ def as_result(found: Analysis, goal: Goal) -> Result:
     # Counts that fit no single state scatter more than their shots would.
     excess = math.sqrt(max((times for _, times in found.misfits.values()), default=1))
     stderr = max(excess * main.stderr, main.scatter if found.misfits else 0)
+    # The value may use structure. The interval also holds all that the plain sum allows.
+    quantile, apart = float(ndtri((1 + goal.confidence) / 2)), found.plain.value - main.value
+    plain = quantile * excess * found.plain.stderr
+    reach = max(quantile * stderr, plain - apart), max(quantile * stderr, plain + apart)
 
     wider, real = _truncation(found)
     loops = _LEADING_ORDER * found.loops
@@ -67,6 +66,7 @@ def as_result(found: Analysis, goal: Goal) -> Result:
         method="windows",
         objective=objective,
         stderr=stderr,
+        reach=reach,
         gap=gap,
         overshoot=gap,
         # By strong subadditivity, the windows of a chain can only overstate an entropy.
@@ -86,22 +86,44 @@ def as_result(found: Analysis, goal: Goal) -> Result:
     )
 
 
+def _shares(found: Analysis) -> tuple[np.ndarray, dict[tuple[int, int], float]]:
+    """Return each qubit's share of the sum, and what of those each edge holds."""
+    graph = found.layout.graph
+    sites, edges = np.zeros(graph.num_qubits), dict.fromkeys(graph.edges, 0.0)
+    for region, added in found.main.added.items():
+        value = added + found.offsets.get(region, 0)
+        for qubit, share in graph.shares(region).items():
+            sites[qubit] += share * value
+        for edge in (inside := graph.edges_in(region)):
+            edges[edge] += value / len(inside)
+    return sites, edges
+
+
 def _truncation(found: Analysis) -> tuple[float, float]:
-    """Return the allowance for what wider windows would add, and the part that is beyond noise."""
-    layout = found.layout
+    """Return the allowance for what wider windows would add, and the part that is beyond noise.
+
+    The steps by which the sum grows with the regions are continued as a geometric series.
+    """
+    layout, main = found.layout, found.main
     if len(layout.windows) == 1:
         return 0.0, 0.0
-    steps: Counter[int] = Counter()
-    for region in found.main.added.keys() - layout.checks:
-        steps[min(len(region), layout.width)] += found.main.added[region]  # type: ignore[assignment]
-    latest, step, before = found.main, steps[layout.width], steps[layout.width - 1]
-    if found.check:
-        latest, step, before = found.check, found.check.value, step
-    real = max(abs(step) - _DEVIATIONS * latest.stderr - latest.gap, 0)
-    ratio = min(max(real / (abs(before) + 1e-300), _FASTEST), _SLOWEST)
-    # The series begins with the latest step if that is a check, and otherwise after it.
-    factor = (1 if found.check else ratio) / (1 - ratio)
-    return factor * abs(step), factor * real
+    steps: dict[int, float] = defaultdict(float)
+    for region, added in main.added.items():
+        is_last = len(region) == MAX_WINDOW > layout.width + 1
+        steps[min(len(region), layout.width) + is_last] += added
+    # A window that has no room for a check stands in for one, against the smaller windows.
+    checks = [(main, steps[layout.width + 1])] if layout.width + 1 in steps else []
+    checks += [(found.check, found.check.value)] if found.check else []
+    before = steps[layout.width - (not checks)]
+    allowance = beyond_noise = 0.0
+    for latest, step in checks or [(main, steps[layout.width])]:
+        real = max(abs(step) - _DEVIATIONS * latest.stderr - latest.gap, 0)
+        ratio = min(max(real / (abs(before) + 1e-300), _FASTEST), _SLOWEST)
+        # The series begins with the latest step if that is a check, and otherwise after it.
+        factor = (1 if checks else ratio) / (1 - ratio)
+        allowance += factor * abs(step)
+        beyond_noise += factor * real
+    return allowance, beyond_noise
 
 
 def _fallback(found: Analysis, goal: Goal) -> str:
@@ -188,7 +210,7 @@ def _notes(found: Analysis, goal: Goal) -> Iterator[str]:
         largest = max(map(len, found.layout.windows))
         size = largest if found.layout.graph.is_chain else f"up to {largest}"
         note = f"A sum over windows of {size} qubits, which takes correlations to be short."
-        if found.check is None:
+        if found.check is None and largest <= found.layout.width + 1:
             note += " No wider windows were measured, so narrower ones judge the truncation."
         if _SPARSE <= found.coverage < 1:
             note += f" The counts lack {1 - found.coverage:.2%} of their settings."

@@ -5,14 +5,14 @@ windows accounts for that. Those that do not fade are, as in a GHZ state. So are
 the qubits between, as where the graph lacks an edge.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ....data.records import PAULIS, Records
 from ..graph import Region
-from ..known import KnownWindows
 from ..layout import Layout
 from ..paulis import coefficients
 from ..shots import FOLDS, Shots
@@ -62,10 +62,9 @@ class Correlations:
         return self.folds.mean(axis=0)
 
     @classmethod
-    def exact(cls, known: KnownWindows) -> "Correlations":
+    def exact(cls, values: np.ndarray, state_of: Callable[[Region], np.ndarray]) -> "Correlations":
         """Take a known state's."""
-        values = known.correlations()
-        qubits = [known.marginal((qubit,)) for qubit in range(len(values))]
+        qubits = [state_of((qubit,)) for qubit in range(len(values))]
         bloch = np.einsum("qab,pba->qp", qubits, PAULIS[1:]).real
         weights, floor = np.full_like(values, 1 / _EXACT_SHOTS), _RARE / _EXACT_SHOTS**0.5
         return cls(np.array([values] * FOLDS), weights, bloch, 1 - bloch**2, floor)
@@ -162,24 +161,26 @@ class Correlations:
         return max(float(excess), 0.0), (int(first), int(second))
 
 
-def round_loops(layout: Layout, state_of: Callable[[Region], np.ndarray]) -> float:
-    """Return about how many nats go round the loops that fit in no window.
+def round_loops(
+    layout: Layout,
+    holding: Callable[[Region], list[Region]],
+    state_of: Callable[[Region], np.ndarray],
+) -> Iterator[float]:
+    """Yield about how many nats go round each of the graph's loops that no region is `holding`.
 
     To leading order, a loop adds the trace of the product of its edges' correlation coefficients
     to ln Z, and as much to the entropy. No region that opens the loop shows that.
     """
-    total = 0.0
-    for loop in layout.graph.loops():
-        if layout.width > 1 and not layout.holding(tuple(loop)):
-            product = np.eye(3)
-            for here, there in zip(loop, [*loop[1:], loop[0]], strict=True):
-                means = coefficients(state_of((min(here, there), max(here, there)))).reshape(4, 4)
-                means = means.T if here < there else means
-                own, other = means[1:, 0], means[0, 1:]
-                variance = (1 + _LOOP_RIDGE) * np.eye(3) - np.outer(own, own)
-                product = product @ np.linalg.solve(variance, means[1:, 1:] - np.outer(own, other))
-            total += abs(np.trace(product))
-    return total
+    for loop in layout.graph.loops() if layout.width > 1 else ():
+        if holding(tuple(loop)):
+            continue
+        product = np.eye(3)
+        for here, there in pairwise([*loop, loop[0]]):
+            means = coefficients(layout.marginal(state_of, (there, here))).reshape(4, 4)
+            own, other = means[1:, 0], means[0, 1:]
+            variance = (1 + _LOOP_RIDGE) * np.eye(3) - np.outer(own, own)
+            product = product @ np.linalg.solve(variance, means[1:, 1:] - np.outer(own, other))
+        yield float(np.trace(product))
 
 
 def _crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
