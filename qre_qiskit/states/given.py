@@ -107,6 +107,8 @@ class Gibbs:
         beta: The inverse temperature, 0 or more, in the inverse of the Hamiltonian's unit.
         order: The qubit order of a matrix, as for `State`. Pauli strings are always in Qiskit's
             order, with qubit 0 on the right.
+        log_partition: ln Z, the natural logarithm of Tr exp(-beta H), if you have it. Windows take
+            it in place of their own approximation. Other methods compute it exactly.
 
     Raises:
         InputError: If the Hamiltonian cannot be read or is not Hermitian, or if `beta` is not a
@@ -123,8 +125,13 @@ class Gibbs:
     hamiltonian: OperatorLike | State
     beta: float
     order: str = "little"
+    log_partition: float | None = None
 
     def __post_init__(self) -> None:
+        # A number in third place can only be ln Z.
+        if isinstance(self.order, int | float) and self.log_partition is None:
+            object.__setattr__(self, "log_partition", self.order)
+            object.__setattr__(self, "order", "little")
         _ = self.checked
 
     @cached_property
@@ -133,7 +140,9 @@ class Gibbs:
         beta = check_real("beta", self.beta, 0, np.inf, "[)")
         hamiltonian = as_operator(self.hamiltonian, "The Hamiltonian", self.order)
         size = dimension_of(hamiltonian)
-        return KnownState(Thermal(hamiltonian, beta), (size - 1).bit_length(), size)
+        if (log_z := self.log_partition) is not None:
+            log_z = check_real("log_partition", log_z, -np.inf, np.inf, "()")
+        return KnownState(Thermal(hamiltonian, beta, log_z), (size - 1).bit_length(), size)
 
 
 CheckedState: TypeAlias = Source | KnownState | CountedState
