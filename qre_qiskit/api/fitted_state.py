@@ -7,7 +7,7 @@ from qiskit.quantum_info import DensityMatrix
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, check_names
-from ..inference.structure import plain_fit, structured_fits
+from ..inference.fits.structure import plain_fit, structured_fits
 from ..methods.pilot.counted import counted_likelihood
 from ..methods.pilot.survey import HEDGES, MAX_QUBITS
 from ..states.counts import Counts
