@@ -1,17 +1,23 @@
 """The variational loop's error on random pairs and on the paper's own examples."""
 
+import math
 import sys
 
 import numpy as np
 
 import qre_qiskit as qre
-from tests.helpers import REFERENCE, table_pair
+from qre_qiskit.execution.backends.ibm.local import fake_device
+from tests.helpers import REFERENCE, as_prepared, table_pair
 
 from .common import random_pairs, report
+from .states import shallow_pair
 
 BUDGETS = {1: 1e8, 2: 1e9, 3: 1e11}
 PAPER_SHOTS = {1: 6.5e8, 2: 2.8e9}
 SEEDS = range(11)
+# By qubits: the shots, the target in percent, and how many pairs.
+COLD = {1: (1e6, 2.5, 40), 2: (1e7, 5, 20), 3: (1e8, 12, 8)}
+FEZ_SHOTS, FEZ_PAIRS = 1.5e6, {1: 8, 2: 8, 3: 5}
 
 
 def percent_error(pair: tuple, alpha: float = 1, **options) -> float:
@@ -29,6 +35,37 @@ def random() -> None:
         report(f"n = {n}, {shots:.0e} shots: worst error, %", max(errors), 5)
         errors = [percent_error(pair, shots="exact", seed=seed) for seed, pair in pairs]
         report(f"n = {n}, exact probabilities: worst error, %", max(errors), 0.2)
+
+
+def cold() -> None:
+    """A forced cold start on a small budget."""
+    options = {"method": qre.Variational(warm_start=False), "backend": "matrix"}
+    for n, (shots, target, count) in COLD.items():
+        errors, missed = [], 0
+        for seed, pair in enumerate(random_pairs(n, count)):
+            estimate = qre.relative_entropy(*pair, shots=shots, seed=seed, **options)
+            exact = qre.exact.relative_entropy(*pair)
+            errors.append(100 * abs(estimate.value / exact - 1))
+            missed += not estimate.interval[0] <= exact <= estimate.interval[1]
+        report(f"cold, n = {n}, {shots:.0e} shots: median error, %", np.median(errors), target)
+        report(f"  intervals that missed, of {count}", missed, math.ceil(count / 20))
+
+
+def fez() -> None:
+    """Two shallow circuits on FakeFez, on about the budget of IBM's free plan."""
+    device = fake_device("fez")
+    for n, count in FEZ_PAIRS.items():
+        errors, missed = [], 0
+        for seed in range(count):
+            pair = shallow_pair(n, seed)
+            exact = qre.exact.relative_entropy(*(as_prepared(device, state) for state in pair))
+            estimate = qre.relative_entropy(
+                *pair, method="variational", backend=device, shots=FEZ_SHOTS, seed=seed
+            )
+            errors.append(100 * abs(estimate.value / exact - 1))
+            missed += not estimate.interval[0] <= exact <= estimate.interval[1]
+        report(f"FakeFez, n = {n}: median error from the prepared states, %", np.median(errors), 2)
+        print(f"  the worst was {max(errors):.2f}%, and {missed} of {count} intervals missed")
 
 
 def table() -> None:
@@ -81,6 +118,6 @@ def structure() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (random, table, structure, paper)}
+    parts = {part.__name__: part for part in (random, cold, fez, table, structure, paper)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

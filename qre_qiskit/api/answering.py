@@ -13,13 +13,12 @@ from ..errors import InputError, as_caution, check_integer, check_names, check_r
 from ..execution.executor import Executor
 from ..execution.opening import open_executor
 from ..execution.planning import DryRun, Plan
-from ..execution.run_folder.store import MANIFEST, as_path, read_manifest
 from ..inference.progress import Snapshot
 from ..methods.goal import UNLIMITED_SHOTS, Goal
 from ..quantities.quadrature import MAX_NODES
 from ..states.known import Thermal
 from .assemble import assemble
-from .methods import METHODS, Method, named_method, stored_method, suited_method
+from .methods import METHODS, Method, method_in_folder, named_method, suited_method
 from .options import DEFAULTS, OneStateOptions, Options
 from .question import Question
 from .result import Estimate
@@ -100,7 +99,7 @@ def _opened(
 
     def settings(shots: int | str | None, *, shots_are_free: bool, noisy: bool) -> dict[str, Any]:
         nonlocal method
-        method = method or _earlier_method(options.get("run_dir")) or suited_method(question)
+        method = method_in_folder(method, options.get("run_dir")) or suited_method(question)
         return {**question.settings(), "method": method, "nodes": nodes, "confidence": confidence}
 
     def default_shots(free: bool) -> int:
@@ -170,14 +169,6 @@ def _with_accounts(estimate: Estimate, question: Question, executor: Executor) -
             *estimate.warnings,
         ),
     )
-
-
-def _earlier_method(run_dir: Any) -> Method | None:
-    """Return the method of the estimate that a folder already holds, if it holds one."""
-    if run_dir is None or not (as_path(run_dir) / MANIFEST).is_file():
-        return None
-    manifest = read_manifest(run_dir)
-    return stored_method(manifest) if "method" in manifest["inputs"] else None
 
 
 def _check_option_names(question: Question, options: Mapping[str, Any]) -> None:

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from ..compat import loop_v2
 from ..data.records import PAULI_BASES
 from ..errors import InputError, check_choice
 from ..execution.run_folder.inputs import decode
+from ..execution.run_folder.store import MANIFEST, as_path, read_manifest
 from ..methods.direct import Direct, is_direct
 from ..methods.few_body.choice import suits_few_body
 from ..methods.few_body.method import FewBody
@@ -67,6 +69,18 @@ def _is_best_direct(question: Question) -> bool:
     turned = [part for part in parts if part.settings.max() >= len(PAULI_BASES)]
     has_pairs = all(part.shots > len(part.settings) for part in turned)
     return not turned or (has_pairs and question.num_qubits > _QUICKLY_FITTED)
+
+
+def method_in_folder(method: Method | None, run_dir: Any) -> Method | None:
+    """Return the method of a call that may resume a run. With none named, it is the stored one."""
+    if run_dir is None or not (as_path(run_dir) / MANIFEST).is_file():
+        return method
+    manifest = read_manifest(run_dir)
+    if "method" not in manifest["inputs"]:
+        return method
+    if isinstance(method, Variational) and manifest["format_version"] in loop_v2.VERSIONS:
+        return loop_v2.as_released(method, manifest["inputs"]["method"]["fields"])
+    return method or stored_method(manifest)
 
 
 def stored_method(manifest: Mapping[str, Any]) -> Method:

@@ -101,6 +101,12 @@ class Executor:
             return None
         return backend.circuit_error(self._sources[side], probe, preparation=False)
 
+    def check(self, requests: Sequence[Request]) -> None:
+        """Compile the circuits of a later batch, to refuse now whatever could not run then."""
+        for request in requests:
+            task = Task(**vars(request), source=self._sources[request.side])
+            self._backends[request.side].readout_qubits(task)
+
     def decide(self, choose: Callable[[], Mapping[Any, Any]]) -> dict[Any, Any]:
         """Make a choice that the next batch rests on, or recall the one that was made for it.
 

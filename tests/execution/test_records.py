@@ -145,7 +145,8 @@ def test_a_folder_of_version_1_gives_back_its_survey(name):
 
 
 def test_a_folder_without_pauli_settings_is_refused():
-    qre.relative_entropy(RHO, SIGMA, **VARIATIONAL, backend="matrix", run_dir="run")
+    cold = VARIATIONAL | {"method": qre.Variational(iterations=3, warm_start=False)}
+    qre.relative_entropy(RHO, SIGMA, **cold, backend="matrix", run_dir="run")
     for folder in ("run", RELEASED / "variational"):
         with pytest.raises(qre.InputError, match="not measured any Pauli settings"):
             pauli_records(folder)

@@ -46,7 +46,9 @@ class TestWellFunded:
 
 
 @pytest.mark.parametrize("alpha", [0.99, 1.01])
-@pytest.mark.parametrize(("method", "shots"), [("pilot", 2e3), ("variational", 3e6)])
+@pytest.mark.parametrize(
+    ("method", "shots"), [("pilot", 2e3), (qre.Variational(warm_start=False), 1e6)]
+)
 def test_warnings_do_not_fade_near_alpha_1(method, shots, alpha):
     assert warns(run(random_pair(2, 3), method, shots, alpha), "Raise `shots`")
 

@@ -7,20 +7,15 @@ import numpy as np
 
 from ...inference.scoring import Quadrature
 from ..goal import Goal
+from ..pilot.survey import minimum_shots
 from ..witnessing import WITNESS_SHARES, local_shots, overhead
-from .known import States
-from .nodes import NodeCircuits
+from .batch.known import States
+from .batch.nodes import NodeCircuits
+from .batch.support import SupportSearch
 from .recipe import MAX_PAULI_QUBITS, Recipe
-from .support import SupportSearch
-from .warm_start import survey_requests
 
-# Noise matters most near the optimum, so the last iteration gets this many times the shots of the
-# first. First-order optimisers need good gradients from the start.
-_GROWTH, _FIRST_ORDER_GROWTH = 30, 3
-# Weights of the stages: survey, shared basis, steps, settling λ, final stage.
-_COLD, _WARM = (0, 0.2, 0.8, 0.04, 0.1), (0.35, 0, 0.15, 0.05, 0.45)
-# One qubit trains so easily that most of its error is the final stage's.
-_ONE_QUBIT = (0, 0.2, 0.8, 0.04, 0.3)
+# First-order optimisers need good gradients from the start, so their shots grow only by this.
+_FIRST_ORDER_GROWTH = 3
 # Readout calibration takes at least two shots for each of the three circuits.
 _CALIBRATION_SHOTS = 6
 
@@ -29,7 +24,7 @@ _CALIBRATION_SHOTS = 6
 class Budget:
     """Shots for each batch, in order. `settle` chooses λ at the final angles."""
 
-    survey: int
+    first_stage: int
     shared: list[int]
     steps: list[int]
     settle: int
@@ -70,10 +65,9 @@ def divide(
         return Budget(0, [], [each] * recipe.iterations, 0, 0)
 
     warm = recipe.start == "warm"
-    weights = _WARM if warm else _ONE_QUBIT if goal.num_qubits == 1 else _COLD
-    growth = 1 if warm else _GROWTH
-    shared = np.geomspace(1, growth, recipe.shared_iterations)
-    growth = growth if recipe.optimiser == "natural" else _FIRST_ORDER_GROWTH
+    weights = recipe.pace.stages
+    shared = np.geomspace(1, recipe.pace.shared_growth, recipe.shared_iterations)
+    growth = recipe.pace.growth if recipe.optimiser == "natural" else _FIRST_ORDER_GROWTH
     steps = np.geomspace(1, growth, recipe.iterations)
     parts = np.r_[
         weights[0],
@@ -88,7 +82,7 @@ def divide(
         final = local_shots(goal.num_qubits, len(goal.to_measure), states.executor)
     angles = recipe.ansatz.num_angles
     needs = np.r_[
-        2 * states.shares(survey_requests(goal.num_qubits)) if warm else 0,
+        minimum_shots(goal.num_qubits) * len(goal.to_measure) // 2 if warm else 0,
         np.full(len(shared), spare * len(goal.to_measure) * (2 * angles + centre_shares(angles))),
         np.full(len(steps), spare * shares(shifts=True)),
         spare * shares(shifts=False) + _CALIBRATION_SHOTS,

@@ -1,4 +1,4 @@
-"""The gap: how much score training left behind, judged without a picture of the states."""
+"""The gap: how much training left behind, judged without a picture of the states."""
 
 import math
 from collections.abc import Sequence
@@ -8,84 +8,136 @@ import numpy as np
 from ...circuits.ansatz import Ansatz
 from ...circuits.dense import generators
 from ...data.outcomes import MAX_SHOTS
+from ...errors import Caution
 from ...inference.error_budget import SMALL_NATS
 from ...quantities.divergences import Spectrum
 from ..natural_gradient import MAX_STEP, principal_axes
-from .loss import Distributions, optimal_singular_values
-from .nodes import Point
-from .training import Training
+from .batch.loss import optimal_singular_values
+from .batch.nodes import Point, loss_metric
+from .training import Trained
 
-# After a cold start, the terms below are right on average, and single runs lose up to twice that.
-_SAFETY = 2
-# A survey's cost varies too: allow for its mean, and this many standard deviations.
-_SURVEY_DEVIATIONS = 2
+# The terms below are right on average, and single runs lose up to twice that. Interpolation
+# averages noise, so its runs vary less, unless a state is nearly singular.
+_SAFETY, _AVERAGED_SAFETY = 2, 1.2
+# Training stalls more often once an outcome is rarer than this fraction of 1/d.
+_NEAR_SINGULAR = 0.1
+# Under this damping, gate noise biases the gradient by more than the gap can allow for.
+_LEAST_DAMPING = 0.99
 # `rank` is too low if the λ that it drops would add this fraction, which is where warnings start.
 _DROPPED_FRACTION = 0.05
 # Where ρ gives an outcome this many times as often as σ, trained nodes come nearer to it than that.
 _MISSED = 3
+# A probability under this is rounding error.
+_ROUNDING = 1e-14
 
 
-def training_gap(
-    training: Training, recent: Sequence[Point], settled: Distributions, singular_values: np.ndarray
-) -> tuple[float, str | None]:
+def training_gap(trained: Trained, *, rough: bool) -> tuple[float, Caution | None]:
     """Return the gap, and a warning if it has an unusual cause. It is infinite if unknown."""
-    recipe, quadrature, warm = training.recipe, training.quadrature, training.warm
+    settled, values = trained.settled, trained.singular_values
+    ansatz, uncertainty = trained.recipe.ansatz, trained.uncertainty
+    if (cause := _unjudged(trained)) or not (trained.recent or trained.recipe.start == "warm"):
+        return math.inf, cause
+    # The loss that is left in the angles, in λ_opt's shot noise, and in a λ other than λ_opt.
+    if trained.recent:
+        angles = excess_loss(ansatz, trained.recent, uncertainty).sum(axis=0)
+    else:
+        metric = loss_metric(ansatz, trained.parameters, values, settled)
+        angles = uncertainty**2 * np.trace(metric, axis1=1, axis2=2) / 2
+    noise = settled.noise_cost(values)
+    misfit = settled.losses(values) - settled.losses(optimal_singular_values(settled))
+    if trained.recipe.start == "warm":
+        # λ is mostly the first stage's, so its distance from λ_opt is mostly the noise of that.
+        left, misfit = angles, np.maximum(misfit - noise, 0)
+    else:
+        left, misfit = angles + noise, np.maximum(misfit, 0)
+    factors, residual = trained.quadrature.coefficients / trained.quadrature.t, 0.0
+    if trained.interpolation:
+        _, factors, residual = trained.interpolation
+    safety = _AVERAGED_SAFETY if trained.interpolation and not rough else _SAFETY
+    unseen = _missed(trained) + (_beyond_the_nodes(trained) if rough else 0)
+    return float(safety * (left @ factors + residual) + misfit @ factors + unseen), None
+
+
+def paired(p: np.ndarray, q: np.ndarray, shots: np.ndarray) -> Spectrum:
+    """Return ρ's and σ's measured distributions, with no outcome impossible for σ."""
+    return Spectrum(np.maximum(p, 0), np.maximum(q, 0) + 1 / shots + _ROUNDING)
+
+
+def is_rough(spectrum: Spectrum) -> bool:
+    """Return whether a state is so near singular that training often stalls."""
+    return bool(min(spectrum.p.min(), spectrum.q.min()) < _NEAR_SINGULAR / spectrum.p.shape[1])
+
+
+def _unjudged(trained: Trained) -> Caution | None:
+    """Return why the gap cannot be judged, if it cannot."""
+    recipe, quadrature, settled = trained.recipe, trained.quadrature, trained.settled
     if not (recipe.dense and is_universal(recipe.ansatz)):
-        return math.inf, (
+        return Caution(
+            "shallow-ansatz",
             "This ansatz is too shallow to reach every operator, or is too large to check, so the "
             "value is only a lower bound on the divergence's size. Use more `layers`, an ansatz "
-            'that suits the states, or method="pilot" up to 5 qubits.'
+            'that suits the states, or method="pilot" up to 5 qubits.',
         )
-    factors = quadrature.coefficients / quadrature.t  # from each node's loss to the score
+    if recipe.start != "warm" and trained.damping < _LEAST_DAMPING:
+        return Caution(
+            "not-converged",
+            "Training has not converged: device noise biases its gradients at any budget, so the "
+            'value is only a lower limit. Leave `warm_start` out, or use method="pilot".',
+        )
+    if recipe.rank is None:
+        return None
     best = optimal_singular_values(settled)
-    if recipe.rank is not None:
-        dropped = (np.where(singular_values == 0, best, 0) ** 2 * settled.square).sum(axis=1)
-        score = float(quadrature.score(settled.losses(best)))
-        small = SMALL_NATS * quadrature.divergence.unit
-        if dropped @ factors > _DROPPED_FRACTION * max(score, small):
-            return math.inf, (
-                f"rank={recipe.rank} leaves out part of ρ, or training has not found its "
-                "support, so the value is too low. Raise `rank`, `iterations` or `shots`."
-            )
-    if warm is None and not recent:
-        return math.inf, None
-
-    # The loss that is left in the angles, in λ_opt's shot noise, and in a λ other than λ_opt.
-    angles = excess_loss(recipe.ansatz, recent, training.uncertainty) if recent else 0
-    noise = settled.noise_cost(singular_values)
-    misfit = np.maximum(settled.losses(singular_values) - settled.losses(best), 0)
-    if warm is None:
-        missed = _missed(training, settled)
-        return float((_SAFETY * (angles + noise) + misfit) @ factors) + missed, None
-    # λ is mostly the survey's, so its distance from the noisier λ_opt is mostly that noise.
-    misfit = np.maximum(misfit - noise, 0)
-    deviation = warm.shortfalls.std(ddof=1) * math.sqrt(1 + 1 / len(warm.shortfalls))
-    survey = warm.shortfalls.mean() + _SURVEY_DEVIATIONS * deviation
-    return float(survey + warm.misfit + (angles + misfit) @ factors), None
+    dropped = (np.where(trained.singular_values == 0, best, 0) ** 2 * settled.square).sum(axis=1)
+    size = max(quadrature.score(settled.losses(best)), SMALL_NATS * quadrature.divergence.unit)
+    if dropped @ (quadrature.coefficients / quadrature.t) <= _DROPPED_FRACTION * size:
+        return None
+    return Caution(
+        "low-rank",
+        f"rank={recipe.rank} leaves out part of ρ, or training has not found its support, so the "
+        "value is too low. Raise `rank`, `iterations` or `shots`.",
+    )
 
 
-def _missed(training: Training, settled: Distributions) -> float:
-    """Return the score of σ's rarest outcome, if the support search found it and no node did.
+def _beyond_the_nodes(trained: Trained) -> float:
+    """Return what singular states could hide from interpolation, outside the trained nodes.
+
+    With α < 1 each end of the range of t has a coefficient of about 1/m. D_ft at the first node,
+    and (1 - t) D_ft at the last, are at least the weights that the states have outside each other.
+    """
+    recipe, t, divergence = trained.recipe, trained.quadrature.t, trained.quadrature.divergence
+    if (
+        divergence.needs_support
+        or not trained.interpolation
+        or recipe.witness_nodes == recipe.nodes
+    ):
+        return 0.0
+    sizes = np.abs(1 + trained.history[-1]) / t
+    coefficient = divergence.coefficients(divergence.rule(recipe.nodes))[0]
+    return float(coefficient * (sizes[0] + (1 - t[-1]) * sizes[-1]))
+
+
+def _missed(trained: Trained) -> float:
+    """Return the objective of σ's rarest outcome, if the support search found it and no node did.
 
     Training stalls on its way into so narrow a valley, with a gradient that shows nothing amiss.
     """
-    if training.search is None or training.search.seen is None:
+    if trained.searched is None:
         return 0.0
-    (p,), (q,), ((shots,),) = training.search.seen
+    (p,), (q,), ((shots,),) = trained.searched
     rarest = int(q.argmin())
     p, q = np.clip([p[rarest], q[rarest]], 0, 1)
     q = max(q, 1 / min(shots, MAX_SHOTS))
-    if _MISSED * q > min(settled.p_theta.min(), p):
+    if _MISSED * q > min(trained.settled.p_theta.min(), p):
         return 0.0
     two_outcomes = Spectrum(np.array([p, 1 - p]), np.array([q, 1 - q]))
-    return float(training.goal.divergence.score(two_outcomes))
+    return float(trained.quadrature.divergence.score(two_outcomes))
 
 
 def excess_loss(ansatz: Ansatz, points: Sequence[Point], uncertainty: float) -> np.ndarray:
     """Estimate how far each node's loss is above its minimum, from the last few iterations.
 
-    One part is what a full step along their mean gradient would gain. The other is what shot
-    noise could be hiding in each direction. The tiny numbers keep 0/0 away where there is none.
+    The first row is what a full step along their mean gradient would gain. The second is what
+    shot noise could be hiding in each direction. The tiny numbers keep 0/0 away without noise.
     """
     precisions = np.array([1 / (p.measured.overlap_variance.sum() + 1e-30) for p in points])
     weights = precisions / precisions.sum()
@@ -96,7 +148,7 @@ def excess_loss(ansatz: Ansatz, points: Sequence[Point], uncertainty: float) -> 
     distances = np.abs(slopes) * scales / (scales**2 + own_noise + 1e-18 * scales[:, -1:] ** 2)
     downhill = distances * np.minimum(distances, MAX_STEP)
     hidden = uncertainty**2 * own_noise / (scales**2 + own_noise)
-    return (scales * (downhill + hidden)).sum(axis=1) / 2
+    return (scales * np.array([downhill, hidden])).sum(axis=2) / 2
 
 
 def is_universal(ansatz: Ansatz) -> bool:

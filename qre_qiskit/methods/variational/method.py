@@ -1,34 +1,39 @@
 """The settings of the variational method, and the defaults that suit each size and budget."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from ...circuits import library
 from ...circuits.ansatz import Ansatz
+from ...compat import loop_v2
 from ...errors import InputError, check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
 from ...inference.result import Result
-from ...quantities.divergences import Divergence
-from ...states.known import KnownState
 from ..base import TwoSteps
 from ..goal import Goal
-from .nodes import CHI_CIRCUITS, NATURAL_RATE
-from .recipe import MAX_PAULI_QUBITS, Recipe, check_memory
+from ..pilot.second_round import better_measure
+from .batch.nodes import CHI_CIRCUITS, NATURAL_RATE
+from .recipe import MAX_PAULI_QUBITS, Effort, Recipe, check_memory
+from .result import conclude
 from .run import run
+from .schedule import (
+    MAX_DENSE_QUBITS,
+    from_random_angles,
+    from_shared_basis,
+    from_tomography,
+    obstacle,
+    pace_for,
+    warn_plan,
+)
+from .training import Trained
 
 ANSATZ_NAMES = ("auto", "deep", "shallow", "paper", "general")
-# A general unitary on 4 qubits takes about 15,000 circuits an iteration.
-MAX_DENSE_QUBITS = 3
-# The budget at which the default ansatz reaches about 1% on well-mixed states, by their qubits.
-_FAIR_BUDGET = {1: 1e7, 2: 3e8, 3: 1e10}
-# The budget from which the median error is about 1% or less on thermal and entangled states too,
-# which are harder. benchmarks/convergence.py measures it.
-_CONVERGING_BUDGET = {1: 3e7, 2: 1e9, 3: 1e11}
-# Under this, an eigenvalue of σ takes more nodes or more training than the defaults give.
-_LEAST_RESOLVED = 0.005
+# A warm start on 5 qubits has over 1,200 angles, which is too slow to take unasked.
+_MAX_AUTOMATIC_QUBITS = 4
+# With no witness to interpolate them, fewer nodes than this lose over 0.1%.
+_LEAST_NODES = 6
 
 
 @spell_checked
@@ -36,9 +41,9 @@ _LEAST_RESOLVED = 0.005
 class Variational(TwoSteps):
     """Train Z = U Λ V at each node on p_θ, p_β and p_χ, and then measure it on fresh shots.
 
-    Up to 3 qubits, "auto" means the deep ansatz, the natural gradient and the witness. Beyond
-    that it means the shallow ansatz, Adam and the node-by-node final stage, which build no d × d
-    matrix and give only a lower bound.
+    Up to 3 qubits, and after a warm start, "auto" means the deep ansatz, the natural gradient and
+    the witness. Otherwise it means the shallow ansatz, Adam and the node-by-node final stage, which
+    build no d × d matrix and give only a lower bound.
 
     Args:
         ansatz: The circuit of U and of V†: "auto", "deep", "shallow", "paper", "general" (one
@@ -47,19 +52,23 @@ class Variational(TwoSteps):
         optimiser: "auto", "natural", "adam", or "gradient-descent" with the paper's adaptive rate.
             It may be spelt `optimizer`.
         iterations: Steps with every node's U and V free. The default depends on the budget.
-        shared_iterations: Cheap steps before those, with one basis for all nodes and V = U†. By
-            default there are some only on the path for larger states.
+        shared_iterations: Cheap steps before those, with one basis for all nodes and V = U†. The
+            default depends on the size, and is at most `iterations` up to 3 qubits.
         learning_rate: By default 0.6 of a natural step, and 0.1 for the other optimisers.
         chi: The p_χ circuit: "hadamard", the paper's "swap", or "drawn-swap", the swap test on
             Λ/Tr Λ with i drawn in proportion to the size of λ_i.
         singular_values: "closed-form" for λ_opt, or "neural" for a network from i's bits to λ_i.
         rank: Keep at most this many singular values.
-        warm_start: Start from a survey of all Pauli settings, and take only a few steps.
+        warm_start: True starts from tomography in all Pauli settings, and takes only a few steps.
+            False never reconstructs a state. By default the start is warm, on up to 4 qubits, where
+            a cold one would not converge, and a note says so. It stays cold if you choose the
+            `ansatz`, `layers`, `rank` or `shared_iterations`.
         final: How the trained operators are scored: "auto", "witness" for one observable on each
             state, or "nodes" for each node's own three circuits.
         fixed_node: The quadrature's fixed node, 0 or 1. Only 0 gives a `lower_bound`.
         measure: How the witness is measured: in its "eigenbasis", or "local" for the Pauli
             settings, which take more shots but no entangling gate. "local" takes up to 5 qubits.
+            By default it is the eigenbasis, except that after a warm start the noise decides.
 
     Raises:
         InputError: If a setting is unknown or out of range, or two contradict each other.
@@ -82,10 +91,10 @@ class Variational(TwoSteps):
     chi: str = "hadamard"
     singular_values: str = "closed-form"
     rank: int | None = None
-    warm_start: bool = False
+    warm_start: bool | None = None
     final: str = "auto"
     fixed_node: int = 0
-    measure: str = "eigenbasis"
+    measure: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.ansatz, QuantumCircuit):
@@ -98,8 +107,10 @@ class Variational(TwoSteps):
         check_choice("chi", self.chi, CHI_CIRCUITS)
         check_choice("singular_values", self.singular_values, ("closed-form", "neural"))
         check_choice("final", self.final, ("auto", "witness", "nodes"))
-        check_choice("measure", self.measure, ("eigenbasis", "local"))
-        check_flag("warm_start", self.warm_start)
+        if self.measure is not None:
+            check_choice("measure", self.measure, ("eigenbasis", "local"))
+        if self.warm_start is not None:
+            check_flag("warm_start", self.warm_start)
         check_integer("fixed_node", self.fixed_node, 0, 1)
         for name, low in {"layers": 0, "iterations": 0, "shared_iterations": 0, "rank": 1}.items():
             if (value := getattr(self, name)) is not None:
@@ -119,57 +130,94 @@ class Variational(TwoSteps):
             return 10 ** (8 + min(num_qubits, MAX_DENSE_QUBITS + 1))
         return 10**7 if num_qubits == 1 else 3 * 10**7
 
-    def acquire(self, goal: Goal, executor: Executor) -> Result:
-        """Train and measure."""
-        return run(goal, executor, self._recipe(goal))
+    def acquire(self, goal: Goal, executor: Executor) -> Trained | None:
+        """Train, and measure the frozen operators."""
+        chosen = executor.decide(lambda: self._defaults(goal, executor))
+        measure, layers = chosen.pop("measure"), chosen.pop("layers")
+        recipe = self._recipe(goal, Effort(**chosen), measure, layers)
+        if recipe.start == "warm":
+            return run(goal, executor, replace(recipe, notes=(self._warm_note(goal),)))
+        warn_plan(goal, executor)
+        return run(goal, executor, recipe)
 
-    def analyse(self, goal: Goal, data: Result) -> Result:
-        """Return what the loop found."""
-        return data
+    def analyse(self, goal: Goal, data: Trained | None) -> Result:
+        """Return what the loop found. It spends nothing, and depends on its arguments alone."""
+        return conclude(goal, data, "variational")
 
-    def _recipe(self, goal: Goal) -> Recipe:
-        """Fill in the defaults, and refuse what would not fit in memory."""
-        n, warm = goal.num_qubits, self.warm_start
-        named = self.ansatz if isinstance(self.ansatz, str) else None
-        deep = n <= MAX_DENSE_QUBITS or warm or named == "deep"
-        optimiser = ("natural" if deep else "adam") if self.optimiser == "auto" else self.optimiser
-        local = self.measure == "local"
-        # Only the witness can make up for a cold σ, and a known σ is a matrix anyway.
-        by_witness = deep or local or ("sigma" in goal.known and n <= MAX_PAULI_QUBITS)
-        final = ("witness" if by_witness else "nodes") if self.final == "auto" else self.final
-        if (warm or local) and n > MAX_PAULI_QUBITS:
+    def _defaults(self, goal: Goal, executor: Executor) -> dict[str, str | int]:
+        """Choose whatever depends on the budget and the backend."""
+        n, released = goal.num_qubits, goal.format_version in loop_v2.VERSIONS
+        warm = self.warm_start
+        if warm is None:
+            untouched = self.ansatz == "auto" and self.layers is self.rank is None
+            untouched &= self.shared_iterations is None and n <= _MAX_AUTOMATIC_QUBITS
+            warm = untouched and obstacle(goal) is not None
+        if (warm or self.measure == "local") and n > MAX_PAULI_QUBITS:
             setting = "A warm start" if warm else 'measure="local"'
             raise InputError(
                 f"{setting} takes all 3^n Pauli settings and is limited to {MAX_PAULI_QUBITS} "
                 f"qubits, but these states have {n}. Leave it out."
             )
-        nodes, iterations = _default_effort(goal, optimiser, deep) if not warm else (6, 3)
-        nodes, shared = goal.nodes or nodes, 0 if deep else 100 if n < 8 else 65
-        if deep and named in ("auto", "deep") and self.layers is None:
+        deep, optimiser = self._path(n, warm=warm)
+        # With exact probabilities there is no noise to save on, and a low rank has no one basis.
+        plain = released or goal.conditions.exact or self.rank or self.shared_iterations == 0
+        measure, layers = self.measure or "eigenbasis", -1 if self.layers is None else self.layers
+        if warm:
+            effort = from_tomography(goal)
+            if self.measure is None and not released:
+                measure = better_measure(goal, executor)
+            if self.layers is None and self.ansatz in ("auto", "deep"):
+                # A warm start is for hardware, where every gate costs. It needs no spare angles.
+                layers = library.layers_for(n, 1.0 if n < 3 else 1.2)
+        elif deep and optimiser == "natural" and not plain:
+            effort = from_shared_basis(goal, self.iterations)
+        else:
+            effort = from_random_angles(goal, optimiser, deep=deep)
+        return {**effort._asdict(), "measure": measure, "layers": layers}
+
+    def _path(self, num_qubits: int, *, warm: bool) -> tuple[bool, str]:
+        """Return whether d × d matrices are affordable, and the optimiser."""
+        deep = num_qubits <= MAX_DENSE_QUBITS or warm or self.ansatz == "deep"
+        return deep, ("natural" if deep else "adam") if self.optimiser == "auto" else self.optimiser
+
+    def _recipe(self, goal: Goal, effort: Effort, measure: str, layers: int) -> Recipe:
+        """Fill in the other defaults, and refuse what would not fit in memory."""
+        n, warm = goal.num_qubits, effort.start == "warm"
+        deep, optimiser = self._path(n, warm=warm)
+        # Only the witness can make up for a cold σ, and a known σ is a matrix anyway.
+        by_witness = deep or measure == "local" or ("sigma" in goal.known and n <= MAX_PAULI_QUBITS)
+        final = ("witness" if by_witness else "nodes") if self.final == "auto" else self.final
+        if deep and self.ansatz in ("auto", "deep") and self.layers is None:
             # Even building the circuit of a general unitary could exhaust memory.
-            check_memory(n, 4**n, nodes, self.chi, dense=True)
-        ansatz = Ansatz.from_circuit(self._circuit(n, deep))
+            check_memory(n, 4**n, effort.nodes, self.chi, dense=True)
+        ansatz = Ansatz.from_circuit(self._circuit(n, None if layers < 0 else layers, deep=deep))
         ansatz.check_fits(n)
+        given = {name: getattr(self, name) for name in ("iterations", "shared_iterations")}
+        effort = effort._replace(**{name: x for name, x in given.items() if x is not None})
         return Recipe(
             name="variational",
             ansatz=ansatz,
-            nodes=nodes,
+            nodes=effort.nodes
+            if final == "witness" or goal.nodes
+            else max(effort.nodes, _LEAST_NODES),
             fixed_node=self.fixed_node,
             chi=self.chi,
             optimiser=optimiser,
             learning_rate=self.learning_rate or (NATURAL_RATE if optimiser == "natural" else 0.1),
-            iterations=iterations if self.iterations is None else self.iterations,
+            iterations=effort.iterations,
             singular_values=self.singular_values,
             start="warm" if warm else "matched",
             final=final,
-            measure=self.measure,
-            shared_iterations=shared if self.shared_iterations is None else self.shared_iterations,
+            measure=measure,
+            shared_iterations=effort.shared_iterations,
             rank=self.rank,
+            pace=pace_for(goal, effort, measure),
+            witness_nodes=effort.witness_nodes * (goal.divergence.single_node is None),
             dense=deep or optimiser == "natural" or final == "witness",
         )
 
-    def _circuit(self, n: int, deep: bool) -> QuantumCircuit:
-        name, layers = self.ansatz, self.layers
+    def _circuit(self, n: int, layers: int | None, *, deep: bool) -> QuantumCircuit:
+        name = self.ansatz
         if not isinstance(name, str):
             return name
         if name == "general":
@@ -178,42 +226,13 @@ class Variational(TwoSteps):
             return library.paper_ansatz(n, layers)
         if name == "shallow" or not deep:
             return library.shallow_ansatz(n, layers)
-        if self.warm_start and layers is None:
-            # A warm start is for hardware, where every gate costs, and it needs no spare angles.
-            layers = library.layers_for(n, 1.0 if n < 3 else 1.2)
         return library.deep_ansatz(n, layers)
 
-
-def converges(
-    num_qubits: int,
-    shots: float,
-    divergence: Divergence,
-    *,
-    noisy: bool,
-    sigma: KnownState | None = None,
-) -> bool:
-    """Return whether the default loop comes within about 1%, given σ if that is known.
-
-    Device noise damps Θ, and 1/t magnifies what calibration leaves of that, at any budget.
-    """
-    if noisy or shots < _CONVERGING_BUDGET.get(num_qubits, math.inf):
-        return False
-    least = np.sort(sigma.eigensystem[0])[-sigma.size] if sigma else 0.0
-    # Only the relative entropy can be trained against a warmer σ.
-    return bool(least > (-math.inf if divergence.alpha == 1 else math.log(_LEAST_RESOLVED)))
-
-
-def _default_effort(goal: Goal, optimiser: str, deep: bool) -> tuple[int, int]:
-    """Return the nodes and the iterations. Each costs shots, so take more only if funds allow."""
-    n = goal.num_qubits
-    funding = goal.shots / _FAIR_BUDGET[min(n, MAX_DENSE_QUBITS)]
-    fair, rich = {1: (12, 16), 2: (8, 12)}.get(n, (8, 8))
-    nodes = 6 if funding < 0.3 else rich if funding > 30 else fair
-    if not deep:
-        return nodes, {4: 20, 5: 12, 6: 4}.get(n, 0)
-    if optimiser != "natural":
-        return nodes, 150 if optimiser == "adam" else 300
-    steps = 28 if n < 3 else 40
-    if goal.divergence.single_node is not None:
-        return nodes, 2 * steps if funding > 0.3 else steps
-    return nodes, steps if funding > 0.03 else steps // 2
+    def _warm_note(self, goal: Goal) -> str:
+        note = "The loop took a warm start, from tomography of the states."
+        if self.warm_start or not (reason := obstacle(goal)):
+            return note
+        return (
+            f"{note} A cold start would not converge: {reason}. "
+            "qre.Variational(warm_start=False) forces one."
+        )

@@ -11,7 +11,10 @@ from ...inference.result import Result
 from ..base import TwoSteps
 from ..goal import UNLIMITED_SHOTS, Goal
 from .recipe import Recipe
+from .result import conclude
 from .run import run
+from .schedule import warn_plan
+from .training import Trained
 
 
 @spell_checked
@@ -68,8 +71,8 @@ class Paper(TwoSteps):
         """Set no limit, as the settings fix the cost."""
         return UNLIMITED_SHOTS
 
-    def acquire(self, goal: Goal, executor: Executor) -> Result:
-        """Train, and average the last losses."""
+    def acquire(self, goal: Goal, executor: Executor) -> Trained | None:
+        """Train, with no final stage."""
         recipe = Recipe(
             name="paper",
             ansatz=Ansatz.from_circuit(paper_ansatz(goal.num_qubits, self.layers)),
@@ -84,8 +87,9 @@ class Paper(TwoSteps):
             final="history",
             shots_per_circuit=int(self.shots_per_circuit),
         )
+        warn_plan(goal, executor)
         return run(goal, executor, recipe)
 
-    def analyse(self, goal: Goal, data: Result) -> Result:
-        """Return what the loop found."""
-        return data
+    def analyse(self, goal: Goal, data: Trained | None) -> Result:
+        """Average the last losses. It spends nothing, and depends on its arguments alone."""
+        return conclude(goal, data, "paper")

@@ -1,6 +1,7 @@
 """What the loop is told to do. `Variational` and `Paper` are two ways to fill it in."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...circuits.ansatz import Ansatz
 from ...errors import InputError
@@ -8,6 +9,48 @@ from ...errors import InputError
 # Beyond this, measuring and fitting all 3^n Pauli settings takes too long.
 MAX_PAULI_QUBITS = 5
 _MAX_BYTES = 2e9
+
+
+class Effort(NamedTuple):
+    """The defaults that depend on the budget.
+
+    Attributes:
+        start: Where the steps begin: "warm", "shared" for a trained shared basis, or "random".
+        nodes: Those that are trained, and the fixed one.
+        iterations: As in `Variational`.
+        shared_iterations: Likewise.
+        witness_nodes: How many nodes the trained ones are combined into, or 0 to take them as is.
+    """
+
+    start: str
+    nodes: int
+    iterations: int
+    shared_iterations: int = 0
+    witness_nodes: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pace:
+    """How shots and steps are spread over a run. The defaults suit a start at random angles.
+
+    Attributes:
+        stages: Weights of the first-stage tomography, the shared basis, the steps, the batch that
+            settles λ, and the final stage.
+        growth: The last step's shots over the first one's. Noise matters most near the optimum.
+        shared_growth: The same for the shared basis.
+        averaged: The fraction of the steps that are shortened at the end, to average their noise.
+        spread: How far apart λ are held at the start, as a fraction of their typical spacing.
+        distance: How far U is likely to be from its optimum, in radians, if that is known.
+        apart: How far U and V† are likely to be from each other, as a fraction of that.
+    """
+
+    stages: tuple[float, float, float, float, float] = (0, 0.2, 0.8, 0.04, 0.1)
+    growth: float = 30
+    shared_growth: float = 30
+    averaged: float = 0.3
+    spread: float = 0.7
+    distance: float | None = None
+    apart: float = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +63,8 @@ class Recipe:
         singular_values: As in `Variational`, or "clipped" for λ_opt clipped at 0.
         start: "matched" for V = U†, "random" for independent angles, or "warm".
         final: As in `Variational`, or "history" for the mean of the last losses.
+        witness_nodes: As in `Effort`.
+        notes: For the result.
         dense: Whether d × d matrices are built.
         shots_per_circuit: If given, every circuit gets this many, or as many as the budget allows.
     """
@@ -38,6 +83,9 @@ class Recipe:
     measure: str = "eigenbasis"
     shared_iterations: int = 0
     rank: int | None = None
+    pace: Pace = Pace()
+    witness_nodes: int = 0
+    notes: tuple[str, ...] = ()
     dense: bool = False
     shots_per_circuit: int | None = None
 

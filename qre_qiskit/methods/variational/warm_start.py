@@ -1,146 +1,116 @@
-"""Starting angles from a survey of all Pauli settings, so that the loop begins near its optimum."""
+"""A start near the optimum, from the pilot's first-stage tomography."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ...circuits.ansatz import Ansatz
-from ...circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
 from ...circuits.dense import dagger, generators, unitaries
-from ...circuits.probe import Request
-from ...data.outcomes import Outcomes
-from ...inference.scoring import Quadrature
-from ...inference.tables import tallies
-from ...inference.tangent import without_padding
-from ...inference.tomography import Likelihood
-from ...inference.witness import optimal_operators, witness
-from ...quantities.divergences import Spectrum
-from ..goal import UNLIMITED_SHOTS, Goal
-from ..natural_gradient import matrices
-from .known import States
-from .loss import Distributions, optimal_singular_values
+from ...compat import loop_v2
+from ...data.records import Side
+from ...execution.planning import DryRun
+from ...inference.tangent import Plane
+from ...inference.witness import Observable, optimal_operators
+from ..goal import Goal
+from ..pilot.fitting import Fitter
+from ..pilot.method import Rounds
+from ..pilot.second_round import Design, SecondRound
+from ..pilot.survey import Survey
+from .batch.known import States
+from .batch.loss import Distributions, optimal_singular_values
+from .budget import Budget
+from .recipe import Recipe
 
-# An eigenvalue of σ that is fitted too small costs far more than one fitted too large, so σ gets
-# more of the shots, and its fit is drawn harder towards I/d.
-_SHARES, _HEDGES = {"rho": 2, "sigma": 3}, {"rho": 0.5, "sigma": 1.0}
-# Replays of the survey, which give its cost to about a quarter.
-_REPLAYS = 16
-# An eigenvalue that keeps a state invertible, and changes nothing else.
+# An eigenvalue that keeps a known state invertible, and changes nothing else.
 _TRACE = 1e-13
-# A fit keeps a true 0 a few errors above 0. So an eigenvalue under 3 errors shows nothing, and
-# one under 5 is in doubt, which matters if ρ has many times that weight there.
-_LOST, _RESOLVED, _HEAVY = 3, 5, 20
-# A difference of this many standard errors is taken as real.
-_STANDS_OUT = 2
 # Fitting angles to a unitary can stall, so it gets a few starts.
 _ATTEMPTS, _STEPS = 4, 40
 
 
-@dataclass(frozen=True)
 class WarmStart:
-    """What the survey gives the loop.
+    """Measures every Pauli setting, solves for each Z, and finds the angles of its bases.
 
     Attributes:
         parameters: Each node's θ, β and φ.
-        singular_values: Each node's λ.
-        fits: ρ and σ, as the survey shows them.
-        uncertainty: The survey's error in an entry of either state, which is about √(5^n / shots).
-        misfit: The score that is lost because the ansatz cannot reach the fits' own Z.
-        shortfalls: The score that the survey's noise cost, in each replay of it.
-        eigenvalue_errors: The root mean square error of each fit's sorted eigenvalues.
+        fits: ρ and σ, as the first stage shows them.
+        uncertainty: Its error in an entry of either state, which is about √(5^n / shots).
     """
 
-    parameters: np.ndarray
-    singular_values: np.ndarray
-    fits: tuple[np.ndarray, ...]
-    uncertainty: float
-    misfit: float
-    shortfalls: np.ndarray
-    eigenvalue_errors: tuple[np.ndarray, ...]
+    def __init__(
+        self, goal: Goal, states: States, recipe: Recipe, t: np.ndarray, budget: Budget
+    ) -> None:
+        self._executor = states.executor
+        self._final_shots = budget.final
+        self.uncertainty = math.sqrt(5**goal.num_qubits / budget.first_stage)
+        released = None
+        if goal.format_version in loop_v2.VERSIONS:
+            released = loop_v2.FirstStage(goal, states, budget.first_stage)
+            self.fits = released.fits
+        else:
+            seen = self._first_stage(goal, recipe, budget)
+            trace = _TRACE * np.eye(2**goal.num_qubits)
+            seen |= {side: known + trace for side, known in states.known.items()}
+            self.fits = [seen["rho"], seen["sigma"]]
+        best = optimal_operators(self.fits[0], self.fits[1], t)
+        start = self._executor.decide(lambda: _factored(recipe.ansatz, best, goal.rng))
+        self.parameters = start["angles"]
+        self._singular_values = start["values"]
+        if released:
+            released.advance(goal.rng)
+
+    def _first_stage(self, goal: Goal, recipe: Recipe, budget: Budget) -> dict[Side, np.ndarray]:
+        """Return the fits at which the pilot's own witness would touch the objective."""
+        self._first = Survey.take(goal, self._executor, budget.first_stage)
+        structured = not isinstance(self._executor, DryRun)  # A plan needs the batches alone.
+        with Fitter(goal, len(self._first.counts), structured=structured) as self._fitter:
+            fits = self._fitter.fit(self._first.counts)
+        settings = recipe.measure, budget.final, recipe.fixed_node
+        arrays = self._executor.decide(
+            lambda: Design.of(goal, self._first, fits, *settings).to_arrays()
+        )
+        self._design = Design.from_arrays(arrays, goal, recipe.fixed_node)
+        touching = self._design.rule.touching(self._design.guesses)
+        return {side: fit.matrices[0] for side, fit in touching.items()}
 
     def choose(self, measured: Distributions) -> np.ndarray:
-        """Average the survey's λ and the measured λ_opt, each by its precision."""
-        prior = self.singular_values
+        """Average the first stage's λ and the measured λ_opt, each by its precision."""
+        prior = self._singular_values
         prior_variance = (2 * measured.t * (1 + prior**2) * self.uncertainty) ** 2
         noise = measured.overlap_variance + prior**2 * measured.curvature_variance
         trust = prior_variance / (prior_variance + noise / measured.curvature**2)
         return prior + trust * (optimal_singular_values(measured) - prior)
 
-    def lacks_support(self) -> bool:
-        """Return whether ρ has real weight where σ's eigenvalue cannot be told from 0."""
-        (rho, sigma), (rho_errors, errors) = self.fits, self.eigenvalue_errors
-        values, vectors = np.linalg.eigh(sigma)
-        weights = diagonals(rho, vectors)
-        doubtful = (values < _RESOLVED * errors) & (weights > _HEAVY * values)
-        # A slight weight counts too, if it stands out from the noise and the eigenvalue does not.
-        stands_out = weights > values + _STANDS_OUT * np.hypot(rho_errors[0], errors)
-        return bool((doubtful | (values < _LOST * errors) & stands_out).any())
+    def excess_loss(self, operators: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Return how far each Z is above the least loss, if the states are the fits."""
+        rho, sigma = self.fits
+        away = operators - optimal_operators(rho, sigma, t)
+        t = t[:, None, None]
+        return (away.conj() * ((1 - t) * away @ rho + t * sigma @ away)).real.sum(axis=(1, 2))
+
+    def second_round(self, observables: Mapping[Side, Observable], constant: float) -> Rounds:
+        """Measure the trained witness in place of the pilot's own."""
+        plane = Plane({s: x.matrix[None] for s, x in observables.items()}, np.array([constant]))
+        turned = {side: observables[side] for side in self._design.in_eigenbasis}
+        design = replace(self._design, plane=plane, in_eigenbasis=turned)
+        second = SecondRound.measure(self._executor, self._first, design, self._final_shots)
+        return Rounds(self._first, design, second, self._fitter.earlier, self._executor.shots)
 
 
-def survey_requests(num_qubits: int) -> list[Request]:
-    """Return every Pauli setting, on ρ and on σ."""
-    probe, rows = pauli_probe(num_qubits), pauli_rows(num_qubits)
-    return [Request(s, probe, rows, np.full(len(rows), _SHARES[s])) for s in ("rho", "sigma")]
-
-
-def warm_start(
-    states: States, ansatz: Ansatz, quadrature: Quadrature, shots: int, goal: Goal
-) -> WarmStart:
-    """Survey the states, solve for each Z, and find the angles of its singular vectors."""
-    requests, rng, t = survey_requests(goal.num_qubits), goal.rng, quadrature.t
-    survey = dict(zip(_SHARES, states.measure(requests, shots), strict=True))
-
-    def fit(side: str, tables: np.ndarray) -> np.ndarray:
-        if side in states.known:
-            return states.known[side][None] + _TRACE * np.eye(tables.shape[-1])
-        fits = Likelihood.of_paulis(tables, survey[side].readout).fit(_HEDGES[side])
-        return without_padding(fits, goal.size)
-
-    def shortfall(operators: np.ndarray) -> np.ndarray:
-        on_rho, on_sigma = witness(operators, t, quadrature.coefficients)
-        score = goal.divergence.score(Spectrum.of(*fits), quadrature.rule)
-        return score - on_rho.mean(fits[0]) - on_sigma.mean(fits[1])
-
-    rho, sigma = (fit(s, tallies(c)[None])[0] for s, c in survey.items())
-    fits, best = (rho, sigma), optimal_operators(rho, sigma, t)
-    left, _, right = np.linalg.svd(-best)
-    start = rng.uniform(0, 2 * np.pi, (len(best), ansatz.num_parameters))
+def _factored(
+    ansatz: Ansatz, operators: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Return the angles and the λ that come nearest to each Z."""
+    left, _, right = np.linalg.svd(-operators)
+    start = rng.uniform(0, 2 * np.pi, (len(operators), ansatz.num_parameters))
     theta = fit_angles(ansatz, left, start, rng)
     beta = fit_angles(ansatz, dagger(right), theta, rng)
     u, v_dagger = (unitaries(ansatz, ansatz.angles(angles)) for angles in (theta, beta))
-    diagonal = np.einsum("jai,jab,jbi->ji", u.conj(), best, v_dagger)
+    diagonal = np.einsum("jai,jab,jbi->ji", u.conj(), operators, v_dagger)
     phase = np.angle(-diagonal.sum(axis=1))
-    parameters = np.column_stack([theta, beta, phase])
     values = (diagonal * np.exp(-1j * phase)[:, None]).real
-
-    # Play the survey again on the fits, to see what its noise costs.
-    again = [fit(s, _redraw(survey[s], state, rng)) for s, state in zip(survey, fits, strict=True)]
-    errors = []
-    for counts, state, copies in zip(survey.values(), fits, again, strict=True):
-        variances = np.mean((np.linalg.eigvalsh(copies) - np.linalg.eigvalsh(state)) ** 2, axis=0)
-        if (readout := counts.readout) is not None:  # the replays take the flip rates as known
-            contrasts = 1 - readout.flips.sum(axis=1)
-            variances += (readout.variances.max(axis=1) / contrasts**2).sum()
-        errors.append(np.sqrt(variances))
-    return WarmStart(
-        parameters,
-        values,
-        fits,
-        math.sqrt(5**ansatz.num_qubits / shots),
-        float(shortfall(matrices(ansatz, parameters, values))),
-        shortfall(optimal_operators(again[0], again[1], t)),
-        tuple(errors),
-    )
-
-
-def _redraw(like: Outcomes, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw copies of a survey's tallies from a state, with the shots and readout of `like`."""
-    read = diagonals(state, local_bases(pauli_rows(len(state).bit_length() - 1)))
-    read = np.maximum(read if like.readout is None else like.readout.distort(read), 0)
-    read = np.tile(read / read.sum(axis=1, keepdims=True), (_REPLAYS, 1, 1))
-    shots = np.minimum(like.shots, UNLIMITED_SHOTS).astype(np.int64)
-    return rng.multinomial(shots, read).astype(float)
+    return {"angles": np.column_stack([theta, beta, phase]), "values": values}
 
 
 def fit_angles(

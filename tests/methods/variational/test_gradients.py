@@ -9,9 +9,9 @@ from qiskit.quantum_info import Operator
 from qre_qiskit import circuits
 from qre_qiskit.circuits.ansatz import Ansatz
 from qre_qiskit.methods.optimisers import Adam, GradientDescent
-from qre_qiskit.methods.variational.loss import optimal_singular_values
-from qre_qiskit.methods.variational.neural import NeuralSingularValues
-from qre_qiskit.methods.variational.nodes import NodeBatch, NodeCircuits
+from qre_qiskit.methods.variational.batch.loss import optimal_singular_values
+from qre_qiskit.methods.variational.batch.neural import NeuralSingularValues
+from qre_qiskit.methods.variational.batch.nodes import NodeBatch, NodeCircuits
 from tests.helpers import exact_executor, own_ansatz, random_pair
 
 T = np.array([0.2, 0.9])
@@ -97,7 +97,7 @@ def test_an_outcome_never_seen_gives_a_finite_singular_value():
 
 def test_the_networks_gradient(monkeypatch):
     # Narrower than d, so that the network cannot fit every λ and its gradient is not 0.
-    monkeypatch.setattr("qre_qiskit.methods.variational.neural._WIDTH", 3)
+    monkeypatch.setattr("qre_qiskit.methods.variational.batch.neural._WIDTH", 3)
     centre = measured(circuits.deep_ansatz(3, 1), random_pair(3, 4))[0].centre
     network = NeuralSingularValues(3, len(T), np.random.default_rng(0))
     start, gradient = network.hidden_weights, network.evaluate(centre)[1]

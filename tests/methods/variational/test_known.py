@@ -99,7 +99,7 @@ def test_a_cold_state_of_four_qubits_is_made_up_for_too():
 
 
 def test_above_alpha_1_a_cold_state_gives_a_lower_limit():
-    estimate = run(np.diag([1 - 1e-4, 1e-4]), qre.Gibbs(np.diag([0, 1]), 69), 1.5)
+    estimate = run(np.diag([1 - 1e-4, 1e-4]), qre.Gibbs(np.diag([0, 1]), 69), 1.5, warm_start=False)
     assert warns(estimate, "down to about 1e-30") and not warns(estimate, "infinite")
     assert estimate.interval[1] == math.inf
 

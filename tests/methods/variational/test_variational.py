@@ -102,8 +102,8 @@ def test_low_rank():
     assert not estimate.warnings
 
 
-def test_a_small_budget_points_to_the_pilot():
-    assert warns(run(random_pair(2, 3), shots=3e6), '"pilot"')
+def test_a_cold_start_on_a_small_budget_points_to_the_pilot():
+    assert warns(run(random_pair(2, 3), shots=1e6, warm_start=False), '"pilot"')
 
 
 def test_larger_states_take_the_shallow_path_by_themselves():

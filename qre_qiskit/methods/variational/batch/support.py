@@ -7,12 +7,12 @@ least where the rarest outcomes are as rare as they can be.
 
 import numpy as np
 
-from ...circuits.dense import generators
-from ...circuits.factories import PubFactory
-from ...circuits.probe import Request
-from ...data.outcomes import Outcomes
-from ...inference.statistics import Term
-from ..natural_gradient import gram, natural_step
+from ....circuits.dense import generators
+from ....circuits.factories import PubFactory
+from ....circuits.probe import Request
+from ....data.outcomes import Outcomes
+from ....inference.statistics import Term
+from ...natural_gradient import gram, natural_step
 from .nodes import COLD_UNCERTAINTY, NATURAL_RATE, outcome_variances, quarter_turns, shift_rule
 
 # It costs as much as one of the cheaper nodes' p_θ. The unshifted row weighs the others.
@@ -23,17 +23,18 @@ class SupportSearch:
     """The search's angles.
 
     Attributes:
+        theta: Those of its next batch.
         seen: After a batch without shifts: ρ's and σ's distributions, and the shots behind each.
     """
 
     def __init__(self, factory: PubFactory, rng: np.random.Generator) -> None:
         self._factory, self._ansatz = factory, factory.ansatz
-        self._theta = rng.uniform(0, 2 * np.pi, (1, self._ansatz.num_parameters))
+        self.theta = rng.uniform(0, 2 * np.pi, (1, self._ansatz.num_parameters))
         self.seen: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def requests(self, *, shifts: bool) -> list[Request]:
         """With shifts only σ is measured, and without them both states are."""
-        factory, angles = self._factory, self._ansatz.angles(self._theta)
+        factory, angles = self._factory, self._ansatz.angles(self.theta)
         if not shifts:
             return [ask(angles, np.array([_SHARES])) for ask in (factory.theta, factory.beta)]
         rows = angles + quarter_turns(self._ansatz.num_angles)
@@ -52,6 +53,6 @@ class SupportSearch:
         mixing = self._ansatz.mixing
         noise = mixing.T @ (noise[:, None] * mixing) * NATURAL_RATE / COLD_UNCERTAINTY**2
         stiffness = np.abs((weights[:, None] - weights) * (q[:, None] - q))
-        tangents = generators(self._ansatz, self._theta) * np.sqrt(stiffness)
+        tangents = generators(self._ansatz, self.theta) * np.sqrt(stiffness)
         step = natural_step(gram(tangents), (slopes @ mixing)[None], noise[None])
-        self._theta = self._theta + NATURAL_RATE * step
+        self.theta = self.theta + NATURAL_RATE * step

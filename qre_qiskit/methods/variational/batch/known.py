@@ -6,17 +6,18 @@ for any known τ. So the loop trains against a warmer τ, and the witness takes 
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.dense import dagger
-from ...circuits.probe import Request
-from ...data.outcomes import Outcomes
-from ...data.records import Side
-from ...errors import InputError
-from ...execution.executor import Executor
-from ...quantities.derived import Entropy
-from ..goal import Goal
+from ....circuits.dense import dagger
+from ....circuits.probe import Request
+from ....data.outcomes import Outcomes
+from ....data.records import Side
+from ....errors import InputError
+from ....execution.executor import Executor
+from ....quantities.derived import Entropy
+from ...goal import Goal
 
 # τ is σ with its eigenvalues raised to this over d. Lower, six nodes do not resolve them. Higher,
 # τ is far from a ρ that is near σ, and training errs by more than their small divergence.
@@ -27,14 +28,27 @@ _LOG_OF_ZERO = -50
 _CHUNK_ENTRIES = 2**15
 
 
+class KnownSigma(NamedTuple):
+    """What a known σ's least eigenvalues mean for the result.
+
+    Attributes:
+        least: The logarithm of its least eigenvalue above 0.
+        is_singular: Whether it has the eigenvalue 0, apart from its padding.
+        is_warmed: Whether the loop trains against τ in its place.
+    """
+
+    least: float = 0.0
+    is_singular: bool = False
+    is_warmed: bool = False
+
+
 class States:
     """Answers requests: by the executor for a prepared state, and by algebra for a known one.
 
     Attributes:
         known: The matrix of each known state, with τ in place of a cold σ.
         shift: log τ - log σ, if there is such a τ.
-        least: The logarithm of a known σ's least eigenvalue above 0.
-        is_singular: Whether a known σ has the eigenvalue 0, apart from its padding.
+        sigma: What else there is to know of a known σ.
     """
 
     def __init__(self, goal: Goal, executor: Executor, *, by_witness: bool) -> None:
@@ -42,16 +56,18 @@ class States:
         self.executor, d = executor, 2**goal.num_qubits
         self.known: dict[Side, np.ndarray] = {s: state.matrix for s, state in goal.known.items()}
         self.shift: np.ndarray | None = None
-        self.least, self.is_singular = 0.0, False
+        self.sigma = KnownSigma()
         if goal.derived is not None:
             self.known["sigma"] = np.diag(np.arange(d) < goal.size) / goal.size
         if "sigma" not in goal.known:
             return
         logarithms, vectors = goal.known["sigma"].eigensystem
         support = np.isfinite(logarithms)
-        self.least, self.is_singular = logarithms[support].min(), support.sum() < goal.size
+        least, is_singular = float(logarithms[support].min()), bool(support.sum() < goal.size)
         floor = math.log(_WARM_FLOOR / d)
-        if by_witness and goal.divergence.alpha == 1 and (self.least < floor or self.is_singular):
+        is_warmed = by_witness and goal.divergence.alpha == 1 and (least < floor or is_singular)
+        self.sigma = KnownSigma(least, is_singular, is_warmed)
+        if is_warmed:
             warmer = np.exp(np.maximum(logarithms, floor))
             warmer /= warmer.sum()
             shift = np.log(warmer) - np.where(support, logarithms, _LOG_OF_ZERO)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..optimisers import Adam
+from ...optimisers import Adam
 from .loss import Distributions
 
 _WIDTH = 24

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.factories import PubFactory
-from ...circuits.probe import Request
-from ...data.outcomes import Outcomes
-from ...inference.statistics import Term
+from ....circuits.factories import PubFactory
+from ....circuits.probe import Request
+from ....data.outcomes import Outcomes
+from ....inference.statistics import Term
 
 # Enough draws of i for a fair mean, however large the states are.
 _MAX_DRAWS = 32

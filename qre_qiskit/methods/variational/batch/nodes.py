@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...circuits.ansatz import Ansatz
-from ...circuits.factories import PubFactory
-from ...circuits.probe import Request
-from ...data.outcomes import Outcomes
-from ...inference.statistics import Term
-from ..natural_gradient import metric, split
+from ....circuits.ansatz import Ansatz
+from ....circuits.factories import PubFactory
+from ....circuits.probe import Request
+from ....data.outcomes import Outcomes
+from ....inference.statistics import Term
+from ...natural_gradient import metric, split
 from .loss import Distributions
 from .overlaps import Overlaps, Settings, by_drawn_swap_test, by_hadamard_test, by_swap_test
 
@@ -59,12 +59,18 @@ class Point:
     gradient: Gradient
 
     def metric(self, ansatz: Ansatz) -> np.ndarray:
-        """Return the loss's curvature in the angles. In X_ab it is 2 (t p_θ(a) + (1-t) p_β(b))."""
-        measured = self.measured
-        rows, columns = measured.t * measured.p_theta, (1 - measured.t) * measured.p_beta
-        floor = np.sqrt(measured.curvature_variance)
-        curvature = np.maximum(rows[:, :, None] + columns[:, None, :], floor[:, :, None])
-        return metric(ansatz, self.parameters, self.singular_values, 2 * curvature)
+        """Return the loss's curvature in the angles."""
+        return loss_metric(ansatz, self.parameters, self.singular_values, self.measured)
+
+
+def loss_metric(
+    ansatz: Ansatz, parameters: np.ndarray, singular_values: np.ndarray, measured: Distributions
+) -> np.ndarray:
+    """Return the loss's curvature in the angles. In X_ab it is 2 (t p_θ(a) + (1-t) p_β(b))."""
+    rows, columns = measured.t * measured.p_theta, (1 - measured.t) * measured.p_beta
+    floor = np.sqrt(measured.curvature_variance)
+    curvature = np.maximum(rows[:, :, None] + columns[:, None, :], floor[:, :, None])
+    return metric(ansatz, parameters, singular_values, 2 * curvature)
 
 
 class NodeCircuits:
@@ -93,7 +99,7 @@ class NodeCircuits:
     ) -> None:
         self.ansatz, self.t, self.damping = ansatz, t, damping
         self.factory = PubFactory(ansatz, "hadamard" if chi == "hadamard" else "swap")
-        self.chi, self._rng = chi, rng
+        self.chi, self.rng = chi, rng
         self._node_shares, self._centre_shares = node_shares, centre_shares
 
     def requests(
@@ -121,7 +127,7 @@ class NodeCircuits:
         elif self.chi == "drawn-swap":
             guides = np.repeat(singular_values, each, axis=0)
             centre = np.tile(np.arange(each) < centres, len(self.t))
-            overlaps = by_drawn_swap_test(self.factory, settings, guides, centre, self._rng)
+            overlaps = by_drawn_swap_test(self.factory, settings, guides, centre, self.rng)
         else:
             overlaps = by_swap_test(self.factory, settings)
         return [*requests, overlaps.request], overlaps
@@ -131,6 +137,12 @@ class NodeCircuits:
         parameters = np.zeros((len(self.t), 2 * self.ansatz.num_parameters + 1))
         values = np.ones((len(self.t), 2**self.ansatz.num_qubits))
         return self.requests(parameters, values, shifts=shifts)[0]
+
+    def probes(self) -> list[Request]:
+        """Return one row of each circuit, and draw nothing."""
+        zeros, one = np.zeros((1, self.ansatz.num_angles)), np.ones(1, dtype=int)
+        chi = self.factory.chi(zeros, zeros, np.zeros(1), one, 0 * one)
+        return [self.factory.theta(zeros, one), self.factory.beta(zeros, one), chi]
 
     def _shares(self, rows: int, centres: int) -> np.ndarray:
         within = np.where(
