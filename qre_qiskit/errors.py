@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any, Self, TypeVar, cast
@@ -41,7 +41,7 @@ class Caution(str):
 
     def __new__(cls, code: str, text: str) -> Self:
         """Give `text` its code."""
-        caution = super().__new__(cls, text)
+        caution = super().__new__(cls, text[:])  # str(text) would spell another's out.
         caution.code = code
         return caution
 
@@ -58,6 +58,17 @@ class Caution(str):
 def as_caution(text: str, code: str) -> Caution:
     """Return a warning with its own code, or with `code` if it has none."""
     return Caution(getattr(text, "code", code), text)
+
+
+def written_warnings(warnings: Sequence[str]) -> dict[str, Any]:
+    """Return the entries of a result's `to_dict` that hold its warnings."""
+    codes = [getattr(warning, "code", "input-repaired") for warning in warnings]
+    return {"warnings": tuple(warning[:] for warning in warnings), "warning_codes": codes}
+
+
+def read_warnings(data: Mapping[str, Any]) -> tuple[Caution, ...]:
+    """Undo `written_warnings`."""
+    return tuple(map(Caution, data["warning_codes"], data["warnings"]))
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

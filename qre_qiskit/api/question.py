@@ -35,11 +35,13 @@ class Question:
         states: One for each of the quantity's sides.
         quantity: What is asked.
         notes: What the result should say about how the states were read.
+        call: What a run folder must keep for a caller that makes something else of the estimate.
     """
 
     states: Mapping[Side, CheckedState]
     quantity: Quantity
     notes: tuple[str, ...] = ()
+    call: Mapping[str, Any] | None = None
 
     @classmethod
     def chosen(
@@ -89,13 +91,12 @@ class Question:
                 "Upgrade qre-qiskit."
             )
         states = inputs.get("known", {}) | inputs.get("counted", {})
-        for side in inputs.keys() & {"rho", "sigma"}:
-            states[side] = Source(**inputs[side], warnings=tuple(manifest["warnings"][side]))
+        states |= sources_in(manifest)
         return cls(dict(sorted(states.items())), inputs["quantity"], inputs.get("notes", ()))
 
     def settings(self) -> dict[str, Any]:
         """Return what a run folder must keep of it, beside the states that are prepared."""
-        own = {"known": self.known, "counted": self.counted, "notes": self.notes}
+        own = {"known": self.known, "counted": self.counted, "notes": self.notes, "call": self.call}
         return {"quantity": self.quantity} | {key: value for key, value in own.items() if value}
 
     @property
@@ -155,3 +156,12 @@ def rebuilt(data: Any) -> Any:
     if data.keys() == {"class", "fields"} and (kind := (_STORED | QUANTITIES).get(data["class"])):
         return kind(**rebuilt(data["fields"]))
     return {key: rebuilt(value) for key, value in data.items()}
+
+
+def sources_in(manifest: Mapping[str, Any]) -> dict[Side, Source]:
+    """Return the states that a stored run prepares."""
+    sources = {}
+    for side in manifest["specs"]:
+        own, warnings = decode(manifest["inputs"][side]), decode(manifest["warnings"][side])
+        sources[side] = Source(tuple(own["qubits"]), own["size"], own["given"], tuple(warnings))
+    return sources

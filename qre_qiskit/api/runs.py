@@ -5,22 +5,32 @@ import shlex
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..channels import information as channels
+from ..channels.evolution import SEARCH, estimate_folder
+from ..channels.predicted import Predicted
+from ..channels.result import CoherentInformation
+from ..compat.confirmations import confirmation_in
 from ..errors import InputError, check_flag, spell_checked
 from ..execution.backends.choice import is_paid, normalised
 from ..execution.backends.ibm.settings import IBM, repeating_lost
 from ..execution.mitigation.settings import Mitigation
 from ..execution.run_folder.folder import read_result
 from ..execution.run_folder.inputs import decode
-from ..execution.run_folder.store import as_path, read_manifest
+from ..execution.run_folder.store import RESULT, as_path, read_json, read_manifest
 from ..inference.progress import Snapshot
 from ..io.archive import SAVED_IN_RUN, read_archive
+from ..polynomial.minimiser import minimise
+from ..polynomial.minimum import Minimum
+from ..polynomial.product import measure_product
 from ..states.counts import Counts
 from ..states.given import CheckedState
 from .answering import answer
 from .gradient import result_of
 from .measuring import Measurement
 from .methods import stored_method
-from .question import Question
+from .question import Question, sources_in
+
+_RESULTS: dict[str, Any] = {"minimise": Minimum, "search": CoherentInformation}
 
 
 @spell_checked
@@ -31,7 +41,7 @@ def load_run(run_dir: str | os.PathLike[str]) -> Any:
         run_dir: The run's folder.
 
     Returns:
-        The `Estimate` that it stored, the `Counts` of `measure`, or the `Estimates` of `gradient`.
+        What the run's own call returned.
 
     Raises:
         InputError: If the folder holds no run, is damaged, or its run has not finished.
@@ -42,7 +52,7 @@ def load_run(run_dir: str | os.PathLike[str]) -> Any:
         >>> qre.load_run("my-run") == found
         True
     """
-    manifest = read_manifest(run_dir)
+    manifest = _manifest_of(run_dir)
     if (estimate := _finished(manifest, run_dir)) is None:
         _check_has_question(manifest, run_dir)
         command = f"qre resume {shlex.quote(os.fspath(run_dir))}"
@@ -95,7 +105,7 @@ def resume(
         0.8
     """
     check_flag("repeat_lost", repeat_lost)
-    manifest = read_manifest(run_dir)
+    manifest = _manifest_of(run_dir)
     if (estimate := _finished(manifest, run_dir)) is not None:
         return estimate
     _check_has_question(manifest, run_dir)
@@ -122,17 +132,57 @@ def resume(
     if "sweep" in inputs:
         Measurement.from_manifest(manifest).run(options)
         return _finished(manifest, run_dir)
-    options |= {"method": stored_method(manifest), "callback": callback, "progress": progress}
-    options |= {key: inputs[key] for key in ("nodes", "confidence")}
-    return answer(Question.from_manifest(manifest), options)
+    call = _call_of(manifest)
+    if call["name"] == "search":
+        return channels.resume_search(call, options | {"progress": progress})
+    if "method" not in inputs:
+        return _resume_polynomial(manifest, call, options, progress)
+    is_predicted = inputs["method"]["class"] == Predicted.__name__
+    method = Predicted(**decode(inputs["method"])["fields"]) if is_predicted else None
+    options |= {"method": method or stored_method(manifest), "callback": callback}
+    options |= {"progress": progress} | {key: inputs[key] for key in ("nodes", "confidence")}
+    return _as_asked(answer(Question.from_manifest(manifest), options), call)
+
+
+def _resume_polynomial(
+    manifest: Mapping[str, Any], call: dict[str, Any], options: dict[str, Any], progress: bool
+) -> Any:
+    inputs, states = decode(manifest["inputs"]), sources_in(manifest).values()
+    options |= call.get("arguments", {}) | {"max_tuples": inputs["max_tuples"]}
+    if call["name"] == "minimise":
+        options |= {key: inputs[key] for key in ("ansatz", "iterations")}
+        return minimise(*states, progress=progress, **options)
+    return measure_product(*states, inputs["list of operators"], options)
+
+
+def _manifest_of(run_dir: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a folder's manifest. A search for a code has its first estimate's, and its own call."""
+    folder = as_path(run_dir)
+    if not (first := estimate_folder(folder, 0)).is_dir():
+        return read_manifest(folder)
+    manifest = read_manifest(first)
+    call = read_json(folder / SEARCH) if (folder / SEARCH).exists() else None
+    return manifest | {"inputs": manifest["inputs"] | {"call": call} if call else {}}
+
+
+def _call_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a folder says of a channel's or a polynomial's call, under its "name"."""
+    return decode(manifest["inputs"].get("call")) or confirmation_in(manifest) or {"name": None}
+
+
+def _as_asked(estimate: Any, call: Mapping[str, Any]) -> Any:
+    is_confirmation = estimate is not None and call["name"] == "confirm"
+    return channels.confirmation(estimate, **call["arguments"]) if is_confirmation else estimate
 
 
 def _finished(manifest: Mapping[str, Any], run_dir: str | os.PathLike[str]) -> Any:
     """Return a run's result, or None if it has none yet."""
-    saved = as_path(run_dir) / SAVED_IN_RUN
-    if "sweep" not in manifest["inputs"] or not saved.exists():
-        return read_result(as_path(run_dir))
-    return result_of(Measurement.from_manifest(manifest), Counts(read_archive(saved)))
+    folder, call = as_path(run_dir), _call_of(manifest)
+    if "sweep" in manifest["inputs"] and (saved := folder / SAVED_IN_RUN).exists():
+        return result_of(Measurement.from_manifest(manifest), Counts(read_archive(saved)))
+    if call["name"] in _RESULTS and (folder / RESULT).exists():
+        return _RESULTS[call["name"]].from_dict(read_json(folder / RESULT))
+    return _as_asked(read_result(folder), call)
 
 
 def stored_question(run_dir: str | os.PathLike[str]) -> Question | None:
@@ -149,9 +199,10 @@ def stored_states(run_dir: str | os.PathLike[str]) -> tuple[CheckedState, ...]:
 
 
 def _check_has_question(manifest: Mapping[str, Any], run_dir: str | os.PathLike[str]) -> None:
-    if manifest["inputs"].keys().isdisjoint({"method", "sweep"}):
+    if manifest["inputs"].keys().isdisjoint({"method", "sweep", "call", "list of operators"}):
         raise InputError(
-            f"{run_dir} does not hold a divergence. Repeat its call, with this run_dir."
+            f"{run_dir} was begun by an earlier release, which did not store all the arguments of "
+            "this kind of run. Repeat its call, with this run_dir: nothing is paid for twice."
         )
 
 

@@ -13,6 +13,8 @@ from .sampled import Reading, measure
 
 # The part of the budget that measures the winner again.
 _FINAL_FRACTION = 0.1
+# A stored search keeps its arguments in this file, beside a run folder for each estimate.
+SEARCH = "search.json"
 
 
 @spell_checked
@@ -83,7 +85,7 @@ def evolve(
     def read(angles: np.ndarray, settings: dict[str, Any]) -> Reading:
         settings = settings | {"seed": int(rng.integers(2**63)), "progress": False}
         if options.get("run_dir") is not None:
-            settings["run_dir"] = Path(options["run_dir"], f"estimate-{len(costs):05}")
+            settings["run_dir"] = estimate_folder(options["run_dir"], len(costs))
         reading = measure(ansatz.assign_parameters(angles), kraus, uses, settings)
         costs.append((reading.estimate.shots, reading.estimate.jobs))
         bar.update()
@@ -122,6 +124,11 @@ def evolve(
     amplitudes = Statevector(ansatz.assign_parameters(winner)).data.reshape(-1, inputs**uses)
     shots, jobs = map(sum, zip(*costs, strict=True))
     return Evolved(amplitudes, reading, shots, jobs, len(costs), tuple(history))
+
+
+def estimate_folder(run_dir: Any, number: int) -> Path:
+    """Return the run folder of one of a search's estimates."""
+    return Path(run_dir, f"estimate-{number:05}")
 
 
 def _budgets(shots: Any, planned: int) -> tuple[Any, Any]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -14,20 +16,23 @@ from qiskit.quantum_info import Statevector
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
-from ..api.methods import Method
+from ..api.methods import Method, stored_method
 from ..api.options import spelt_out
-from ..errors import InputError, check_choice, check_names, check_real
+from ..api.result import Estimate
+from ..errors import Caution, InputError, check_choice, check_names, check_real
 from ..execution.backends.choice import is_paid, normalised
 from ..execution.mitigation.settings import Mitigation
+from ..execution.run_folder.inputs import encode
+from ..execution.run_folder.store import MANIFEST, RESULT, as_path, write_json
 from ..io.objects import numbers_in
 from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
 from ..seeds import as_seed
-from .circuits import code_circuit, sampled_qubits
-from .evolution import Evolution, evolve
+from .circuits import code_circuit, qubits_for, sampled_qubits
+from .evolution import SEARCH, Evolution, estimate_folder, evolve
 from .kraus import MAX_INPUT, ChannelLike, check_uses, checked_channel
 from .predicted import Predicted
 from .result import TOLERANCE, CoherentInformation, input_state
-from .sampled import Reading, measure
+from .sampled import Reading, measure, reading_of
 from .search import Fast, best_codes
 
 _ROUTES = {"fast": Fast, "paper": Evolution}
@@ -94,8 +99,7 @@ def coherent_information(
     if not isinstance(route, Fast | Evolution):
         route = _ROUTES[check_choice("route", route, _ROUTES)]()
     if isinstance(route, Evolution):
-        found = _by_evolution(kraus, uses, route, tolerance, seed, dict(options))
-        return replace(found, warnings=(*repairs, *found.warnings))
+        return _by_evolution(kraus, uses, route, tolerance, seed, repairs, dict(options))
     for name, given in options.items():
         if name != "progress":
             raise InputError(
@@ -156,7 +160,24 @@ def confirm(
     sampling: dict[str, Any] = {**options, "seed": seed}
     if options.get("method") is None and sampled_qubits(circuit, kraus, uses) > MAX_PILOT_QUBITS:
         sampling["method"] = Predicted.of(circuit, kraus, uses)
-    reading = measure(circuit, kraus, uses, sampling)
+    references = circuit.num_qubits - uses * qubits_for(kraus.shape[2])
+    arguments: dict[str, Any] = {"kraus": kraus, "amplitudes": amplitudes, "uses": uses}
+    arguments |= {"references": references, "tolerance": tolerance, "repairs": repairs}
+    reading = measure(circuit, kraus, uses, sampling, {"name": "confirm", "arguments": arguments})
+    return confirmation(reading.estimate, **arguments)
+
+
+def confirmation(
+    estimate: Estimate,
+    kraus: np.ndarray,
+    amplitudes: np.ndarray,
+    uses: int,
+    references: int,
+    tolerance: float = TOLERANCE,
+    repairs: Sequence[str] = (),
+) -> CoherentInformation:
+    """Return what `confirm` makes of its estimate, for a reference of so many qubits."""
+    reading = reading_of(estimate, references, uses)
     fields = _sampled_fields(kraus, amplitudes, uses, reading)
     fields["warnings"] = (*repairs, *fields["warnings"])
     result = CoherentInformation(
@@ -173,7 +194,7 @@ def confirm(
             f"{result.shots:,} shots neither show that this code beats one use nor rule it out. "
             "Give more shots."
         )
-        return replace(result, warnings=(*result.warnings, undecided))
+        return replace(result, warnings=(*result.warnings, Caution("code-undecided", undecided)))
     return result
 
 
@@ -183,6 +204,7 @@ def _by_evolution(
     route: Evolution,
     tolerance: float,
     seed: Any,
+    repairs: Sequence[str],
     options: dict[str, Any],
 ) -> CoherentInformation:
     given = [name for name in ("backend", "sigma_backend") if options.get(name) is not None]
@@ -197,15 +219,22 @@ def _by_evolution(
             f"A stored search resumes only if it makes the same choices, so run_dir needs an int "
             f"seed, not {seed!r}. Add seed=1."
         )
+    arguments = {"kraus": kraus, "uses": uses, "route": asdict(route), "tolerance": tolerance}
+    arguments |= {"seed": seed, "repairs": repairs}
+    folder = None if options.get("run_dir") is None else as_path(options["run_dir"])
+    if folder and not estimate_folder(folder, 0).exists():
+        _store_search(folder, arguments, options)
     evolved = evolve(kraus, uses, route, as_seed(seed), options)
     fields = _sampled_fields(kraus, evolved.amplitudes, uses, evolved.reading)
+    fields["warnings"] = (*repairs, *fields["warnings"])
     if fields["value"] + 3 * fields["stderr"] + tolerance < fields["one_use"]:
-        fields["warnings"] += (
+        text = (
             f"The search ended below the one-use value, {fields['one_use']:.4g}. Give "
             "channels.Evolution more reference_qubits, layers or generations, or use the fast "
-            "route.",
+            "route."
         )
-    return CoherentInformation(
+        fields["warnings"] += (Caution("search-below-one-use", text),)
+    result = CoherentInformation(
         **fields,
         route="paper",
         tolerance=tolerance,
@@ -214,6 +243,33 @@ def _by_evolution(
         evaluations=evolved.evaluations,
         history=evolved.history,
     )
+    if folder:
+        _store_search(folder, arguments, options)
+        write_json(folder / RESULT, result.to_dict())
+    return result
+
+
+def _store_search(folder: Path, arguments: dict[str, Any], options: dict[str, Any]) -> None:
+    """Keep what the folders of a search's estimates do not tell."""
+    if (folder / MANIFEST).exists():
+        raise InputError(f"{folder} belongs to another kind of run. Use a new run_dir.")
+    own = {key: options[key] for key in options.keys() & {"method", "nodes", "confidence"}}
+    own["shots"] = options.get("shots")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_json(folder / SEARCH, encode({"name": "search", "arguments": arguments, "own": own}))
+    except OSError as error:
+        raise InputError(f"Cannot write to the run folder {folder}: {error.strerror}.") from None
+
+
+def resume_search(call: dict[str, Any], options: dict[str, Any]) -> CoherentInformation:
+    """Carry on the search that a folder describes, with the backends in `options`."""
+    arguments, options = dict(call["arguments"]), options | call["own"]
+    if isinstance(options.get("method"), dict):
+        options["method"] = stored_method({"inputs": {"method": encode(options["method"])}})
+    del options["seed"]
+    arguments["route"] = Evolution(**arguments["route"])
+    return _by_evolution(**arguments, options=options)
 
 
 def _sampled_fields(

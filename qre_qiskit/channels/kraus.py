@@ -11,7 +11,7 @@ from qiskit.circuit import Instruction
 from qiskit.quantum_info import Choi, Clifford, Kraus, Operator, Pauli, SparsePauliOp
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
-from ..errors import InputError, check_integer
+from ..errors import Caution, InputError, check_integer
 from ..io.objects import is_qobj, numbers_in
 from ..states.matrices import MAX_REPAIR, SILENT_FLAW, drift_of, printing_error
 from .forms import check_choi_size, from_qutip, simulated
@@ -90,7 +90,7 @@ def checked_channel(channel: ChannelLike) -> tuple[np.ndarray, tuple[str, ...]]:
         "include the uncertainty of the numbers given."
     )
     minimal = (norms[:, None] * rows)[norms**2 > _NEGLIGIBLE].reshape(-1, outputs, inputs)
-    return minimal, (warning,) if flaws else ()
+    return minimal, (Caution("channel-repaired", warning),) if flaws else ()
 
 
 def check_uses(kraus: np.ndarray, uses: Any) -> int:

@@ -1,6 +1,7 @@
 """What a search or a confirmation returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from qiskit.quantum_info import Statevector
 
 from ..api.result import Estimate
+from ..errors import read_warnings, written_warnings
 from ..text import html_table, text_table
 
 # In bits per use. The fast route converges about a thousand times closer than this.
@@ -86,7 +88,25 @@ class CoherentInformation:
             "estimate": None if self.estimate is None else self.estimate.to_dict(),
             "gap": self.gap,
             "superadditive": bool(self.superadditive),
+            **written_warnings(self.warnings),
         }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "CoherentInformation":
+        """Undo `to_dict`.
+
+        Args:
+            data: What that returned.
+
+        Returns:
+            The result.
+        """
+        own = {field.name: data[field.name] for field in fields(cls)}
+        state = data["input_state"]
+        amplitudes = state["real"] + 1j * np.array(state["imag"])
+        own["input_state"] = Statevector(amplitudes, state["dims"])
+        own["estimate"] = data["estimate"] and Estimate.from_dict(data["estimate"])
+        return cls(**own | {"history": tuple(data["history"]), "warnings": read_warnings(data)})
 
     def _rows(self) -> list[tuple[str, str]]:
         error = f" ± {self.stderr:.2g}" if self.stderr else ""

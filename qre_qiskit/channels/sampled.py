@@ -1,10 +1,13 @@
 """A code's coherent information from samples."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ..api.answering import answer
+from ..api.question import Question
 from ..api.result import Estimate
 from .circuits import qubits_for, state_pair
 
@@ -18,12 +21,17 @@ class Reading(NamedTuple):
     lower_bound: float | None
 
 
-def measure(code: QuantumCircuit, kraus: np.ndarray, uses: int, options: dict[str, Any]) -> Reading:
-    """Estimate the divergence with these options, and take off log d_R."""
-    from ..api.functions import relative_entropy
+def measure(
+    code: QuantumCircuit, kraus: np.ndarray, uses: int, options: dict[str, Any], call: Any = None
+) -> Reading:
+    """Estimate the divergence with these options. A run folder also keeps `call`."""
+    question = replace(Question.chosen(*state_pair(code, kraus, uses)), call=call)
+    estimate = answer(question, {"method": "pilot", **options})
+    return reading_of(estimate, code.num_qubits - uses * qubits_for(kraus.shape[2]), uses)
 
-    estimate = relative_entropy(*state_pair(code, kraus, uses), **{"method": "pilot", **options})
-    references = code.num_qubits - uses * qubits_for(kraus.shape[2])
+
+def reading_of(estimate: Estimate, references: int, uses: int) -> Reading:
+    """Take log d_R off the divergence, for a reference of so many qubits."""
     bound = estimate.lower_bound
     return Reading(
         estimate,

@@ -202,6 +202,6 @@ def _advice_on_stopping(folder: RunFolder | None, settings: Any) -> Iterator[Non
 
 
 def _how_to_resume(folder: RunFolder, settings: Any) -> str:
-    if {"method", "sweep"} & set(settings or ()) and all(folder.manifest["specs"].values()):
+    if {"method", "sweep", "call"} & set(settings or ()) and all(folder.manifest["specs"].values()):
         return f"run `qre resume {shlex.quote(str(folder.path))}`"
     return f"repeat the call with run_dir={str(folder.path)!r}"

@@ -146,6 +146,7 @@ def subject_of(result: Result, rho: AnyState | None, sigma: AnyState | None) -> 
         path = Path(os.path.expanduser(result))
         folder = path if os.path.isdir(path) else None
         result = load_run(folder) if folder else _from_json(path)
+        result = getattr(result, "estimate", result)
     if not isinstance(result, Estimate):
         raise InputError(
             f"A plot needs an Estimate, a run folder or a JSON result, not {reprlib.repr(result)}."

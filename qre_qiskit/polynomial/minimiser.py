@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from ..api.options import spelt_out
+from ..api.result import Estimate
 from ..circuits.ansatz import Ansatz
 from ..circuits.library import deep_ansatz
 from ..data.records import Side
-from ..errors import InputError, check_choice, check_integer, check_real, spell_checked
+from ..errors import Caution, InputError, check_choice, check_integer, check_real, spell_checked
 from ..execution.executor import Executor
 from ..execution.opening import MAX_SHOTS, open_executor
 from ..methods.natural_gradient import matrices
@@ -108,6 +109,10 @@ def minimise(
         "ansatz": ansatz,
         "iterations": iterations,
         "max_tuples": max_tuples,
+        "call": {
+            "name": "minimise",
+            "arguments": {"p": p, "q": q, "bounds": bounds, "confidence": confidence},
+        },
     }
 
     with (
@@ -127,20 +132,33 @@ def minimise(
         limit = affordable_rows(executor, len(monomials), max_tuples or MAX_TUPLES)
         parts = [m.part(*point, m.tuples(*point, limit, rng)) for m in monomials]
         final = measure_sum(executor, parts, confidence, constant)
+        operators = dict(zip(names, matrices(lowered, *point), strict=True))
+        minimum = _minimum(final, training, operators, constant, first.warnings + second.warnings)
+        if executor.folder is not None:
+            executor.folder.finish(minimum)
+    return minimum
 
-    doubts = _doubts(training, names, final.value)
+
+def _minimum(
+    final: Estimate,
+    training: Training,
+    operators: dict[str, np.ndarray],
+    constant: float,
+    repairs: tuple[str, ...],
+) -> Minimum:
+    doubts = _doubts(training, list(operators), final.value)
     return Minimum(
         final.value,
         final.stderr,
         None if final.lower_bound is None else 2 * final.value - final.lower_bound,
-        confidence,
-        dict(zip(names, matrices(lowered, *point), strict=True)),
+        final.confidence,
+        operators,
         not doubts,
         tuple(constant + value for value in training.history),
         final.shots,
         final.jobs,
         final.backend,
-        (*first.warnings, *second.warnings, *final.warnings, *doubts),
+        (*repairs, *final.warnings, *doubts),
     )
 
 
@@ -209,13 +227,15 @@ def _doubts(training: Training, names: Sequence[str], value: float) -> list[str]
     norms = training.free_norms
     if norms.max() > RUNAWAY * (0.1 if unfinished else 0.99):
         name = names[int(norms.argmax())]
-        return [
+        text = (
             f"The norm of {name} grew to {norms.max():.0f}, so the problem looks unbounded below. "
             f"Check the signs of its highest terms, or give bounds={{{name!r}: ...}}."
-        ]
+        )
+        return [Caution("unbounded", text)]
     if unfinished:
-        return [
+        text = (
             "Training has not converged, or shot noise hides that it has: the last gradients "
             f"suggest a minimum roughly {training.fall:.1g} lower. Raise iterations or shots."
-        ]
+        )
+        return [Caution("minimum-not-reached", text)]
     return []

@@ -1,10 +1,12 @@
 """What the minimiser returns."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from ..errors import read_warnings, written_warnings
 from ..text import html_table, text_table
 
 FORMAT_VERSION = 1
@@ -50,7 +52,23 @@ class Minimum:
             name: {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
             for name, matrix in self.operators.items()
         }
-        return {"format_version": FORMAT_VERSION, **asdict(self), "operators": operators}
+        own = {"operators": operators, **written_warnings(self.warnings)}
+        return {"format_version": FORMAT_VERSION, **asdict(self), **own}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Minimum":
+        """Undo `to_dict`.
+
+        Args:
+            data: What that returned.
+
+        Returns:
+            The result.
+        """
+        own = {field.name: data[field.name] for field in fields(cls)}
+        parts = data["operators"].items()
+        own["operators"] = {name: z["real"] + 1j * np.array(z["imag"]) for name, z in parts}
+        return cls(**own | {"history": tuple(data["history"]), "warnings": read_warnings(data)})
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("minimum", f"{self.value:.6g} ± {self.stderr:.2g}")]

@@ -70,11 +70,19 @@ def expectation(
         >>> round(qre.polynomial.expectation(rho, [x, z, x], seed=1).value, 2)
         -0.8
     """
-    confidence, max_tuples = checked_options(options, max_tuples)
     source = as_source(rho, "rho")
     left, values, right = _decomposed(operators, source)
     factors = np.concatenate([left, values[:, None], right], axis=1)
-    settings = {"list of operators": factors, "max_tuples": max_tuples}
+    return measure_product(source, factors, {**options, "max_tuples": max_tuples})
+
+
+def measure_product(source: Source, factors: np.ndarray, options: dict[str, Any]) -> Estimate:
+    """Do the same for operators whose rows are those of U, the diagonal of Λ, and those of V."""
+    confidence, max_tuples = checked_options(options, options["max_tuples"])
+    size = factors.shape[2]
+    left, values, right = factors[:, :size], factors[:, size].real, factors[:, size + 1 :]
+    call = {"name": "expectation", "arguments": {"confidence": confidence}}
+    settings = {"list of operators": factors, "max_tuples": max_tuples, "call": call}
     with open_executor({"rho": source}, options, _default_shots, settings) as executor:
         if executor.budget is not None and executor.budget < fewest_shots(executor, 1):
             raise InputError(

@@ -14,7 +14,7 @@ from scipy.special import ndtri, stdtrit
 from ..api.result import Estimate
 from ..circuits.probe import Probe, Request
 from ..data.records import Side
-from ..errors import check_integer, check_real
+from ..errors import Caution, check_integer, check_real
 from ..execution.executor import Executor
 from ..execution.mitigation.settings import Mitigation
 from ..inference import statistics
@@ -94,22 +94,25 @@ def measure_sum(
         draws = min(len(folded[0].coefficients) for folded in sampled)
         quantile = stdtrit(draws - 1, level)
         if stderr > 2 * shot_noise:
-            warnings.append(
+            text = (
                 f"Most of the error comes from drawing {draws:,} index tuples, as there were too "
                 "many to list. Raise max_tuples: more shots alone will not help."
             )
+            warnings.append(Caution("tuples-sampled", text))
     elif not executor.noisy:
         lower_bound = value - rounding - (statistics.margin(terms, confidence) if terms else 0)
     if executor.noisy and parts:
-        warnings.append(
+        text = (
             "Gate noise pulls each swap test towards 0, and the error bar does not include that. "
             'Compare mitigation="zne" with "readout" to see how much it matters.'
         )
+        warnings.append(Caution("swap-test-noise", text))
     if rounding > max(abs(value) / 100, stderr, 1e-6):
-        warnings.append(
+        text = (
             f"Terms as large as {rounding / _ROUNDING:.0e} cancel, so rounding may have spoilt the "
             "value. Rescale the operators, or multiply badly conditioned ones out first."
         )
+        warnings.append(Caution("cancellation", text))
     half_width = float(quantile) * stderr + rounding
     return Estimate(
         value,

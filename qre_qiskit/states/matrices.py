@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import Caution, InputError
 from .spectra import ROUNDING, eigh_by_blocks
 
 MAX_MATRIX_QUBITS = 10
@@ -27,11 +27,12 @@ def density_matrix(array: np.ndarray, name: str) -> tuple[np.ndarray, tuple[str,
         matrix, flaws, moved = check(array, printing_error(array), drift_of(array), name)
     if not flaws:
         return matrix, ()
-    return matrix, (
+    text = (
         f"{name} seems to be rounded to a few decimals, or computed in low precision "
         f"({', '.join(flaws)}). It was repaired, which moved no entry by more than {moved:.1e}. "
-        "Give more digits if you have them: a divergence is sensitive to small eigenvalues.",
+        "Give more digits if you have them: a divergence is sensitive to small eigenvalues."
     )
+    return matrix, (Caution("input-repaired", text),)
 
 
 def padded(matrix: np.ndarray) -> np.ndarray:

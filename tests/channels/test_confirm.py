@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from qiskit.primitives import StatevectorSampler
@@ -9,9 +12,12 @@ import qre_qiskit as qre
 from qre_qiskit import channels
 from qre_qiskit.channels.circuits import code_circuit, state_pair
 from qre_qiskit.channels.predicted import Predicted
+from qre_qiskit.compat.confirmations import confirmation_in
+from qre_qiskit.execution.run_folder.store import read_manifest
 from tests.channels import oracle
 from tests.helpers import REFERENCE
 
+STORED = Path(__file__).parent / "stored_v2"
 PAULI = channels.pauli(*REFERENCE["pauli"]["p1_p2_p3"])
 BELL = np.array([1, 0, 0, 1]) / 2**0.5
 
@@ -79,6 +85,45 @@ def test_a_code_too_large_for_a_pilot_is_confirmed_and_resumes(tmp_path):
     assert result.one_use < result.lower_bound < code.value
     assert result.value == pytest.approx(code.value, abs=4 * result.stderr + 3e-6)
     assert again.value == result.value
+    (tmp_path / "result.json").unlink()
+    assert qre.resume(tmp_path).to_dict() == result.to_dict() == qre.load_run(tmp_path).to_dict()
+
+
+def test_a_stopped_confirmation_resumes_as_one(tmp_path, command):
+    options = {"shots": 1e5, "backend": "matrix", "tolerance": 0.01, "run_dir": tmp_path}
+    first = channels.confirm(channels.depolarizing(0.1), np.eye(2).ravel() / 2**0.5, **options)
+    (tmp_path / "result.json").unlink()
+    (tmp_path / "batches/0001.npz").unlink()
+    assert "bits per use" in command("resume", tmp_path)[1]
+    assert qre.load_run(tmp_path).to_dict() == first.to_dict()
+
+
+def test_a_confirmation_of_format_2_resumes_as_one(tmp_path):
+    found = qre.resume(shutil.copytree(STORED / "bell", tmp_path / "run"))
+    assert isinstance(found, channels.CoherentInformation)
+    assert found.value == pytest.approx(0.4968, abs=3 * found.stderr)
+
+
+@pytest.mark.parametrize(
+    ("name", "kraus", "code", "sizes"),
+    [
+        ("two", channels.dephrasure(0.1, 0.2).data, np.diag([0.8, 0, 0, 0.6]), (2, 1)),
+        (
+            "qutrit",
+            [np.eye(3) * 0.9**0.5, np.eye(3)[[2, 0, 1]] * 0.1**0.5],
+            np.eye(3) / 3**0.5,
+            (1, 2),
+        ),
+    ],
+)
+def test_the_circuits_of_format_2_tell_the_channel_and_the_code(name, kraus, code, sizes):
+    def transfer(kraus):
+        return sum(np.kron(k[:3], k[:3].conj()) for k in kraus)
+
+    found = confirmation_in(read_manifest(STORED / name))["arguments"]
+    assert (found["uses"], found["references"]) == sizes
+    assert np.allclose(transfer(found["kraus"]), transfer(kraus))
+    assert np.allclose(found["amplitudes"].T @ found["amplitudes"].conj(), code @ code)
 
 
 def test_a_wrong_prediction_cannot_fake_a_value():

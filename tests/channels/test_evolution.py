@@ -52,11 +52,13 @@ def test_a_stored_search_measures_only_what_is_missing(tmp_path, monkeypatch):
     whole = qre.coherent_information(CHANNEL, **options)
     for folder in sorted(tmp_path.glob("estimate-*"))[7:]:
         shutil.rmtree(folder)
+    (tmp_path / "result.json").unlink()
     executors, measure = set(), Executor.measure
     monkeypatch.setattr(
         Executor, "measure", lambda self, *a, **k: executors.add(self) or measure(self, *a, **k)
     )
-    resumed = qre.coherent_information(CHANNEL, **options)
+    resumed = qre.resume(tmp_path)
+    assert resumed.to_dict() == whole.to_dict() == qre.load_run(tmp_path).to_dict()
     assert (resumed.value, resumed.shots) == (whole.value, whole.shots)
     assert len(executors) == 4
 

@@ -167,3 +167,22 @@ def test_a_folder_of_version_1_still_opens():
     assert estimate.lower_bound < exact
     with RunFolder("run") as folder:
         assert folder.journal(1, 0).recall(0)["id"] == "job1"
+
+
+def test_files_that_other_programs_leave_are_ignored(tmp_path):
+    for name in (".DS_Store", "._run.json", "desktop.ini"):
+        (tmp_path / name).write_bytes(b"\0\5")
+    rounded = [[0.667, 0], [0, 0.334]]
+    first = qre.entropy(rounded, shots=1e4, seed=1, backend="matrix", run_dir=tmp_path)
+    (tmp_path / "result.json").unlink()
+    (tmp_path / "jobs").mkdir(exist_ok=True)
+    for marked in ("._{}", "{} (1)", "{} 2", "{}.sync-conflict-1", "{}-DESKTOP-AB"):
+        (tmp_path / "batches" / f"{marked.format('0000')}.npz").write_bytes(b"\0\5")
+        (tmp_path / "jobs" / f"{marked.format('0000-0-0')}.json").write_bytes(b"\0\5")
+    batch = (tmp_path / "batches/0000.npz").rename(tmp_path / "batches/.0000.npz.icloud")
+    with pytest.raises(qre.InputError, match="has to be downloaded"):
+        qre.resume(tmp_path)
+    batch.rename(tmp_path / "batches/0000.npz")
+    resumed = qre.resume(tmp_path)
+    assert resumed == first
+    assert [x.code for x in resumed.warnings] == [x.code for x in first.warnings] != []

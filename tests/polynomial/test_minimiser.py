@@ -87,7 +87,9 @@ def test_an_interrupted_run_resumes_from_its_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(MatrixBackend, "submit", fail_on_the_sixth)
     with pytest.raises(KeyboardInterrupt):
         minimise(RHO, SIGMA, **problem, **options, run_dir=tmp_path)
-    resumed = minimise(RHO, SIGMA, **problem, **options, run_dir=tmp_path)
+    resumed = qre.resume(tmp_path)
+    again = minimise(RHO, SIGMA, **problem, **options, run_dir=tmp_path)
+    assert resumed.to_dict() == again.to_dict() == qre.load_run(tmp_path).to_dict()
     assert (resumed.value, resumed.shots) == (unbroken.value, unbroken.shots)
     assert len(batches) == unbroken.jobs + 1
     with pytest.raises(qre.InputError, match="polynomials"):

@@ -123,6 +123,8 @@ def test_a_run_folder_pays_once_and_knows_its_operators(tmp_path):
     options = {"backend": sampler, "shots": 1000, "run_dir": tmp_path}
     first = expectation(rho, operators, **options)
     assert first == expectation(rho, operators, **options) == qre.load_run(tmp_path)
+    (tmp_path / "result.json").unlink()
+    assert qre.resume(tmp_path, backend=sampler) == first
     with pytest.raises(qre.InputError, match="another list of operators"):
         expectation(rho, X @ operators, **options)
     assert sampler.jobs == 1

@@ -1,6 +1,7 @@
 """The run folder. A run resumes by taking its designs and counts from here until they run out."""
 
 import logging
+import re
 import secrets
 import time
 from collections.abc import Callable, Mapping
@@ -37,6 +38,10 @@ from .store import (
 _LOCK = "run.lock"
 _DEFAULT_HOME = "qre-runs"
 _TOLERANCE = 1e-6
+# macOS, Windows and sync tools leave hidden files, and copies such as "0000 (1).npz", among ours.
+_LITTER = re.compile(r"\..*|desktop\.ini|thumbs\.db|icon\r?|__macosx|@eadir", re.IGNORECASE)
+_BATCH = re.compile(r"(?:0\d{3}|[1-9]\d{3,})\.npz")
+_JOB = re.compile(r"(?:\d+-\d+|session|device)-\w+\.(?:json|npz)")
 
 
 def read_result(path: Path) -> Estimate | None:
@@ -138,10 +143,10 @@ class RunFolder:
         """Return the result, if the run has finished."""
         return read_result(self.path) if self.manifest else None
 
-    def finish(self, estimate: Estimate) -> None:
+    def finish(self, result: Any) -> None:
         """Store the result."""
         self.claim()
-        write_json(self.path / RESULT, estimate.to_dict())
+        write_json(self.path / RESULT, result.to_dict())
 
     def journal(self, batch: int, backend: int) -> Journal:
         """Return where one backend notes its jobs for a batch."""
@@ -220,22 +225,28 @@ class RunFolder:
     def _is_empty(self) -> bool:
         # A process that was killed while making the folder leaves these behind.
         names = {entry.name for entry in self.path.iterdir()} if self.path.is_dir() else set()
-        return names <= {_LOCK, MANIFEST + UNFINISHED, ".DS_Store"}
+        return all(map(_LITTER.fullmatch, names - {_LOCK, MANIFEST + UNFINISHED}))
 
     def _verify(self) -> None:
         """Read every file, so that damage shows before anything is spent or written."""
-        batches = sorted((self.path / "batches").glob("*.npz"), key=lambda p: (len(p.name), p.name))
+        # iCloud leaves this in place of a file. Without the file, its jobs might be paid for again.
+        for stub in self.path.glob("*/.*.icloud"):
+            if not (path := stub.with_name(stub.stem[1:])).exists() and path.suffix != UNFINISHED:
+                raise damaged(path, "is in iCloud, and has to be downloaded")
+        batches = sorted(_named(self.path / "batches", _BATCH), key=lambda path: int(path.stem))
         for number, path in enumerate(batches):
             if path.stem != f"{number:04}":
                 raise damaged(path.with_stem(f"{number:04}"), "is missing")
             if "asked" not in read_arrays(path):
                 raise damaged(path, "does not hold a batch")
-        for path in (self.path / "jobs").glob("*.json"):
-            read_json(path)
-        for path in (self.path / "jobs").glob("*.npz"):
-            # A run that is under way deletes these as it goes, and is refused by the lock.
+        for path in _named(self.path / "jobs", _JOB):
+            # A run that is under way deletes counts as it goes, and is refused by the lock.
             if path.exists():
-                read_arrays(path)
+                (read_json if path.suffix == ".json" else read_arrays)(path)
+
+
+def _named(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
+    return [path for path in folder.glob("*") if pattern.fullmatch(path.name)]
 
 
 def _unfinished_like(

@@ -11,10 +11,12 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import SparsePauliOp
 
-from ...errors import InputError
+from ...errors import Caution, InputError
 from ..transpile.gates import lowered
 
 _TOLERANCE = 1e-9
+# These change nothing that is measured. "call" says what is made of the measurements.
+_REMARKS = ("warnings", "call")
 _LARGE_BYTES = 2**16
 
 
@@ -22,6 +24,8 @@ def encode(value: Any) -> Any:
     """Return JSON data. An array becomes .npy, or .npz if it is large, and a circuit QPY."""
     if isinstance(value, SparsePauliOp):
         return {"paulis": value.paulis.to_labels(), "coeffs": encode(value.coeffs)}
+    if isinstance(value, Caution):
+        return {"code": value.code, "text": value[:]}
     if isinstance(value, complex):
         return {"real": float(value.real), "imag": float(value.imag)}
     if isinstance(value, np.ndarray):
@@ -59,6 +63,8 @@ def decode(data: Any) -> Any:
         return np.load(io.BytesIO(base64.b64decode(data["npz"])), allow_pickle=False)["array"]
     if data.keys() == {"paulis", "coeffs"}:
         return SparsePauliOp(data["paulis"], decode(data["coeffs"]))
+    if data.keys() == {"code", "text"}:
+        return Caution(**data)
     if data.keys() == {"real", "imag"}:
         return complex(data["real"], data["imag"])
     if data.keys() == {"qpy"}:
@@ -97,6 +103,8 @@ def difference(stored: Any, given: Any, name: str = "") -> str | None:
         }
     for key in dict.fromkeys([*stored, *given]):
         inner = name if key in ("class", "fields", "given") else f"{name}.{key}".lstrip(".")
+        if key in _REMARKS:
+            continue
         if found := difference(stored.get(key), given.get(key), inner):
             return found
     return None
