@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .api.functions import petz_renyi as petz_renyi
     from .api.functions import plan as plan
     from .api.functions import relative_entropy as relative_entropy
+    from .api.gradient import gradient as gradient
     from .api.measuring import measure as measure
     from .api.properties import conditional_mutual_information as conditional_mutual_information
     from .api.properties import fidelity as fidelity
@@ -86,6 +87,7 @@ _HOMES = {
     "fidelity": "api.properties",
     "fitted_state": "api.fitted_state",
     "ft_divergence": "api.functions",
+    "gradient": "api.gradient",
     "load_run": "api.runs",
     "log_negativity": "api.properties",
     "measure": "api.measuring",

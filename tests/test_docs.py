@@ -14,7 +14,15 @@ RUNNABLE = [
     "README.md",
     *(
         f"docs/{name}.md"
-        for name in ("api", "backends", "large-states", "plots", "quantities", "variational")
+        for name in (
+            "api",
+            "backends",
+            "large-states",
+            "measure-once",
+            "plots",
+            "quantities",
+            "variational",
+        )
     ),
 ]
 

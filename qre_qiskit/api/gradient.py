@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from ..circuits.shifts import shifted
@@ -21,13 +22,16 @@ from ..inference.tables import table_of
 from ..inference.tomography import Likelihood
 from ..methods.pilot.counted import counted_likelihood
 from ..quantities.eigenstates import Eigenstates
+from ..results.estimates import Estimates
+from ..results.sums import Noise
 from ..states.counts import Counts
 from ..states.given import AnyState, as_states
 from ..states.known import KnownState
 from ..states.source import Source
-from .fitted_state import fitted_to
+from .fitted_state import fitted_to, fitting_measurement
 from .measuring import BackendOptions, Measurement, measure
 from .options import spelt_out
+from .result import Estimate
 
 # The observable comes from a fit of the whole state.
 _MAX_QUBITS = 5
@@ -45,7 +49,7 @@ def gradient(
     confidence: float = 0.95,
     mitigation: str | Mitigation | None = "auto",
     **options: Unpack[BackendOptions],
-) -> Any:
+) -> Estimates:
     """Estimate the gradient of D(ρ(values)‖σ), which is Tr (∂ρ/∂θ)(log ρ - log σ), in one job.
 
     The state is measured at `values`, and with each of its angles shifted by ±π/2, as the rows of
@@ -63,7 +67,7 @@ def gradient(
         **options: See `BackendOptions`.
 
     Returns:
-        One estimate for each parameter.
+        One estimate for each parameter. Their `shots` and `jobs` add up to those of the call.
 
     Raises:
         InputError: If the values do not fit, the state is too wide, or a known σ is singular.
@@ -82,12 +86,15 @@ def gradient(
     check_names(options, inspect.signature(gradient).parameters)
     measurement = gradient_measurement(state, values, sigma, base, confidence)
     own = {"shots": shots, "sigma_backend": sigma_backend, "mitigation": mitigation}
-    return result_of(measurement, measurement.run(own | options))
+    return _analysed(measurement.run(own | options), **measurement.purpose)
 
 
 def asked_for(state: Any, sigma: Any, options: Mapping[str, Any]) -> Measurement:
     """Check the keywords of a plan or a config as those of `measure`, or with a σ of `gradient`."""
     given = {key: value for key, value in options.items() if value is not None}
+    if given.get("quantity") == "fitted_state" and sigma is None:
+        check_names(given, {"quantity", "shots", "mitigation", *BackendOptions.__annotations__})
+        return fitting_measurement(state)
     function = measure if sigma is None else gradient
     if (quantity := given.pop("quantity", function.__name__)) != function.__name__:
         raise InputError(
@@ -159,7 +166,7 @@ def _analysed(
     slopes: np.ndarray,
     base: float,
     confidence: float,
-) -> Any:
+) -> Estimates:
     """Analyse the counts of `gradient_measurement`. Without a `target`, σ is their last point."""
     # Points with the very same flip rates were read by one calibration.
     points = [
@@ -173,4 +180,26 @@ def _analysed(
         sigma = points.pop() if target is None else counted_likelihood(target, "sigma")
     with threadpool_limits(1, "blas"):
         found = np.array(divergence_gradient(points[0], sigma, points[1:], slopes)) / math.log(base)
-    return found
+    z = float(ndtri((1 + confidence) / 2))
+    states = [point.checked() for point in counts] + [target] * isinstance(target, CountedState)
+    # All the entries rest on the same shots, so a sum gets the widest error it can have.
+    shared = {part.origin: np.empty(0) for state in states for part in state.parts}
+    return Estimates(
+        [
+            Estimate(
+                value,
+                stderr,
+                None,
+                (value - z * stderr, value + z * stderr),
+                shots=(counts.shots + place) // len(found.T),
+                jobs=0 if place else counts.jobs,
+                warnings=(*counts.warnings, *(target.warnings if target else ())),
+                quantity="gradient",
+                formula="∂D(ρ‖σ)/∂θ",
+                base=base,
+                confidence=confidence,
+                _noise=Noise(stderr, (0, 0), shared),
+            )
+            for place, (value, stderr) in enumerate(found.T.tolist())
+        ]
+    )

@@ -7,9 +7,9 @@ from typer.core import TyperGroup
 
 from .. import __version__
 from ..errors import InputError, RunStopped
-from .commands.estimate import coherence, entropy, estimate, mutual_information
+from .commands.estimate import COMMANDS
 from .commands.landscape import landscape
-from .commands.measure import measure
+from .commands.measure import gradient, measure
 from .commands.plan import plan
 from .commands.plot import plot
 from .commands.resume import resume
@@ -63,8 +63,8 @@ def _qre(
 
 
 _COMMANDS = (
-    *(estimate, entropy, mutual_information, coherence),
-    *(measure, run, plan, resume, plot, landscape, scan),
+    *COMMANDS,
+    *(measure, gradient, run, plan, resume, plot, landscape, scan),
 )
 for _command in _COMMANDS:
     # Without a short help, the list of commands cuts each summary off at the end of its line.

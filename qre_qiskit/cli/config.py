@@ -124,6 +124,8 @@ class RunConfig(Config):
     sigma: _State | None = None
     quantity: str | None = None
     part: _Qubits = None
+    a: _Qubits = None
+    b: _Qubits = None
     observable: _Operator = None
     known: str | None = None
     hamiltonian: _Operator = None
@@ -141,6 +143,7 @@ class RunConfig(Config):
     confidence: float | None = None
     mitigation: _Mitigation = None
     run_dir: ConfigPath | None = None
+    output: ConfigPath | None = None
     ibm: _IBM = None
     variational: _Variational = None
     pilot: _Pilot = None

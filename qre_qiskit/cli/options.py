@@ -49,11 +49,13 @@ class Flags:
 
     quantity: Annotated[
         str | None,
-        Option(metavar="NAME", help="entropy, mutual-information or coherence, of rho alone."),
+        Option(metavar="NAME", help="Any that has a command, such as entropy or fidelity."),
     ] = None
     part: Annotated[
-        str | None, Option(metavar="0,1", help="The qubits on one side of the mutual information.")
+        str | None, Option(metavar="0,1", help="The qubits on one side of the cut.")
     ] = None
+    a: Annotated[str | None, Option("--a", metavar="0,1", help="A in I(A:B | the rest).")] = None
+    b: Annotated[str | None, Option("--b", metavar="2,3", help="B in I(A:B | the rest).")] = None
     observable: Annotated[
         str | None,
         Option(
@@ -77,7 +79,7 @@ class Flags:
         str | None,
         Option(
             metavar="NAME",
-            help="pilot, few-body, windows, variational or paper. By default, one that suits.",
+            help="pilot, direct, few-body, windows, variational or paper, if not the default.",
         ),
     ] = None
     measure: Annotated[
@@ -95,7 +97,7 @@ class Flags:
     shots: Shots = None
     seed: Seed = None
     alpha: Annotated[
-        float | None, Option(help="Estimate the Petz Rényi divergence of this order, in (0, 2].")
+        float | None, Option(help="The order of a Rényi quantity, by default the Petz divergence.")
     ] = None
     t: Annotated[
         float | None, Option("--t", help="Estimate the f_t-divergence at this t, in [0, 1].")
@@ -112,6 +114,15 @@ class Flags:
     ] = None
     run_dir: Annotated[
         Path | None, Option(metavar="FOLDER", help="Store the run here. The same call resumes it.")
+    ] = None
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Save the result: estimates as CSV, counts as .npz, a fitted state as .npy.",
+        ),
     ] = None
     qubits: Qubits = None
     order: Order = None
@@ -154,8 +165,8 @@ class Flags:
 
 
 # The flags that only some of the commands have.
-OF_ONE_STATE = ("quantity", "part", "observable")
-OF_TWO_STATES = ("alpha", "t", "sigma_backend", "known", "hamiltonian", "beta")
+ARGUMENTS = ("quantity", "part", "observable", "a", "b", "alpha", "t")
+OF_TWO_STATES = ("sigma_backend", "known", "hamiltonian", "beta")
 Command: TypeAlias = Callable[..., None]
 
 

@@ -1,19 +1,19 @@
 """From arguments or a config to one estimate that is ready to run."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..api.answering import answer, plan_for
+from ..api.asking import Questions
 from ..api.methods import METHODS, named_method
 from ..api.question import Question
-from ..api.result import Estimate
 from ..errors import InputError
 from ..execution.backends.ibm.settings import IBM
 from ..execution.planning import Plan
 from ..states.operators import as_hermitian
-from .options import OF_ONE_STATE, Flags, parse_base, parse_qubits, parse_shots
+from .options import ARGUMENTS, Flags, parse_base, parse_qubits, parse_shots
 from .states import in_file, read_states
 from .sweep import SWEEPS, SweepConfig, SweepRequest
 from .toml import load_config
@@ -26,6 +26,8 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "calibration": lambda text: False if text == "none" else Path(text),
     "qubits": parse_qubits,
     "part": lambda text: parse_qubits(text, "--part"),
+    "a": lambda text: parse_qubits(text, "--a"),
+    "b": lambda text: parse_qubits(text, "--b"),
     "measurement_indices": lambda text: parse_qubits(text, "--measurement-indices"),
 }
 # Each flag that sets a field of a method, with the method that it implies if none is chosen.
@@ -34,18 +36,27 @@ _METHOD_FLAGS = {"measure": "pilot", "width": "windows"}
 
 @dataclass(frozen=True)
 class Request:
-    """A checked question, and the keyword options that were given."""
+    """A checked question, or one for each point of a sweep, and the options that were given."""
 
-    question: Question
+    questions: Questions
     options: dict[str, Any]
 
-    def estimate(self, **more: Any) -> Estimate:
+    @property
+    def question(self) -> Question:
+        """That of the first point."""
+        return self.questions.first
+
+    def estimate(self, **more: Any) -> Any:
         """Run it, with further options such as `progress`."""
-        return answer(self.question, self.options | more)
+        return self.questions.answer(self._keywords | more)
 
     def plan(self) -> Plan:
         """Work out what it would cost."""
-        return plan_for(self.question, self.options)
+        return self.questions.plan(self._keywords)
+
+    @property
+    def _keywords(self) -> dict[str, Any]:
+        return {key: value for key, value in self.options.items() if key != "output"}
 
 
 def make_request(
@@ -57,7 +68,9 @@ def make_request(
     if len(inputs) > 2:
         raise InputError(f"Give one config, or two state files, not {len(inputs)} arguments.")
     # With these flags, one state file is enough.
-    is_state = typed.keys() & {*OF_ONE_STATE, "hamiltonian"} and inputs[0].suffix != ".toml"
+    is_state = (
+        typed.keys() & {*ARGUMENTS, "hamiltonian"} - {"alpha", "t"} and inputs[0].suffix != ".toml"
+    )
     if len(inputs) == 1 and (is_config or not is_state):
         config = load_config(inputs[0], SweepConfig)
         options = {key: value for key, value in config if value is not None}
@@ -76,6 +89,11 @@ def make_request(
 
     _choose_method(options)
     _apply_ibm_table(options)
+    if "quantity" in options:
+        options["quantity"] = options["quantity"].replace("-", "_")
+    output = options.get("output")
+    if output and (output.is_dir() or not os.access(output.parent, os.W_OK)):
+        raise InputError(f"Cannot write {output}. Give a file in a folder that exists.")
     if options.get("quantity") in SWEEPS:
         return SweepRequest.of(options)
     if stray := options.keys() & SweepConfig.__annotations__.keys():
@@ -83,14 +101,12 @@ def make_request(
     return Request(_question(options), options)
 
 
-def _question(options: dict[str, Any]) -> Question:
+def _question(options: dict[str, Any]) -> Questions:
     """Take what is asked out of `options`, which leaves how to answer it."""
     order, states = options.get("order", "little"), read_states(options)
-    asked = {key: options.pop(key, None) for key in (*OF_ONE_STATE, "alpha", "t")}
+    asked = {key: options.pop(key, None) for key in ARGUMENTS}
     if asked["observable"] is not None:
         asked["observable"] = as_hermitian(asked["observable"], "The observable", order)
-    if asked["quantity"] is not None:
-        asked["quantity"] = asked["quantity"].replace("-", "_")
     if "rho" not in states:
         raise InputError("The key 'rho' is missing from the config. Add it.")
     if asked["quantity"] == "mutual_information" and asked["part"] is None:
@@ -98,7 +114,9 @@ def _question(options: dict[str, Any]) -> Question:
             "The mutual information needs the qubits on one side of the cut: give --part 0,1, or "
             "part = [0, 1] in a config."
         )
-    return Question.chosen(states["rho"], states.get("sigma"), base=options.get("base", 2), **asked)
+    return Questions.chosen(
+        states["rho"], states.get("sigma"), base=options.get("base", 2), **asked
+    )
 
 
 def _choose_method(options: dict[str, Any]) -> None:

@@ -34,8 +34,8 @@ def in_file(path: Path) -> StateTable:
     return StateTable.model_construct(path=path)
 
 
-def read_states(options: dict[str, Any]) -> dict[str, CheckedState]:
-    """Take the states, and the options that are about them, out of `options`, and read them."""
+def read_states(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the states and their options out of `options`. Return checked states, or `Counts`."""
     tables = _tables(options)
     qubits, order = options.pop("qubits", None), options.pop("order", None)
     check_choice("order", order or "little", ("little", "big"))
@@ -55,7 +55,7 @@ def read_states(options: dict[str, Any]) -> dict[str, CheckedState]:
             advice = "If the counts have qubit 0 leftmost too, add --counts-order big."
             typer.echo(f"Note: --order big was applied to the matrix alone. {advice}", err=True)
     states |= {side: _read(tables[side], side, qubits, order) for side in counts}
-    if qubits is not None and not any(map(is_on_qubits, states.values())):
+    if qubits is not None and not (counts or any(map(is_on_qubits, states.values()))):
         raise InputError(
             "--qubits picks qubits of circuits and of counts, but neither state is a circuit or a "
             "file of counts."
@@ -87,7 +87,7 @@ def _tables(options: dict[str, Any]) -> dict[str, StateTable]:
 
 def _read(
     table: StateTable, side: str, qubits: list[int] | None, order: str | None
-) -> CheckedState:
+) -> CheckedState | Counts:
     """Read one state. `qubits` overrides the table's own, and `order` is a default for its own."""
     kept, order = table.qubits if qubits is None else qubits, table.order or order
     state: Any
@@ -100,6 +100,8 @@ def _read(
         conventions = _conventions(table)
         conventions["order"] = "big" if order == "big" else table.order
         state = Counts(table.path, kept, **conventions)
+        if not table.known:
+            return state
     elif table.path is not None:
         state = State(table.path, kept, order=order or "little")
     else:
@@ -116,7 +118,7 @@ def _is_counts(table: StateTable) -> bool:
     return table.path is not None and bool(_conventions(table) or holds_counts(table.path))
 
 
-def _is_matrix(state: CheckedState) -> bool:
+def _is_matrix(state: CheckedState | Counts) -> bool:
     given = state.given if isinstance(state, KnownState) else state
     if isinstance(given, Thermal):
         return isinstance(given.hamiltonian, np.ndarray)

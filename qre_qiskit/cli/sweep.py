@@ -1,28 +1,27 @@
-"""What `measure` and `gradient` add to a config, and running them from the command line."""
+"""The requests that measure first and ask afterwards: `measure`, `gradient` and `fitted_state`."""
 
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import typer
 
+from ..api.fitted_state import fitted_state
 from ..api.gradient import asked_for, result_of
 from ..api.measuring import Measurement
 from ..errors import InputError
 from ..execution.planning import Plan
 from ..io.files import MB, read_text
 from ..io.states.failures import parsing
+from ..io.states.lists import from_lists
 from ..states.counts import Counts
 from ..states.given import State
-from ..text import text_table, to_json
 from .config import RunConfig
 from .states import read_states
 from .toml import ConfigPath, ConfigShots
 
-SWEEPS = ("measure", "gradient")
+SWEEPS = ("measure", "gradient", "fitted_state")
 
 
 class SweepConfig(RunConfig):
@@ -32,56 +31,51 @@ class SweepConfig(RunConfig):
     shots_per_point: ConfigShots = None
     subsystems: list[Any] | None = None
     max_settings: int | None = None
-    output: ConfigPath | None = None
 
 
 @dataclass(frozen=True)
 class SweepRequest:
-    """A checked measurement, the keyword options that were given, and the file for its counts."""
+    """A checked measurement, or counts to fit, and the keyword options that were given."""
 
-    measurement: Measurement
+    subject: Measurement | Counts
     options: dict[str, Any]
-    output: Path | None
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> "SweepRequest":
         """Take the states out of a config's keys and the flags. `qubits` is that of ρ alone."""
-        table, qubits = options.pop("rho", None), options.pop("qubits", None)
-        if table is None or table.path is None:
-            raise InputError("The key 'rho' must give the path of the state to measure.")
-        rho = State(
-            table.path, qubits or table.qubits, table.order or options.get("order", "little")
-        )
-        sigma = read_states(options).get("sigma")
-        if options["quantity"] == "gradient" and sigma is None:
+        if "rho" not in options:
+            raise InputError("The key 'rho' is missing from the config. Add it.")
+        if options["quantity"] == "fitted_state":
+            states = read_states(options)
+            if isinstance(states["rho"], Counts):
+                return cls(states["rho"], {"output": options.get("output")})
+        else:
+            table, qubits = options.pop("rho"), options.pop("qubits", None)
+            order = table.order or options.get("order", "little")
+            parts = table.real if table.imag is None else {"real": table.real, "imag": table.imag}
+            given = table.path or from_lists(parts, "rho")
+            states = read_states(options) | {"rho": State(given, qubits or table.qubits, order)}
+        if options["quantity"] == "gradient" and "sigma" not in states:
             raise InputError("A gradient needs sigma. Give a second file, or --hamiltonian.")
         if isinstance(options.get("parameter_values"), Path):
             options["parameter_values"] = _read_values(options["parameter_values"])
-        output = options.pop("output", None)
-        if output and (output.is_dir() or not os.access(output.parent, os.W_OK)):
-            raise InputError(f"Cannot write {output}. Give a file in a folder that exists.")
-        return cls(asked_for(rho, sigma, options), options, output)
+        return cls(
+            asked_for(states["rho"], states.get("sigma"), options | {"output": None}), options
+        )
 
     def estimate(self, **more: Any) -> Any:
-        """Run it, and save the counts."""
-        if not (self.output or self.measurement.purpose or "run_dir" in self.options):
+        """Run it."""
+        if isinstance(self.subject, Counts):
+            return fitted_state(self.subject)
+        if not (self.subject.purpose or self.options.keys() & {"output", "run_dir"}):
             raise InputError("The counts would be lost. Give --output counts.npz, or --run-dir.")
-        counts = self.measurement.run(self.options)
-        if self.output:
-            counts.save(self.output)
-        return result_of(self.measurement, counts)
+        return result_of(self.subject, self.subject.run(self.options))
 
     def plan(self) -> Plan:
         """Work out what it would cost."""
-        return self.measurement.plan(self.options)
-
-
-def print_counts(counts: Counts, *, as_json: bool) -> None:
-    """Say what was measured."""
-    facts = {key: getattr(counts, key) for key in ("shape", "num_qubits", "shots", "jobs")}
-    rows = [(key.removeprefix("num_"), str(value)) for key, value in facts.items()]
-    rows += [("warning", warning) for warning in counts.warnings]
-    typer.echo(to_json(facts | {"warnings": counts.warnings}) if as_json else text_table(rows))
+        if isinstance(self.subject, Counts):
+            raise InputError("A fit to counts spends nothing, so there is nothing to plan.")
+        return self.subject.plan(self.options)
 
 
 def _read_values(path: Path) -> Any:

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..options import Flags, Json, Yes, parse_qubits, parse_shots, with_flags
 
 _SHARED = {"backend", "shots", "max_shots", "seed", "mitigation", "run_dir", "qubits", "order"}
+_SHARED |= {"output"}
 _OF_GRADIENT = {"known", "hamiltonian", "beta", "sigma_backend", "base", "confidence"}
 _OTHERS = {field.name for field in fields(Flags)} - _SHARED
 _State = Annotated[Path, Argument(help="A circuit, which may have parameters, or a config.")]
@@ -27,9 +28,6 @@ _Plan = Annotated[bool, Option("--plan", help="Show what it would cost, and subm
 def measure(
     state: _State,
     *,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Where to save the counts.")
-    ] = None,
     parameter_values: _Values = None,
     shots_per_point: Annotated[str | None, Option(metavar="N", help="In place of --shots.")] = None,
     subsystem: Annotated[
@@ -43,7 +41,7 @@ def measure(
     yes: Yes = False,
 ) -> None:
     """Measure a state or a sweep once, and save the counts for any question."""
-    more: dict[str, Any] = {"output": output, "max_settings": max_settings}
+    more: dict[str, Any] = {"max_settings": max_settings}
     more["shots_per_point"] = parse_shots(shots_per_point)
     more["subsystems"] = [parse_qubits(text, "--subsystem") for text in subsystem or ()] or None
     _run([state], replace(flags, quantity="measure"), parameter_values, more, plan, as_json, yes)

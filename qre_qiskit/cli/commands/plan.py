@@ -15,7 +15,7 @@ def plan(
         list[Path],
         Argument(
             metavar="CONFIG | RHO SIGMA | QUANTITY RHO",
-            help="A config, two state files, or entropy, mutual-information or coherence and one.",
+            help="A config, two state files, or a quantity's command and its states.",
         ),
     ],
     flags: Flags,
@@ -25,8 +25,10 @@ def plan(
     from ...quantities.catalogue import names
     from ...text import to_json
     from ..request import make_request
+    from ..sweep import SWEEPS
 
-    if len(inputs) > 1 and str(inputs[0]).replace("-", "_") in names() and not inputs[0].is_file():
+    name = str(inputs[0]).replace("-", "_")
+    if len(inputs) > 1 and name in (*names(), *SWEEPS) and not inputs[0].is_file():
         flags, inputs = replace(flags, quantity=str(inputs[0])), inputs[1:]
     planned = make_request(inputs, flags).plan()
     echo(to_json(planned.to_dict()) if as_json else repr(planned))

@@ -23,8 +23,8 @@ def resume(
 ) -> None:
     """Carry a stored run on to its end, picking up the jobs that it had submitted."""
     from ...api import runs
-    from ..report import print_estimate
+    from ..report import print_result
 
     with contextlib.redirect_stdout(sys.stderr):
         estimate = runs.resume(run_dir, progress=progress, repeat_lost=repeat_lost)
-    print_estimate(estimate, as_json=as_json)
+    print_result(estimate, as_json=as_json)
