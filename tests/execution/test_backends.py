@@ -10,10 +10,16 @@ from qiskit.circuit import ParameterVector
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import DensityMatrix, partial_trace, random_unitary
-from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
+from qiskit.quantum_info import DensityMatrix, SuperOp, partial_trace, random_unitary
+from qiskit.transpiler import (
+    CouplingMap,
+    InstructionProperties,
+    Target,
+    generate_preset_pass_manager,
+)
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_aer.noise.device import basic_device_gate_errors
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import Batch, Sampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -26,6 +32,10 @@ from qre_qiskit.circuits.bases import ansatz_probe, basis_probe, pauli_probe, pa
 from qre_qiskit.circuits.chi import HadamardTest
 from qre_qiskit.circuits.probe import Probe
 from qre_qiskit.execution.backends import sampler as sampling
+from qre_qiskit.execution.backends.base import Task
+from qre_qiskit.execution.backends.choice import open_backend
+from qre_qiskit.execution.backends.noise import DeviceNoise
+from qre_qiskit.states.given import as_source
 from tests.execution.oracle import distributions, measure, simulator
 from tests.execution.runs import EXACT, RHO, SIGMA, pilot
 from tests.helpers import random_state
@@ -266,3 +276,40 @@ def test_a_circuit_that_would_exhaust_memory_is_refused(make, width):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(qre.InputError, match=message):
         qre.relative_entropy(RHO, SIGMA, method="pilot", **options)
+
+
+@pytest.mark.parametrize("error", [None, 1e-6, 0.01, 1.0])
+@pytest.mark.parametrize(("name", "qubits"), [("rz", (0,)), ("sx", (1,)), ("cx", (1, 0))])
+def test_a_calibrated_gate_gets_the_channel_that_aer_gives_it(name, qubits, error):
+    device = GenericBackendV2(2, seed=1)
+    properties = InstructionProperties(0 if name == "rz" else 4e-7, error)
+    device.target.update_instruction_properties(name, qubits, properties)
+    one_gate = Target(num_qubits=2, qubit_properties=device.target.qubit_properties)
+    one_gate.add_instruction(device.target.operation_from_name(name), {qubits: properties})
+    nothing = np.eye(4 ** len(qubits))
+    due = [SuperOp(theirs).data for *_, theirs in basic_device_gate_errors(target=one_gate)]
+    found = DeviceNoise(device).channel(name, qubits)
+    np.testing.assert_allclose(nothing if found is None else found, [*due, nothing][0], atol=1e-12)
+
+
+def test_a_wide_state_is_not_read_in_z_where_another_basis_was_asked():
+    circuit = QuantumCircuit(30)
+    circuit.h(range(30))
+    row = np.full((1, 60), 0.3)
+    task = Task(
+        "rho", pauli_probe(30), row, np.ones(1, int), source=as_source(circuit), per_shot=True
+    )
+    with pytest.raises(qre.InputError, match="only in Pauli bases"):
+        open_backend("aer").draw(task, np.random.default_rng(0))
+
+
+def test_settings_that_share_one_simulation_have_their_own_distributions():
+    circuit = QuantumCircuit(7)
+    circuit.unitary(random_unitary(2**7, 3), range(7))
+    source, rows = as_source(qre.State(circuit, [5, 0, 3, 2, 6])), pauli_rows(5)[[7, 100, 200]]
+    task = Task("rho", pauli_probe(5), rows, np.full(3, 20_000), source=source, per_shot=True)
+    listed = open_backend("aer").draw(task, np.random.default_rng(0))
+    table = np.zeros((3, 32))
+    np.add.at(table, (listed["row"], listed["bits"][:, 0]), listed["repeats"])
+    due = 20_000 * distributions(source.matrix, task.probe, rows)
+    assert chisquare(table, due, axis=1).pvalue.min() > 1e-4

@@ -29,7 +29,7 @@ _BYTES_PER_RUN, _BYTES_PER_GATE = 2e8, 1500
 _NARROW = 2**12
 # Beyond these widths a chain is quicker than a state vector, or than a density matrix.
 _QUICK_QUBITS, _QUICK_NOISY_QUBITS = 16, 8
-# Up to this many qubits that are read, a noisy sweep runs the gates of each setting in turn.
+# Up to this many qubits that are read, each setting's gates are run, except in an ideal sweep.
 _FEW_READ = 4
 # Turning a state vector keeps a copy of it for each qubit.
 _WIDEST_TURNED = 21
@@ -127,9 +127,14 @@ class AerBackend(Simulator):
         return found
 
     def _draw_dense(self, task: Task, rng: np.random.Generator) -> np.ndarray:
-        """Run each row, or for a point of a sweep simulate the state once and then turn it."""
-        is_point = task.probe.name == SWEEP_PROBE and task.calibrate is None
-        if not is_point or (self.noisy and len(task.probe.measured) <= _FEW_READ):
+        """Run each row, or for many Pauli settings simulate the state once and then turn it."""
+        is_many = len(task.probe.measured) > _FEW_READ
+        if task.probe.name == SWEEP_PROBE:
+            turns = is_many or not self.noisy
+        else:
+            turns = is_many and task.per_shot and not (self.noisy or self.compiler.defers)
+            turns = turns and len(self._needed(self.compiled(task)).qubits) <= _WIDEST_TURNED
+        if not turns or task.calibrate is not None or (settings_of(task.rows) < 0).any():
             return super().draw(task, rng)
         circuit, places = self._before_reading(task, self._needed(self.compiled(task)))
         if self.noisy or 2 * len(places) <= circuit.num_qubits:

@@ -1,17 +1,15 @@
 """A simulator's noise, looked up gate by gate, so that a large device costs only what is used."""
 
 import json
-from functools import cached_property, lru_cache
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Gate
 from qiskit.circuit.library import PauliGate, get_standard_gate_name_mapping
-from qiskit.providers import BackendV2, QubitProperties
+from qiskit.providers import BackendV2
 from qiskit.quantum_info import Kraus, SuperOp
-from qiskit.transpiler import InstructionProperties, Target
-from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
-from qiskit_aer.noise.device import basic_device_gate_errors
+from qiskit_aer.noise import NoiseModel
 from scipy.linalg import expm
 
 from ..run_folder.store import checksum
@@ -56,10 +54,7 @@ class ModelNoise:
 
     def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return the average infidelity of the error that follows a gate."""
-        if (channel := self.channel(name, qubits)) is None:
-            return 0
-        size = len(channel) ** 0.5
-        return float(1 - np.trace(channel).real / size**2) * size / (size + 1)
+        return 0 if (channel := self.channel(name, qubits)) is None else _infidelity(channel)
 
     def misses(self, name: str, qubits: tuple[int, ...]) -> bool:
         """Tell whether a gate has an error on other qubits, and none on these."""
@@ -118,28 +113,27 @@ class DeviceNoise(ModelNoise):
         properties = self._target[name].get(qubits) if name in self._target else None
         if properties is None or name == "measure":
             return None
-        own = self._target.qubit_properties
-        times = tuple((own[qubit].t1, own[qubit].t2) for qubit in qubits) if own else ()
+        # As in Aer's model: relaxation, after whatever depolarising makes up the listed error.
+        # Aer's own function takes 0.15 s for a two-qubit gate.
+        idle = [self.idling(qubit, properties.duration or 0) for qubit in qubits]
+        channel = reduce(
+            SuperOp.expand, [SuperOp(np.eye(4) if x is None else x) for x in idle]
+        ).data
+        size = 2 ** len(qubits)
         is_gate = isinstance(self._target.operation_from_name(name), Gate)
-        error = properties.error if is_gate else None
-        return _calibrated_error(len(qubits), error, properties.duration, times)
+        error = min((properties.error or 0) if is_gate else 0, size / (size + 1))
+        if error > (relaxing := _infidelity(channel)):
+            strength = size * (error - relaxing) / (size * (1 - relaxing) - 1)
+            strength = min(strength, size**2 / (size**2 - 1))
+            trace = np.eye(size).ravel()
+            channel = (1 - strength) * channel + strength / size * np.outer(channel @ trace, trace)
+        return None if np.array_equal(channel, np.eye(size**2)) else channel
 
 
-# Aer takes about 0.15 s for a two-qubit gate, and every estimate on a device asks for the same few.
-@lru_cache(maxsize=4096)
-def _calibrated_error(
-    size: int,
-    error: float | None,
-    duration: float | None,
-    times: tuple[tuple[float | None, float | None], ...],
-) -> np.ndarray | None:
-    """Return the superoperator that Aer gives to a gate, from its qubits' T1 and T2."""
-    qubits = [QubitProperties(t1=t1, t2=t2) for t1, t2 in times]
-    one_gate = Target(num_qubits=size, qubit_properties=qubits or None)
-    properties = InstructionProperties(duration=duration, error=error)
-    one_gate.add_instruction(Gate("gate", size, []), {tuple(range(size)): properties})
-    errors = basic_device_gate_errors(target=one_gate, thermal_relaxation=bool(times))
-    return SuperOp(errors[0][2]).data if errors else None
+def _infidelity(channel: np.ndarray) -> float:
+    """Return a superoperator's average gate error."""
+    size = len(channel) ** 0.5
+    return float(1 - np.trace(channel).real / size**2) * size / (size + 1)
 
 
 def _operation(step: dict[str, Any]) -> SuperOp:
@@ -153,7 +147,10 @@ def _operation(step: dict[str, Any]) -> SuperOp:
 
 def _relaxation(t1: float | None, t2: float | None, seconds: float) -> np.ndarray:
     t1 = t1 or np.inf
-    return SuperOp(thermal_relaxation_error(t1, min(t2 or np.inf, 2 * t1), seconds)).data
+    excited, coherent = np.exp(-seconds / np.array([t1, min(t2 or np.inf, 2 * t1)]))
+    channel = np.diag([1, coherent, coherent, excited]).astype(complex)
+    channel[0, 3] = 1 - excited
+    return channel
 
 
 def noisy_basis(model: NoiseModel) -> set[str]:
