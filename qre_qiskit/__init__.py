@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from . import landscape as landscape
     from . import plots as plots
     from . import polynomial as polynomial
+    from .api.certifying import certify as certify
     from .api.fitted_state import fitted_state as fitted_state
     from .api.functions import coherence as coherence
     from .api.functions import entropy as entropy
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from .api.properties import purity as purity
     from .api.properties import renyi_entropy as renyi_entropy
     from .api.properties import sandwiched_renyi as sandwiched_renyi
+    from .api.result import Certificate as Certificate
     from .api.result import ErrorBudget as ErrorBudget
     from .api.result import Estimate as Estimate
     from .api.runs import load_run as load_run
@@ -60,6 +62,7 @@ __version__ = "0.1.0"
 _SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomial")
 _RELEASED_MODULES = ("errors", "estimate", "result", "runs")
 _HOMES = {
+    "Certificate": "api.result",
     "Counts": "states.counts",
     "Direct": "methods.direct",
     "ErrorBudget": "api.result",
@@ -80,6 +83,7 @@ _HOMES = {
     "Variational": "methods.variational.method",
     "FewBody": "methods.few_body.method",
     "Windows": "methods.windows.method",
+    "certify": "api.certifying",
     "coherence": "api.functions",
     "coherent_information": "channels.information",
     "conditional_mutual_information": "api.properties",

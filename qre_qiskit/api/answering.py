@@ -14,27 +14,33 @@ from ..execution.executor import Executor
 from ..execution.opening import open_executor
 from ..execution.planning import DryRun, Plan
 from ..inference.progress import Snapshot
+from ..methods.certification import PauliRounds, Threshold
 from ..methods.goal import UNLIMITED_SHOTS, Goal
+from ..methods.pilot.method import Pilot
+from ..methods.rounds import PRECISIONS, Precision, Target, in_rounds
 from ..quantities.quadrature import MAX_NODES
 from ..states.known import Thermal
-from .assemble import assemble
 from .methods import METHODS, Method, method_in_folder, named_method, suited_method
-from .options import DEFAULTS, OneStateOptions, Options
+from .options import DEFAULTS, CommonOptions, OneStateOptions, Options
 from .question import Question
 from .result import Estimate
 
 _Report: TypeAlias = Callable[[Snapshot], None]
 
 
-def answer(question: Question, options: Mapping[str, Any]) -> Estimate:
-    """Run the estimate, or return the one that its run folder already holds."""
+def answer(question: Question, options: Mapping[str, Any], top_up: int | None = None) -> Estimate:
+    """Run the estimate, or return the one that its run folder holds. `top_up` is a new cap."""
     with _reporter(options) as report, _opened(question, options) as (method, goal, executor):
         folder = executor.folder
-        if folder and (stored := folder.result()):
+        if folder and not top_up and (stored := folder.result()) is not None:
             return stored
         with _one_thread():
-            estimate = method.estimate(replace(goal, report=report), executor)
-        estimate = _with_accounts(estimate, question, executor)
+            goal = replace(goal, report=report)
+            conclude = _acquired(question, options, method, goal, executor, top_up)
+            # A top-up that had nothing left to buy leaves the result as it was.
+            if folder and (stored := folder.result()) is not None:
+                return stored
+            estimate = _with_accounts(conclude(), question, executor)
         if folder:
             if not folder.chosen:
                 estimate = replace(estimate, notes=(*estimate.notes, f"Stored in {folder.path}"))
@@ -48,21 +54,22 @@ def plan_for(question: Question, options: Mapping[str, Any]) -> Plan:
         assert isinstance(executor, DryRun)
         # Counts alone cost nothing, however long they would take to analyse.
         if question.prepared:
-            executor.expect(_rehearsals(question, method, replace(goal, progress=False), executor))
+            quiet = replace(goal, progress=False)
+            executor.expect(_rehearsals(question, options, method, quiet, executor))
         return executor.plan(next(name for name in METHODS if isinstance(method, METHODS[name])))
 
 
 def _rehearsals(
-    question: Question, method: Method, goal: Goal, executor: DryRun
+    question: Question, options: Mapping[str, Any], method: Method, goal: Goal, executor: DryRun
 ) -> Iterator[tuple[Estimate, float | None]]:
     """Yield one rehearsal's estimate after another, with the truth if that can be had."""
     rehearsal, run = executor.rehearsal, executor
     while True:
-        data = method.acquire(goal, run)
+        conclude = _acquired(question, options, method, goal, run)
         if rehearsal.abandoned:
             return
         try:
-            estimate = assemble(goal, method.analyse(goal, data))
+            estimate = conclude()
         except InputError:
             if rehearsal.faithful:
                 raise
@@ -76,6 +83,30 @@ def _rehearsals(
             exact = truth.exact_value() if is_known else None
         yield estimate, exact
         run = executor.again()
+
+
+def _acquired(
+    question: Question,
+    options: Mapping[str, Any],
+    method: Method,
+    goal: Goal,
+    executor: Executor,
+    top_up: int | None = None,
+) -> Callable[[], Estimate]:
+    """Spend until the question's threshold, its precision or the cap ends the run."""
+    if question.below is None:
+        wanted = _precisions(options)
+        target = Precision(**wanted) if wanted else Target()
+        return in_rounds(method, goal, executor, target, top_up)
+    if not isinstance(method, Pilot):
+        raise InputError("Only the pilot can certify, on up to 5 qubits. Leave `method` out.")
+    return in_rounds(PauliRounds(method), goal, executor, Threshold(question.below), top_up)
+
+
+def _precisions(options: Mapping[str, Any]) -> dict[str, float]:
+    """Check the targets for the standard error, and return those that are given."""
+    given = (key for key in PRECISIONS if options.get(key) is not None)
+    return {key: check_real(key, options[key], 0, math.inf, "()") for key in given}
 
 
 @contextmanager
@@ -94,13 +125,14 @@ def _opened(
     nodes = None if nodes is None else check_integer("nodes", nodes, 2, MAX_NODES)
     confidence = options.get("confidence", DEFAULTS["confidence"])
     confidence = check_real("confidence", confidence, 0, 1, "()")
-    method = options.get("method")
+    own = {"nodes": nodes, "confidence": confidence, **_precisions(options)}
+    method = options.get("method", "pilot" if question.below else None)
     method = None if method is None else named_method(method)
 
     def settings(shots: int | str | None, *, shots_are_free: bool, noisy: bool) -> dict[str, Any]:
         nonlocal method
         method = method_in_folder(method, options.get("run_dir")) or suited_method(question)
-        return {**question.settings(), "method": method, "nodes": nodes, "confidence": confidence}
+        return {**question.settings(), "method": method, **own}
 
     def default_shots(free: bool) -> int:
         assert method is not None
@@ -188,7 +220,9 @@ def _check_option_names(question: Question, options: Mapping[str, Any]) -> None:
         for field in fields(method):
             elsewhere.setdefault(field.name, f"method=qre.{method.__name__}({field.name}=...)")
     known = Options if "sigma" in question.states else OneStateOptions
-    check_names(options, known.__optional_keys__, elsewhere)
+    if question.below is not None:
+        elsewhere |= dict.fromkeys(PRECISIONS, "relative_entropy, since a verdict ends this run")
+    check_names(options, (CommonOptions if question.below else known).__optional_keys__, elsewhere)
 
 
 @contextmanager

@@ -59,7 +59,8 @@ def assemble(goal: Goal, result: Result) -> Estimate:
         map(quantity.value, (max(objective - below, least), min(objective + above, most)))
     )
 
-    floor, ceiling = proved_floor(goal, result), result.ceiling
+    floor = proved_floor(goal, result)
+    ceiling, ceiling_notes = _ceiling(goal, result)
     bounds = [
         None if floor is None else quantity.value(min(max(floor, least), objective)),
         None if ceiling is None else quantity.value(max(min(ceiling, most), objective)),
@@ -88,7 +89,7 @@ def assemble(goal: Goal, result: Result) -> Estimate:
         method=result.method,
         error_budget=ErrorBudget(*(abs(slope) * x for x in (*sizes, max(result.truncation)))),
         witness_value=witness,
-        notes=(*result.notes, *_device_notes(goal, result)),
+        notes=(*result.notes, *_device_notes(goal, result), *ceiling_notes),
         measure=final.measure if final else result.measure,
         sites=tuple(slope * (site + shift) for site in result.sites),
         edges=tuple((*edge, slope * share) for edge, share in result.edges.items()),
@@ -114,6 +115,28 @@ def _noise(goal: Goal, result: Result, estimate: Estimate, objective: float) -> 
     below = max(estimate.value - low - noise, 0) + max(moved, 0)
     above = max(high - estimate.value - noise, 0) + max(-moved, 0)
     return Noise(estimate.stderr, (float(below), float(above)), influence)
+
+
+def _ceiling(goal: Goal, result: Result) -> tuple[float | None, list[str]]:
+    """Return what the objective cannot exceed. D and the entropy say why, if nothing is proved."""
+    name, ceiling = goal.quantity.name, result.ceiling
+    if name not in ("relative_entropy", "entropy"):
+        return ceiling, []
+    side = "lower" if name == "entropy" else "upper"
+    if ceiling is not None and ceiling < math.inf and result.is_proved:
+        parts = (part for state in goal.counted.values() for part in state.parts)
+        corrected = goal.conditions.readout or any(part.flips is not None for part in parts)
+        note = f"The {side} bound does not count the error of the readout calibration."
+        return ceiling, [note] * corrected
+    if name != "entropy" and "sigma" not in goal.known:
+        why = "σ is not known, and could be nearer to singular than any shots can show"
+    elif result.leak is not None:
+        why = "σ is singular"
+    elif goal.conditions.extrapolated or not result.is_proved:
+        why = "the counts are extrapolated, or contradict what it assumes"
+    else:
+        why = "it takes all 3^n Pauli settings, which the pilot measures on up to 5 qubits"
+    return math.inf, [f"No {side} bound is proved, since {why}."]
 
 
 def _with_infinity(estimate: Estimate, goal: Goal, result: Result) -> Estimate:

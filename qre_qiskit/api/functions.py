@@ -107,8 +107,7 @@ def entropy(rho: AnyState, **options: Unpack[OneStateOptions]) -> Answer:
         **options: See `OneStateOptions`.
 
     Returns:
-        The estimate. Measurements can prove that an entropy is small but not that it is large,
-        so it has an `upper_bound` and no `lower_bound`.
+        The estimate, with its interval and both bounds.
 
     Raises:
         InputError: If the state or an option cannot be used. Nothing has been spent by then.
@@ -195,6 +194,7 @@ def plan(
     observable: Any = None,
     a: Sequence[int] | None = None,
     b: Sequence[int] | None = None,
+    below: float | None = None,
     parameter_values: Any = None,
     shots_per_point: float | None = None,
     subsystems: Sequence[Sequence[int]] | None = None,
@@ -214,6 +214,7 @@ def plan(
         observable: That of `coherence`. Nor does this.
         a: That of `conditional_mutual_information`. Nor does this.
         b: Likewise.
+        below: Plan `certify` with this threshold.
         parameter_values: Those of `measure`, or beside `sigma` the `values` of `gradient`.
         shots_per_point: That of `measure`. Neither needs `quantity` beside it.
         subsystems: Likewise.
@@ -238,6 +239,7 @@ def plan(
         return fitting_measurement(rho).plan(options)
     if quantity in ("measure", "gradient") or any(x is not None for x in sweep.values()):
         others = {"alpha": alpha, "t": t, "part": part, "observable": observable, "a": a, "b": b}
+        others["below"] = below
         given = {"quantity": quantity, **sweep, **others, **options}
         return asked_for(rho, sigma, given).plan(given)
     questions = Questions.chosen(
@@ -250,6 +252,7 @@ def plan(
         observable=observable,
         a=a,
         b=b,
+        below=below,
         base=_base(options),
     )
     return questions.plan(options)

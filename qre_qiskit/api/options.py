@@ -16,8 +16,8 @@ from ..inference.progress import Snapshot
 from .methods import Method
 
 
-class OneStateOptions(TypedDict, total=False):
-    """The options of a quantity of one state."""
+class CommonOptions(TypedDict, total=False):
+    """The options of `certify`, which every estimate has too."""
 
     method: str | Method | None
     backend: Any
@@ -32,6 +32,13 @@ class OneStateOptions(TypedDict, total=False):
     max_shots: int | None
     mitigation: str | Mitigation | None
     run_dir: str | os.PathLike[str] | None
+
+
+class OneStateOptions(CommonOptions, total=False):
+    """The options of a quantity of one state."""
+
+    precision: float | None
+    relative_precision: float | None
 
 
 class Options(OneStateOptions, total=False):
@@ -58,6 +65,9 @@ _DESCRIPTIONS = {
     "sigma_backend": "Where σ is measured, if not on `backend`.",
     "shots": 'The most that may be spent in all, or "exact" for a simulator\'s probabilities. IBM '
     "hardware requires a number. Elsewhere one is chosen by default.",
+    "precision": "A target for the standard error, in the unit of the value. The run then spends "
+    "in rounds and stops there, and `shots` is its cap.",
+    "relative_precision": "The same, as a part of the value. With both, either ends the run.",
     "nodes": "The number of quadrature nodes. The method chooses by default.",
     "base": "The base of the logarithm. 2 gives bits, and `math.e` gives nats.",
     "confidence": "The probability with which the bounds and the interval should hold.",

@@ -1,13 +1,14 @@
 """What a user asks, once checked: which quantity, of which states."""
 
 import inspect
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import exact
 from ..data.records import CountedState, Records, Side
-from ..errors import InputError
+from ..errors import InputError, check_real
 from ..execution.run_folder.inputs import decode
 from ..quantities.base import Quantity
 from ..quantities.catalogue import QUANTITIES, class_named
@@ -35,12 +36,14 @@ class Question:
         states: One for each of the quantity's sides.
         quantity: What is asked.
         notes: What the result should say about how the states were read.
+        below: The threshold, if the question is whether the quantity is at most that.
         call: What a run folder must keep for a caller that makes something else of the estimate.
     """
 
     states: Mapping[Side, CheckedState]
     quantity: Quantity
     notes: tuple[str, ...] = ()
+    below: float | None = None
     call: Mapping[str, Any] | None = None
 
     @classmethod
@@ -51,6 +54,7 @@ class Question:
         *,
         quantity: str | None = None,
         base: float = 2,
+        below: float | None = None,
         **arguments: Any,
     ) -> "Question":
         """Check the states and the quantity's arguments, of which those that are None are left out.
@@ -79,7 +83,23 @@ class Question:
         order_matters = len(states) == 2 or given.keys() - {"alpha"}
         notes = order_notes(users, states, given.get("observable")) if order_matters else ()
         checked = kind.checked(states[0], base, **given)
-        return cls(dict(zip(kind.sides, states, strict=True)), checked, notes)
+        question = cls(dict(zip(kind.sides, states, strict=True)), checked, notes)
+        return question if below is None else question._against(below)
+
+    def _against(self, below: float) -> "Question":
+        """Ask whether D(ρ‖σ) is at most `below`, with σ as a target that is never prepared."""
+        if self.name != "relative_entropy":
+            raise InputError(f"below is a threshold on the relative entropy, not on {self.name}.")
+        sigma = self.states["sigma"]
+        if isinstance(sigma, CountedState):
+            raise InputError(
+                "Only a known σ can be certified against, and this one is counts. Give the target "
+                "as a matrix, a circuit or a Gibbs state."
+            )
+        if isinstance(sigma, Source):
+            sigma = KnownState(sigma, sigma.num_qubits, sigma.size, sigma.warnings)
+        below = check_real("below", below, 0, math.inf, "()")
+        return replace(self, states={**self.states, "sigma": sigma}, below=below)
 
     @classmethod
     def from_manifest(cls, manifest: Mapping[str, Any]) -> "Question":
@@ -92,11 +112,18 @@ class Question:
             )
         states = inputs.get("known", {}) | inputs.get("counted", {})
         states |= sources_in(manifest)
-        return cls(dict(sorted(states.items())), inputs["quantity"], inputs.get("notes", ()))
+        notes, below = inputs.get("notes", ()), inputs.get("below")
+        return cls(dict(sorted(states.items())), inputs["quantity"], notes, below)
 
     def settings(self) -> dict[str, Any]:
         """Return what a run folder must keep of it, beside the states that are prepared."""
-        own = {"known": self.known, "counted": self.counted, "notes": self.notes, "call": self.call}
+        own: dict[str, Any] = {
+            "known": self.known,
+            "counted": self.counted,
+            "notes": self.notes,
+            "call": self.call,
+            "below": self.below,
+        }
         return {"quantity": self.quantity} | {key: value for key, value in own.items() if value}
 
     @property

@@ -71,7 +71,7 @@ class Estimate:
         witness_value: What the fresh shots alone gave, and `lower_bound` rests on.
         notes: What the numbers mean on this backend. They call for no action.
         upper_bound: At or over the true value with probability `confidence`, or None where
-            there is no such guarantee.
+            there is no such guarantee. For a relative entropy it is then infinite.
         measure: How the witness was measured: "local", "eigenbasis", or None if there was none.
         free_energy: With a Gibbs σ, how far ρ's free energy is over σ's, in the units of H.
         sites: With windows, each qubit's contribution to the value.
@@ -177,7 +177,7 @@ class Estimate:
             fields["warnings"] = tuple(map(Caution, codes, texts))
             if fields.get("error_budget") is not None:
                 fields["error_budget"] = ErrorBudget(**fields["error_budget"])
-            return cls(**fields)
+            return Certificate(**fields, below=data["below"]) if "below" in data else cls(**fields)
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"This result is damaged: {error}.") from error
 
@@ -329,6 +329,44 @@ def _noise_of(estimate: Estimate, z: float) -> Noise:
     beyond = max(estimate.value - low - noise, 0), max(high - estimate.value - noise, 0)
     unknown = {ANY_COUNTS: np.empty(0)} if estimate.analysed_shots else {}
     return Noise(estimate.stderr, beyond, unknown)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Certificate(Estimate):
+    """An estimate of D(ρ‖σ) with a verdict on it. It is true only if the state is certified.
+
+    Attributes:
+        below: The threshold.
+    """
+
+    below: float
+
+    @property
+    def verdict(self) -> bool | None:
+        """True if D is proved to be at most `below`, False if to be over it, and otherwise None."""
+        if self.upper_bound is not None and self.upper_bound <= self.below:
+            return True
+        return False if self.lower_bound is not None and self.lower_bound > self.below else None
+
+    @property
+    def estimate(self) -> Estimate:
+        """The estimate alone."""
+        return Estimate(**{name: getattr(self, name) for name in Estimate.__dataclass_fields__})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the estimate's plain data, with "below" and "verdict"."""
+        return super().to_dict() | {"verdict": self.verdict}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        words = {
+            True: "certified: at most",
+            False: "rejected: over",
+            None: "undecided: may be over",
+        }
+        return [("verdict", f"{words[self.verdict]} {self.below:g} {self.unit}"), *super()._rows()]
+
+    def __bool__(self) -> bool:
+        return self.verdict is True
 
 
 def _digits(stderr: float) -> int:

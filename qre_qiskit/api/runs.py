@@ -10,7 +10,8 @@ from ..channels.evolution import SEARCH, estimate_folder
 from ..channels.predicted import Predicted
 from ..channels.result import CoherentInformation
 from ..compat.confirmations import confirmation_in
-from ..errors import InputError, check_flag, spell_checked
+from ..data.outcomes import MAX_SHOTS
+from ..errors import InputError, check_flag, check_integer, spell_checked
 from ..execution.backends.choice import is_paid, normalised
 from ..execution.backends.ibm.settings import IBM, repeating_lost
 from ..execution.mitigation.settings import Mitigation
@@ -19,6 +20,7 @@ from ..execution.run_folder.inputs import decode
 from ..execution.run_folder.store import RESULT, as_path, read_json, read_manifest
 from ..inference.progress import Snapshot
 from ..io.archive import SAVED_IN_RUN, read_archive
+from ..methods.rounds import PRECISIONS
 from ..polynomial.minimiser import minimise
 from ..polynomial.minimum import Minimum
 from ..polynomial.product import measure_product
@@ -64,6 +66,7 @@ def load_run(run_dir: str | os.PathLike[str]) -> Any:
 def resume(
     run_dir: str | os.PathLike[str],
     *,
+    shots: float | None = None,
     backend: Any = None,
     sigma_backend: Any = None,
     pass_manager: Any = None,
@@ -78,6 +81,8 @@ def resume(
 
     Args:
         run_dir: The run's folder.
+        shots: Top the run up to this total, using every shot that it has bought. One that has yet
+            to reach its precision stops there, and `certify` always stops at its verdict.
         backend: Needed only if the run was given an object that cannot be stored, such as a
             sampler or a noise model. It can also bring another account or mode to an IBM run.
         sigma_backend: Likewise.
@@ -106,10 +111,11 @@ def resume(
     """
     check_flag("repeat_lost", repeat_lost)
     manifest = _manifest_of(run_dir)
-    if (estimate := _finished(manifest, run_dir)) is not None:
+    if (estimate := _finished(manifest, run_dir)) is not None and shots is None:
         return estimate
     _check_has_question(manifest, run_dir)
     inputs = manifest["inputs"]
+    top_up = None if shots is None else _checked_top_up(shots, inputs, estimate)
     options: dict[str, Any] = {
         "mitigation": Mitigation(**decode(inputs["mitigation"])["fields"]),
         "pass_manager": pass_manager,
@@ -141,7 +147,28 @@ def resume(
     method = Predicted(**decode(inputs["method"])["fields"]) if is_predicted else None
     options |= {"method": method or stored_method(manifest), "callback": callback}
     options |= {"progress": progress} | {key: inputs[key] for key in ("nodes", "confidence")}
-    return _as_asked(answer(Question.from_manifest(manifest), options), call)
+    options |= {key: inputs[key] for key in PRECISIONS if key in inputs}
+    return _as_asked(answer(Question.from_manifest(manifest), options, top_up), call)
+
+
+def _checked_top_up(shots: Any, inputs: Mapping[str, Any], finished: Any) -> int:
+    """Return a run's new total, if it can be topped up to that."""
+    total = check_integer("shots", shots, 1, MAX_SHOTS)
+    if "method" not in inputs or "call" in inputs:
+        raise InputError(
+            "Only an estimate of states can be topped up, and this folder holds a sweep, a channel "
+            "or a polynomial. Start a new run with more shots."
+        )
+    if not isinstance(inputs["shots"], int):
+        raise InputError(
+            "This run used exact probabilities, or counts alone, so there are no shots to top up."
+        )
+    if total < (least := inputs["shots"] if finished is None else finished.shots):
+        state = "may spend" if finished is None else "has spent"
+        raise InputError(
+            f"shots={total:,} is the new total, and this run already {state} {least:,}. Give more."
+        )
+    return total
 
 
 def _resume_polynomial(

@@ -12,6 +12,9 @@ from ..execution.executor import Executor
 from ..inference.result import Result
 from .goal import Goal
 
+# A method's default budget is over this many times the least that it can run on.
+_LEAST_PART = 20
+
 
 class TwoSteps(ABC):
     """A method: a frozen dataclass of settings, which acquires shots and then analyses them."""
@@ -32,9 +35,25 @@ class TwoSteps(ABC):
     def analyse(self, goal: Goal, data: Any) -> Result:
         """Return what the data show. It spends nothing, and depends on its arguments alone."""
 
+    def extend(self, goal: Goal, executor: Executor, data: Any) -> Any:
+        """Spend up to a total of `goal.shots`, and return `data` with the new shots added."""
+        raise NotImplementedError
+
+    @property
+    def can_extend(self) -> bool:
+        """Whether the method has an `extend` of its own."""
+        return type(self).extend is not TwoSteps.extend
+
+    def least_shots(self, goal: Goal) -> int:
+        """Return a number of shots that is always enough for `acquire` or `extend`."""
+        return self.default_shots(goal.num_qubits, shots_are_free=False) // _LEAST_PART
+
     def estimate(self, goal: Goal, executor: Executor) -> Estimate:
-        """Take both steps. The functions that estimate call this, and a program need not."""
-        data = self.acquire(goal, executor)
+        """Take both steps. A program need not call this."""
+        return self.concluded(goal, self.acquire(goal, executor), executor.seed)
+
+    def concluded(self, goal: Goal, data: Any, seed: int) -> Estimate:
+        """Analyse the data, and assemble the estimate."""
         # Its own stream, so that an analysis does not depend on how its data were come by.
-        afresh = replace(goal, rng=np.random.default_rng([executor.seed, 1]))
+        afresh = replace(goal, rng=np.random.default_rng([seed, 1]))
         return assemble(goal, self.analyse(afresh, data))

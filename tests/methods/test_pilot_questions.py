@@ -64,7 +64,7 @@ def test_weight_outside_a_known_support_is_infinite(measure):
 def test_entropy_has_an_upper_bound(state):
     snapshots = []
     estimate, truth = qre.entropy(state, **OPTIONS, callback=snapshots.append), entropy(state)
-    assert estimate.lower_bound is None
+    assert truth - 0.1 < estimate.lower_bound <= truth + 1e-12
     assert truth <= estimate.upper_bound < truth + 0.01
     assert estimate.interval[0] - 1e-3 <= truth <= estimate.interval[1] + 1e-3
     assert snapshots[-1].value == pytest.approx(truth, abs=0.01)

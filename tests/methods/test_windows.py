@@ -114,7 +114,7 @@ def test_the_bias_is_removed_and_the_error_bar_is_the_scatter():
     # A fit put into the formula is 0.1 too low here.
     assert abs(errors.mean()) < 0.03
     assert 0.5 < errors.std() / np.mean([each.stderr for each in found]) < 1.4
-    assert all(each.upper_bound > rho.entropy and each.lower_bound is None for each in found)
+    assert all(each.upper_bound > rho.entropy and each.lower_bound == 0 for each in found)
 
 
 def test_a_pure_chain_is_within_the_allowance_for_its_unresolved_eigenvalues():

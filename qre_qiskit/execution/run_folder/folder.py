@@ -183,6 +183,9 @@ class RunFolder:
                 return Answer(counts, int(stored["jobs"]), dispersions)
             question = stored
         else:
+            # A finished run that is topped up is unfinished again, and keeps its earlier result.
+            if (result := self.path / RESULT).exists():
+                result.replace(result.with_stem(f"result-before-{number:04}"))
             write_arrays(path, question)
         answer = run()
         arrays: dict[str, Any] = {f"counts_{i}": table for i, table in enumerate(answer.counts)}

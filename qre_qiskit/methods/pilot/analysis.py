@@ -22,6 +22,7 @@ from ...quantities.derived import MutualInformation
 from ...quantities.eigenstates import States
 from ..goal import Goal
 from .bootstrap import Repeats, bootstrap
+from .ceiling import ceiling
 from .counted import share_shots
 from .doubts import Boundary, misfit
 from .fitting import Fitter
@@ -92,6 +93,7 @@ def analyse(goal: Goal, data: Rounds, copies: int, *, refit: bool) -> Result:
         is_proved=data.survey.is_independent and not excess,
         may_be_infinite=boundary.lacks_support,
         leak=_leak(rule.score, data),
+        ceiling=_ceiling(goal, data),
         gap_warning=Caution("rough-fit", rough),
         warnings=tuple(warnings),
     )
@@ -195,6 +197,12 @@ def _with_witness(
         q2=max((float(spectrum.power(2)[0]) for spectrum in spectra), default=1.0),
         nodes=quadrature.nodes(history[-1], -np.linalg.svd(operators, compute_uv=False), history),
     )
+
+
+def _ceiling(goal: Goal, data: Rounds) -> float | None:
+    """Return the proved upper bound. Counts that were given are one round."""
+    tables = data.counts["rho"].tables if "rho" in data.counts else ()
+    return ceiling(goal, [tables] if "rho" in goal.counted else [[table] for table in tables])
 
 
 def _leak(score: Score, data: Rounds) -> float | None:
