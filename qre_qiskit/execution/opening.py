@@ -54,12 +54,8 @@ def open_executor(
     shots, seed = _shots(options.get("shots"), paid), as_seed(options.get("seed"))
     mitigation = options.get("mitigation", "auto")
     as_mitigation(mitigation, noisy=False)
-    pass_manager, dispatcher = options.get("pass_manager"), None
-    if pass_manager is not None and not callable(getattr(pass_manager, "run", None)):
-        raise InputError(
-            f"pass_manager must be a Qiskit PassManager, not {pass_manager!r:.80}. "
-            "generate_preset_pass_manager makes one."
-        )
+    pass_manager = _pass_manager(options.get("pass_manager"))
+    dispatcher = None
     if paid:
         from .backends.ibm.dispatch import Dispatcher
 
@@ -111,6 +107,15 @@ def open_executor(
                 logging.getLogger("qre_qiskit").warning(reminder)
         with _advice_on_stopping(executor.folder, settings):
             yield executor
+
+
+def _pass_manager(given: Any) -> Any:
+    if given is not None and not callable(getattr(given, "run", None)):
+        raise InputError(
+            f"pass_manager must be a Qiskit PassManager, not {given!r:.80}. "
+            "generate_preset_pass_manager makes one."
+        )
+    return given
 
 
 def _width(source: Source) -> int:

@@ -102,8 +102,8 @@ def source_of(
 def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str, free: bool) -> Source:
     if circuit.num_qubits == 0:
         raise InputError(f"{name} is a circuit without qubits.")
-    if circuit.parameters and not free:
-        names = textwrap.shorten(", ".join(p.name for p in circuit.parameters), 100)
+    if not free and (unbound := _unbound(circuit)):
+        names = textwrap.shorten(", ".join(p.name for p in unbound), 100)
         raise InputError(
             f"{name} has unbound parameters ({names}). Give them values with assign_parameters, "
             "or sweep them with qre.measure."
@@ -122,6 +122,17 @@ def _from_circuit(circuit: QuantumCircuit, qubits: Any, name: str, free: bool) -
     if circuit.layout is not None and (qubits is None or len(kept) < circuit.num_qubits):
         gates.metadata = {"wires": kept, "width": circuit.num_qubits}
     return Source(places, 2 ** len(places), gates, warnings)
+
+
+def _unbound(circuit: QuantumCircuit) -> list[Any]:
+    """Return its parameters without the variables of loops, which Qiskit 2.3 lists among them."""
+    found = list(circuit.parameters)
+    for step in circuit.data if found else ():
+        for body in getattr(step.operation, "blocks", ()):
+            bound = {*body.parameters} - {*_unbound(body)}
+            bound |= {step.operation.params[1]} if step.name == "for_loop" else set()
+            found = [parameter for parameter in found if parameter not in bound]
+    return found
 
 
 def _kept_wires(

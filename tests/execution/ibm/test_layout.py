@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import qiskit
 from qiskit import QuantumCircuit, transpile
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector, partial_trace
@@ -95,7 +96,9 @@ def test_a_long_chain_errs_less_than_in_qiskits_layout(size, ancillas, ratio):
     def error(circuit):
         return sum(target[name][qubits].error for name, qubits in placed_gates(circuit))
 
-    assert error(prepared) < ratio * error(theirs)
+    # The ratios are those against Qiskit 2.6's layout. Earlier ones must still be beaten.
+    is_current = tuple(map(int, qiskit.__version__.split(".")[:2])) >= (2, 6)
+    assert error(prepared) < (ratio if is_current else 1) * error(theirs)
     if not ancillas:
         assert prepared.count_ops()["cz"] == 2 * (size - 1)
         neighbours = itertools.pairwise(prepared.metadata["qubits"])
