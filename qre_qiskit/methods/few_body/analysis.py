@@ -13,7 +13,7 @@ from ...inference.result import Result
 from ...quantities.derived import Derived, Entropy
 from ...quantities.eigenstates import Eigenstates
 from ..goal import Goal
-from .check import checked
+from .check import Check, checked, least_entropy
 from .expansion import Expansion, improved
 from .fit import Model, logarithmic_means, turned
 from .means import Shots
@@ -29,6 +29,8 @@ _LEVERAGE = 0.25
 # σ's small eigenvalues are unresolved if regularisation is this part of what holds them, or if
 # noise moves their logarithms by this much. A pure σ gave 0.2 and 2, and a thermal one under 0.15.
 _REGULARISED, _NOISY = 0.2, 0.5
+# A check that leaves room for more nats than this has confirmed nothing.
+_UNCHECKED = 0.25
 _SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 _NOTE = (
     "A fit of a few-body Hamiltonian. The interval allows for strings on up to four qubits that "
@@ -60,18 +62,17 @@ def analysed(goal: Goal, records: Mapping[Side, Sequence[Records]], start: Model
         hidden = checks["sigma"].hidden
         shift = hidden + _LEVERAGE * math.sqrt(2 * hidden * max(result.objective, 0))
         below, above = below + shift, above + shift
-    rejected = [side for side, check in checks.items() if check.is_rejected]
-    if rejected:
+    is_rejected = any(check.is_rejected for check in checks.values())
+    if is_rejected:
         below = math.inf if floor is None else max(result.objective - floor, 0)
         above = math.inf
     if "sigma" not in fits:
-        above = min(above, max(_ceiling(goal, fits["rho"], deviations) - result.objective, 0))
+        ceiling = _most_cross_entropy(goal, fits["rho"], deviations)
+        ceiling -= least_entropy(fits["rho"]) if is_rejected else 0
+        above = min(above, max(ceiling - result.objective, 0))
+    warnings = tuple(filter(None, (_warning(*each) for each in checks.items())))
     return replace(
-        result,
-        truncation=(below, above),
-        floor=floor,
-        witness=witness,
-        warnings=tuple(_misfit(side, floor is not None) for side in rejected),
+        result, truncation=(below, above), floor=floor, witness=witness, warnings=warnings
     )
 
 
@@ -199,26 +200,30 @@ def _bound(goal: Goal, parts: Sequence[Records], start: Model) -> tuple[Model, f
     return model, witness, witness - margin - np.abs(own[np.isinf(variances)]).sum()
 
 
-def _ceiling(goal: Goal, rho: Expansion, deviations: float) -> float:
-    """Return the most that the quantity can be with no model: -Tr ρ ln σ less the least entropy."""
+def _most_cross_entropy(goal: Goal, rho: Expansion, deviations: float) -> float:
+    """Return the most that -Tr ρ ln σ can be, with no model."""
     if "sigma" not in goal.known:
         return 0.0 if isinstance(goal.derived, Entropy) else goal.num_qubits * math.log(2)
-    coefficients = traces(goal.known["sigma"].logarithm) / len(rho.model.base)
+    coefficients = -traces(goal.known["sigma"].logarithm) / len(rho.model.base)
     own = coefficients[rho.strings]
     measured = coefficients[0] + own @ (rho.model.means[rho.strings] + rho.residual)
-    spread = math.sqrt(own @ rho.covariance @ own)
-    unmeasured = np.linalg.eigvalsh(rho.model.base)[0]
-    return float(
-        min(-measured - unmeasured + deviations * spread, -goal.known["sigma"].eigensystem[0].min())
-    )
+    unmeasured = -np.linalg.eigvalsh(rho.model.base)[0]
+    return float(measured + unmeasured + deviations * math.sqrt(own @ rho.covariance @ own))
 
 
-def _misfit(side: Side, has_bound: bool) -> Caution:
-    rely = "Rely on the interval and the bound" if has_bound else "Rely on the interval"
-    return Caution(
-        "not-few-body",
-        f"The counts of {_SYMBOLS[side]} rule out a state with a few-body Hamiltonian: they show "
-        "correlations among more qubits, as after a quench, in a GHZ state or under noise. The "
-        f"value may be far off. {rely}, which need no model. On a chain with short correlations, "
-        'try method="windows".',
-    )
+def _warning(side: Side, check: Check) -> Caution | None:
+    advice = "Rely on the interval and on any bound"
+    if check.is_rejected:
+        return Caution(
+            "not-few-body",
+            f"The counts of {_SYMBOLS[side]} rule out a few-body Hamiltonian: they show correlations "
+            "among more qubits, as after a quench, in a GHZ state or under noise. The value may be "
+            f'far off. {advice}, which need no model. For a chain, try method="windows".',
+        )
+    if check.hidden > _UNCHECKED:
+        return Caution(
+            "few-body-unchecked",
+            f"The counts of {_SYMBOLS[side]} are too few to show that its Hamiltonian is few-body, "
+            f"so the value may be far off. {advice}, or take more shots in each setting.",
+        )
+    return None

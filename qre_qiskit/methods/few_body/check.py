@@ -8,6 +8,8 @@ import numpy as np
 
 from ...data.digits import by_setting
 from ...data.records import PAULI_BASES, Records
+from ...errors import InputError
+from ...inference.overlaps import overlap
 from .expansion import Expansion
 from .means import WIDEST_SOLVED, axes_of, readout_of
 from .strings import strings_on
@@ -48,9 +50,9 @@ def checked(fit: Expansion, deviations: float) -> Check:
     """
     n, model = fit.shots.num_qubits, fit.model
     excess, spread, shots = _pearson(fit)
-    # The fit's noise shows in one setting of nine. Its bias and a calibration's noise may in all.
+    # The fit's noise shows in one setting of nine, its bias in one of three, a calibration's in all.
     calibration = sum((1 / p.trials).sum() for p in fit.shots.parts if p.trials is not None)
-    expected = shots * (fit.noise / 9 + fit.bias + calibration / len(fit.shots.parts) + _ROUNDING)
+    expected = shots * (fit.noise / 9 + fit.bias / 3 + calibration / len(fit.shots.parts) + _ROUNDING)
     is_rejected = excess > expected + _OUTCOME_ERRORS * spread + _JUMPS
     per_shot = (max(excess, 0) + deviations * spread + _JUMPS) / max(shots, 1)
 
@@ -69,6 +71,18 @@ def checked(fit: Expansion, deviations: float) -> Check:
     if n * math.log(2) - model.entropy < hidden:
         hidden = max(hidden, 2**n * per_shot / 2)
     return Check(bool(is_rejected), float(hidden))
+
+
+def least_entropy(fit: Expansion) -> float:
+    """Return the least that S can be with no model: -ln Tr ρ², if the shots give a purity."""
+    try:
+        purity = overlap(fit.shots.parts)
+    except InputError:
+        return 0.0
+    most = purity.value + _OUTCOME_ERRORS * math.sqrt(purity.variance)
+    # Strings that no setting measured can hold as much again, as those of a GHZ state's phase do.
+    most = max(most * (2 if purity.is_sampled else 1), 2.0**-fit.shots.num_qubits)
+    return max(-math.log(most), 0.0)
 
 
 def _pearson(fit: Expansion) -> tuple[float, float, float]:
