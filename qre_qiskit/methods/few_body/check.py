@@ -52,7 +52,9 @@ def checked(fit: Expansion, deviations: float) -> Check:
     excess, spread, shots = _pearson(fit)
     # The fit's noise shows in one setting of nine, its bias in one of three, a calibration's in all.
     calibration = sum((1 / p.trials).sum() for p in fit.shots.parts if p.trials is not None)
-    expected = shots * (fit.noise / 9 + fit.bias / 3 + calibration / len(fit.shots.parts) + _ROUNDING)
+    expected = shots * (
+        fit.noise / 9 + fit.bias / 3 + calibration / len(fit.shots.parts) + _ROUNDING
+    )
     is_rejected = excess > expected + _OUTCOME_ERRORS * spread + _JUMPS
     per_shot = (max(excess, 0) + deviations * spread + _JUMPS) / max(shots, 1)
 
