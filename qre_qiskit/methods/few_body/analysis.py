@@ -216,9 +216,10 @@ def _warning(side: Side, check: Check) -> Caution | None:
     if check.is_rejected:
         return Caution(
             "not-few-body",
-            f"The counts of {_SYMBOLS[side]} rule out a few-body Hamiltonian: they show correlations "
-            "among more qubits, as after a quench, in a GHZ state or under noise. The value may be "
-            f'far off. {advice}, which need no model. For a chain, try method="windows".',
+            f"The counts of {_SYMBOLS[side]} rule out a few-body Hamiltonian: they show "
+            "correlations among more qubits, as after a quench, in a GHZ state or under noise. "
+            f"The value may be far off. {advice}, which need no model. For a chain with short "
+            'correlations, try method="windows".',
         )
     if check.hidden > _UNCHECKED:
         return Caution(

@@ -50,7 +50,7 @@ def checked(fit: Expansion, deviations: float) -> Check:
     """
     n, model = fit.shots.num_qubits, fit.model
     excess, spread, shots = _pearson(fit)
-    # The fit's noise shows in one setting of nine, its bias in one of three, a calibration's in all.
+    # The fit's noise shows in one setting of nine, and its bias in one of three.
     calibration = sum((1 / p.trials).sum() for p in fit.shots.parts if p.trials is not None)
     expected = shots * (
         fit.noise / 9 + fit.bias / 3 + calibration / len(fit.shots.parts) + _ROUNDING

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp, entropy, mutual_information
 from qiskit.quantum_info import DensityMatrix as Density
+from qiskit.quantum_info import SparsePauliOp, entropy, mutual_information
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from scipy.linalg import logm
