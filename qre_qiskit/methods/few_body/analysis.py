@@ -118,6 +118,7 @@ def _estimate(
         objective=objective + second + shift,
         stderr=stderr,
         reach=(deviations * stderr + max(shift, 0), deviations * stderr - min(shift, 0)),
+        overshoot=doubt,
         influence=influence,
         may_be_infinite=bool(sigma and _is_unresolved(sigma, slopes["sigma"])),
         measure="local",

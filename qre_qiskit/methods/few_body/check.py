@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...inference.overlaps import overlap
 from .expansion import Expansion
 from .means import WIDEST_SOLVED, axes_of, readout_of
-from .strings import strings_on
+from .strings import strings_on, weights
 
 # A misfit is real beyond this many standard errors. Correlated means make the second test's wider.
 _OUTCOME_ERRORS, _STRING_ERRORS = 3.5, 6
@@ -20,6 +20,8 @@ _OUTCOME_ERRORS, _STRING_ERRORS = 3.5, 6
 _JUMPS = 10
 # What is left of χ² for each shot when probabilities are exact, from rounding and regularisation.
 _ROUNDING = 1e-6
+# A Hamiltonian seldom has more terms on three qubits than this, for each qubit.
+_PLAIN = 2
 # The most entries of τ that are gone through for settings in other bases than X, Y and Z.
 _WORK = 2**31
 
@@ -50,12 +52,12 @@ def checked(fit: Expansion, deviations: float) -> Check:
     """
     n, model = fit.shots.num_qubits, fit.model
     excess, spread, shots = _pearson(fit)
-    # The fit's noise shows in one setting of nine, and its bias in one of three.
-    calibration = sum((1 / p.trials).sum() for p in fit.shots.parts if p.trials is not None)
-    expected = shots * (
-        fit.noise / 9 + fit.bias / 3 + calibration / len(fit.shots.parts) + _ROUNDING
-    )
-    is_rejected = excess > expected + _OUTCOME_ERRORS * spread + _JUMPS
+    expected = _ROUNDING + np.mean([(1 / readout_of(p).trials).sum() for p in fit.shots.parts])
+    # A cold fit's noise shows in one setting of nine, and its bias in one of three. That excuses a
+    # Hamiltonian, but not a fit that chases the state with ever more strings on three qubits.
+    if (weights(model.strings) == 3).sum() <= _PLAIN * n:
+        expected += fit.noise / 9 + fit.bias / 3
+    is_rejected = excess > shots * expected + _OUTCOME_ERRORS * spread + _JUMPS
     per_shot = (max(excess, 0) + deviations * spread + _JUMPS) / max(shots, 1)
 
     longer = np.setdiff1d(strings_on(n, 3, WIDEST_SOLVED), fit.strings)

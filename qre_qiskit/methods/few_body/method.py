@@ -48,7 +48,7 @@ class FewBody(TwoSteps):
         >>> ions = SparsePauliOp.from_sparse_list(terms, 6)
         >>> warm = qre.State(qre.Gibbs(ions, 0.2))
         >>> round(qre.relative_entropy(warm, qre.Gibbs(ions, 0.5), seed=1).value, 1)
-        0.8
+        0.9
     """
 
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
