@@ -19,6 +19,17 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name != "test_notebooks.py")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Stored samples hold circuits that Qiskit 2.6 wrote, which no earlier one can read."""
+    try:
+        return (yield)
+    except Exception as error:
+        if "QPY format version being read, 18," in f"{error} {error.__cause__}":
+            pytest.skip("The sample comes from a newer Qiskit.")
+        raise
+
+
 @pytest.fixture
 def command(capsys):
     """Run `qre`, and return its exit code, standard output and standard error."""

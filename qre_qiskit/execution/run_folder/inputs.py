@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import SparsePauliOp
 
 from ...errors import Caution, InputError
@@ -68,7 +69,10 @@ def decode(data: Any) -> Any:
     if data.keys() == {"real", "imag"}:
         return complex(data["real"], data["imag"])
     if data.keys() == {"qpy"}:
-        return qpy.load(io.BytesIO(base64.b64decode(data["qpy"])))[0]
+        try:
+            return qpy.load(io.BytesIO(base64.b64decode(data["qpy"])))[0]
+        except QiskitError as error:
+            raise InputError(f"This Qiskit cannot read the run's circuits: {error}") from error
     return {key: decode(item) for key, item in data.items()}
 
 
