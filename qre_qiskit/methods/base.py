@@ -39,9 +39,8 @@ class TwoSteps(ABC):
         """Spend up to a total of `goal.shots`, and return `data` with the new shots added."""
         raise NotImplementedError
 
-    @property
-    def can_extend(self) -> bool:
-        """Whether the method has an `extend` of its own."""
+    def can_extend(self, goal: Goal) -> bool:
+        """Tell whether `extend` would add to the shots that the value rests on."""
         return type(self).extend is not TwoSteps.extend
 
     def least_shots(self, goal: Goal) -> int:

@@ -131,10 +131,11 @@ def in_rounds(
     can_spend = bool(goal.to_measure) and not executor.exact
     cap, total, report = top_up or goal.shots, goal.shots, goal.report
     least = method.least_shots(goal)
-    if (top_up or type(target) is not Target) and can_spend and not method.can_extend:
+    if (top_up or type(target) is not Target) and can_spend and not method.can_extend(goal):
         raise InputError(
-            f"The {type(method).__name__.lower()} method spends its whole budget at once, so it "
-            'can neither stop at a precision nor be topped up. Use method="pilot". Nothing was '
+            "This run can neither stop at a precision nor be topped up, since its value would rest "
+            "on the last round alone. That is so for the variational loop, for zero-noise "
+            'extrapolation and with refit=False. Use method="pilot" without those. Nothing was '
             "spent."
         )
 

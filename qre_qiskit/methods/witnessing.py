@@ -46,14 +46,32 @@ def in_eigenbases(
     shots: int,
 ) -> FinalStage:
     """Measure each state in the eigenbasis of its observable."""
+    requests = eigenbasis_requests(observables, shares)
+    levels = measure_folded(executor, requests, shots)
+    return eigenbasis_stage(executor, observables, requests, levels)
+
+
+def eigenbasis_requests(
+    observables: Mapping[Side, Observable], shares: Mapping[Side, int]
+) -> list[Request]:
+    """Return a request for each state, in the eigenbasis of its observable."""
     names, no_values = {"rho": "witness_a", "sigma": "witness_b"}, np.empty((1, 0))
-    requests = [
+    return [
         Request(side, basis_probe(each.basis, names[side]), no_values, np.array([shares[side]]))
         for side, each in observables.items()
     ]
+
+
+def eigenbasis_stage(
+    executor: Executor,
+    observables: Mapping[Side, Observable],
+    requests: Sequence[Request],
+    levels: Sequence[tuple[float, Sequence[Outcomes]]],
+) -> FinalStage:
+    """Score the answers to those requests, given for each noise factor with its weight."""
     terms = [
         Term(counts, weight * observable.values[None])
-        for weight, answers in measure_folded(executor, requests, shots)
+        for weight, answers in levels
         for counts, observable in zip(answers, observables.values(), strict=True)
     ]
     shifts, miscalibrated = [], 0.0

@@ -1,7 +1,7 @@
 """The pilot's second round: choose the witness from the survey, and measure it on fresh shots."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 from qiskit.quantum_info import random_unitary
 
 from ...circuits.bases import basis_probe
+from ...circuits.probe import Request
+from ...data.outcomes import Outcomes
 from ...data.records import Side
 from ...execution.executor import Executor
 from ...inference.fits.posterior import Fit
@@ -21,8 +23,14 @@ from ...inference.tomography import Likelihood
 from ...inference.witness import Observable
 from ...quantities.eigenstates import Eigenstates, States
 from ..goal import Goal
-from ..witnessing import WITNESS_SHARES, by_local_witness, in_eigenbases
-from .survey import Survey
+from ..witnessing import (
+    WITNESS_SHARES,
+    by_local_witness,
+    eigenbasis_requests,
+    eigenbasis_stage,
+    measure_folded,
+)
+from .survey import Survey, with_paulis
 
 # The value falls by about this many times the measuring gates' error.
 _BIAS_PER_GATE_ERROR = 2.5
@@ -226,13 +234,23 @@ class SecondRound:
 
     @classmethod
     def measure(
-        cls, executor: Executor, survey: Survey, design: Design, shots: int
+        cls,
+        executor: Executor,
+        survey: Survey,
+        design: Design,
+        shots: int,
+        paulis: Sequence[Request] = (),
+        multiple: int = 1,
     ) -> "SecondRound":
-        """Spend `shots` on the states to be prepared, and score the others' held-out counts."""
+        """Spend `shots` on the states to be prepared, and score the others' held-out counts.
+
+        Eigenbases may share their batch with `paulis`, and then take `multiple` times their shares.
+        """
         plane, bases = design.plane, design.in_eigenbasis
         guesses = {side: fit.matrices[0] for side, fit in design.guesses.items()}
         wanted = {s: x[0] for s, x in plane.observables.items() if s not in survey.given}
         tables: list[Table] = []
+        reads: dict[Side, Outcomes] = {}
         if not wanted:
             final = FinalStage([], measure="local")
         elif not bases:
@@ -241,7 +259,11 @@ class SecondRound:
             tables = [PauliTable.of(tallies(t.counts)[None], t.counts.readout) for t in final.terms]
         else:
             shares = executor.decide(lambda: _shares(bases, guesses))
-            final = in_eigenbases(executor, bases, shares, shots)
+            requests = eigenbasis_requests(bases, {s: multiple * x for s, x in shares.items()})
+            levels = measure_folded(executor, [*requests, *paulis], shots)
+            reads = {r.side: x for r, x in zip(paulis, levels[0][1][len(bases) :], strict=True)}
+            own = [(weight, answers[: len(bases)]) for weight, answers in levels]
+            final = eigenbasis_stage(executor, bases, requests, own)
             tables = [
                 BasisTable.of(each.basis[None, None], tallies(t.counts)[None], t.counts.readout)
                 for each, t in zip(bases.values(), final.terms, strict=False)
@@ -253,7 +275,7 @@ class SecondRound:
         for side, held_out in survey.held_out.items():
             terms += Duals(held_out.tables, guesses[side]).terms(plane.observables[side][0])
         final = replace(final, terms=terms, constant=float(plane.constant[0]))
-        return cls(final, dict(sorted(counts.items())))
+        return cls(final, with_paulis(dict(sorted(counts.items())), reads))
 
 
 def _shares(

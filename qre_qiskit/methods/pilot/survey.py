@@ -7,6 +7,7 @@ import numpy as np
 
 from ...circuits.bases import pauli_probe, pauli_rows
 from ...circuits.probe import Request
+from ...data.outcomes import Outcomes
 from ...data.records import Side
 from ...errors import InputError
 from ...execution.executor import Executor
@@ -51,14 +52,26 @@ class Survey:
         for side, likelihood in (own or given).items():
             counts[side], held_out[side] = split(likelihood, goal.rng)
         if goal.to_measure:
-            probe, rows = pauli_probe(goal.num_qubits), pauli_rows(goal.num_qubits)
-            requests = [
-                Request(side, probe, rows, np.full(len(rows), _SHARES[side]))
-                for side in goal.to_measure
-            ]
-            for side, read in zip(goal.to_measure, executor.measure(requests, shots), strict=True):
-                counts[side] = Likelihood((PauliTable.of(tallies(read)[None], read.readout),))
+            reads = executor.measure(pauli_requests(goal), shots)
+            counts |= with_paulis({}, dict(zip(goal.to_measure, reads, strict=True)))
         return cls(dict(sorted(counts.items())), held_out, given, own is not None)
+
+
+def pauli_requests(goal: Goal) -> list[Request]:
+    """Return a request for each state that is prepared, with equal shares for all settings."""
+    probe, rows = pauli_probe(goal.num_qubits), pauli_rows(goal.num_qubits)
+    return [Request(s, probe, rows, np.full(len(rows), _SHARES[s])) for s in goal.to_measure]
+
+
+def with_paulis(
+    counts: Mapping[Side, Likelihood], reads: Mapping[Side, Outcomes]
+) -> dict[Side, Likelihood]:
+    """Add the answers to those requests to the counts so far, as a further round."""
+    joined = dict(counts)
+    for side, read in reads.items():
+        earlier = counts[side].tables if side in counts else ()
+        joined[side] = Likelihood((*earlier, PauliTable.of(tallies(read)[None], read.readout)))
+    return joined
 
 
 def survey_share(goal: Goal, measure: str) -> float:
