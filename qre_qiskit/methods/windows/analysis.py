@@ -90,7 +90,7 @@ def analysed(
     check = Summation(quantity, layout, layout.additions.keys() - main.added.keys(), shots)
     for window in layout.checks:
         expansion = expanded(window)
-        check.add(expansion.up_to(layout.width) if layout.is_large(window) else expansion)
+        check.add(expansion.structured() if layout.is_large(window) else expansion)
 
     witness, is_infinite, offsets = None, False, {}
     if gibbs or isinstance(goal.quantity, Entropy):
@@ -166,7 +166,7 @@ def _sums(
     for window in layout.windows:
         plain.add(expansion := expanded(window))
         if main is not plain:
-            main.add(expansion.up_to(layout.width) if layout.is_large(window) else expansion)
+            main.add(expansion.structured() if layout.is_large(window) else expansion)
         if "sigma" in shots:
             may_be_infinite |= _lacks_support(expansion, resolution(shots["sigma"], len(window)))
         elif "sigma" in known:

@@ -24,7 +24,7 @@ from ...inference.local import Duals
 from ...quantities.subsystems import embedded, marginal
 from .graph import Region, places
 from .guesses import floored
-from .paulis import PlainDuals, coefficients, in_pauli_bases, operators, weights_of
+from .paulis import PlainDuals, Tangent, in_pauli_bases
 from .quantities import Quantity
 from .shots import FOLDS, Shots
 
@@ -66,23 +66,22 @@ class Sighting:
         ]
         self.departures = self.trimmed = departures + (fits - self.guesses)[:, :, None]
         self._shots = shots.total
-        self._kept: np.ndarray | None = None
+        self._tangents: list[Tangent] = []
 
-    def up_to(self, weight: int) -> "Sighting":
-        """Return the same with less noise, from a second order that leaves operators out.
-
-        A Pauli operator on more than `weight` qubits counts only if it stands out in the fit.
-        """
-        fits, found = self.guesses[0], copy(self)
-        weights = weights_of(fits.shape[-1].bit_length() - 1)
-        stands_out = coefficients(fits) ** 2 > FOLDS * 3.0**weights / self._shots
-        found._kept = (stands_out | (weights <= weight))[:, None]
-        found.trimmed = self.departures - self.departures[0] + found.trim(self.departures[0])
+    def structured(self) -> "Sighting":
+        """Return the same with far less noise, from a second order that keeps to the fits' terms."""
+        found = copy(self)
+        found._tangents = [Tangent(fit, self._shots / FOLDS) for fit in self.guesses[0]]
+        pairs = zip(found._tangents, self.departures[0], strict=True)
+        kept = np.array([tangent.projected(departures) for tangent, departures in pairs])
+        found.trimmed = self.departures - self.departures[0] + kept
         return found
 
-    def trim(self, matrices: np.ndarray) -> np.ndarray:
-        """Drop the operators that do not count, from matrices of shape (folds, any, d, d)."""
-        return matrices if self._kept is None else operators(self._kept * coefficients(matrices))
+    def pulled_back(self, gradients: np.ndarray) -> np.ndarray:
+        """Turn each fold's gradients on `trimmed` into gradients on `departures`."""
+        if not self._tangents:
+            return gradients
+        return np.array([x.adjoint(gradients[fold]) for fold, x in enumerate(self._tangents)])
 
     def scores(self, gradients: np.ndarray) -> list[np.ndarray]:
         """Return what one shot adds, for each table, quantity, fold, setting and outcome.
@@ -137,9 +136,9 @@ class Expansion:
             steps = [0 * fits, self._nudge * each.trimmed, self._nudge * inwards, inwards]
             self._points[side] = fits + np.concatenate(steps, axis=2)
 
-    def up_to(self, weight: int) -> "Expansion":
-        """Return the same with each state trimmed, as in `Sighting.up_to`."""
-        seen = {side: each.up_to(weight) for side, each in self.seen.items()}
+    def structured(self) -> "Expansion":
+        """Return the same with each state as in `Sighting.structured`."""
+        seen = {side: each.structured() for side, each in self.seen.items()}
         return Expansion(self.window, seen, self._known)
 
     def estimated(self, side: Side) -> np.ndarray:
@@ -161,10 +160,8 @@ class Expansion:
             values += inner(slope, each.departures.mean(axis=2))
             values += inner(curved[:, :, 0], each.trimmed[:, :, 1]) / 2
             missed -= inner(slope + curved[:, :, 2] / 2, self._points[side][:, :, 4] - each.guesses)
-            influences[side] = np.tensordot(weights, slope[:, :, None], 1)
-            influences[side] = influences[side] + each.trim(
-                np.tensordot(weights, curved[:, :, 1::-1], 1)
-            )
+            second = each.pulled_back(np.tensordot(weights, curved[:, :, 1::-1], 1))
+            influences[side] = np.tensordot(weights, slope[:, :, None], 1) + second
         floors, scatter = values.mean(axis=1), _SPREAD * weights @ missed.mean(axis=1)
         doubts = np.array([_DRIFT_DOUBT * (floors[1] - floors[0]), _SCATTER_DOUBT * scatter])
         return Expanded(float(weights @ floors + scatter), doubts, influences)

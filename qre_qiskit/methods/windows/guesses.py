@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import softmax
 
 from ...circuits.dense import dagger
 from ...inference.tables import Table
@@ -11,7 +10,7 @@ from ...quantities.subsystems import embedded, marginal
 from .graph import Region, Regions, additions, overlap, places
 from .layout import Layout
 from .paulis import PlainDuals, coefficients, in_pauli_bases, operators, supports_of, weights_of
-from .quantities import logarithm
+from .quantities import exponential, logarithm
 from .shots import FOLDS, Shots
 
 # The counts that pull a fit towards what its two halves predict. With fewer, small eigenvalues
@@ -99,8 +98,7 @@ class Guesses:
             states = [marginal(self[x], places(part, x)) for x in narrower.holding(part)]
             logs = logarithm(np.mean(states, axis=0))
             exponent += counts[part] * embedded(logs, places(part, window), len(window))
-        values, vectors = np.linalg.eigh(exponent)
-        return (vectors * softmax(values, axis=-1)[..., None, :]) @ dagger(vectors)
+        return exponential(exponent)
 
 
 def _structured(

@@ -1,14 +1,14 @@
 """Known states on a graph: their windows, and a Gibbs state's local energies and ln Z."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
-from itertools import combinations
+from functools import cache, cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from ...data.records import PAULIS, Side
 from ...errors import InputError
@@ -20,12 +20,19 @@ from ...states.matrices import MAX_MATRIX_QUBITS
 from .checks.distant import round_loops
 from .graph import Region, Regions, additions, places
 from .layout import Layout
+from .quantities import exponential, logarithm
 
 # In a Hamiltonian that is given as a matrix, terms under this part of the largest are rounding.
 _ROUNDING = 1e-6
 # The most qubits that are diagonalised together, hundreds of times over: for ln Z, where nine
 # hold a block of a square grid, and for a window's state.
 _CLUSTER, _SURROUNDINGS = 9, 8
+# Of belief propagation, which need not converge.
+_PASSES = 60
+# On Ising and Heisenberg lattices ln Z was off by up to twice the last order. An order that closes
+# no new loop is small by accident, so it counts as at least this part of the last two.
+_SAFETY, _FASTEST = 3, 0.1
+_ONE = np.eye(2)
 
 
 class _Matrix:
@@ -39,7 +46,7 @@ class _Matrix:
 
     def correlations(self) -> np.ndarray:
         found = np.zeros((self._qubits, 3, self._qubits, 3))
-        for i, j in combinations(range(self._qubits), 2):
+        for i, j in itertools.combinations(range(self._qubits), 2):
             pair = self.marginal([j, i]) - np.kron(self.marginal([i]), self.marginal([j]))
             strings = np.kron(PAULIS[1:, None], PAULIS[1:])
             found[i, :, j] = np.einsum("pqab,ba->pq", strings, pair).real
@@ -109,19 +116,47 @@ class GibbsWindows(KnownWindows):
         total = np.zeros((2 ** len(qubits),) * 2, dtype=complex)
         for support in self._supports.within(qubits) if supports is None else supports:
             total += embedded(self.terms[support], places(support, qubits), len(qubits))
-        return total if total.imag.any() else total.real
+        return total
 
     def _ending_on(self, qubit: int) -> np.ndarray:
         own = [support for support in self._supports.holding((qubit,)) if support[-1] == qubit]
         first = min((support[0] for support in own), default=qubit)
         return self.energy(tuple(range(first, qubit + 1)), own)
 
+    @cached_property
+    def _messages(self) -> dict[tuple[int, int], np.ndarray]:
+        """The field on one qubit that stands for a neighbour and all beyond: belief propagation.
+
+        Any fields leave the expansion's limit as it is. These take it there much sooner.
+        """
+        pairs = [*self._graph.edges, *(edge[::-1] for edge in self._graph.edges)]
+        on, beyond = np.transpose(pairs)
+        own = np.array([self.energy(pair) for pair in pairs])
+        found = np.zeros((len(pairs), 2, 2), dtype=complex)
+        for _ in range(_PASSES):
+            totals = np.zeros((self._graph.num_qubits, 2, 2), dtype=complex)
+            np.add.at(totals, on, found)
+            here, there = totals[on] - found, totals[beyond] - np.roll(found, len(found) // 2, 0)
+            joint = exponential(-own - embedded(here, (0,), 2) - embedded(there, (1,), 2))
+            alone = np.array([self.terms.get((qubit,), 0 * _ONE) for qubit in on]) + here
+            fields = -logarithm(marginal(joint, (0,))) - alone
+            found = (found + fields - np.einsum("zaa,bc->zbc", fields, _ONE) / 2) / 2
+        return dict(zip(pairs, found, strict=True))
+
+    def _dressed(self, cluster: Region) -> np.ndarray:
+        """Return a cluster's terms, with a field for each edge that leaves it."""
+        total = self.energy(cluster)
+        for place, qubit in enumerate(cluster):
+            outside = set(self._graph.around((qubit,), 1)).difference(cluster)
+            if outside:
+                field = sum(self._messages[qubit, other] for other in outside)
+                total = total + embedded(np.asarray(field), (place,), len(cluster))
+        return np.real_if_close(total)
+
     def _rough_marginal(self, qubits: Sequence[int]) -> np.ndarray:
         """Take a few qubits' state from the thermal state of those nearest to them alone."""
         cluster = self._graph.around(tuple(qubits), _SURROUNDINGS, _SURROUNDINGS)
-        energies, vectors = np.linalg.eigh(self.energy(cluster))
-        state = (vectors * softmax(-energies)) @ vectors.conj().T
-        return marginal(state, places(tuple(qubits), cluster))
+        return marginal(exponential(-self._dressed(cluster)), places(tuple(qubits), cluster))
 
     def _expanded(self, layout: Layout) -> tuple[float, float]:
         """Return ln Z by a linked-cluster expansion, and the size of its last order.
@@ -138,13 +173,17 @@ class GibbsWindows(KnownWindows):
             held = Regions(cluster for order in orders for cluster in order)
             if max(map(len, clusters)) <= _CLUSTER and not all(map(held.holding, clusters)):
                 orders.append(clusters)
-        lower = Regions(cluster for order in orders[:-1] for cluster in order)
         every = additions(cluster for order in orders for cluster in order)
-        logs = {region: logsumexp(-np.linalg.eigvalsh(self.energy(region))) for region in every}
+        logs = {region: logsumexp(-np.linalg.eigvalsh(self._dressed(region))) for region in every}
         added = {x: sum(sign * logs[part] for part, sign in every[x].items()) for x in every}
-        last = sum(abs(value) for region, value in added.items() if not lower.holding(region))
+        # The sizes of what lies beyond the last order but one, and beyond the last but two.
+        last, both = (
+            sum(abs(added[region]) for region in every if not lower.holding(region))
+            for lower in (Regions(itertools.chain(*orders[:end])) for end in (-1, -2))
+        )
+        error = _SAFETY * max(last, _FASTEST * both)
         loops = list(round_loops(layout, Regions(every).holding, self.marginal))
-        return float(sum(added.values()) + sum(loops)), float(last + sum(map(abs, loops)))
+        return float(sum(added.values()) + sum(loops)), float(error + sum(map(abs, loops)))
 
     def _given(self, log_partition: float, constant: float) -> float:
         """Refuse a ln Z that no such Hamiltonian has, which catches another base or sign."""

@@ -5,7 +5,9 @@ from functools import cache, reduce
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import exprel
 
+from ...circuits.dense import dagger
 from ...data.records import PAULIS
 from ...inference.local import Duals
 from ...inference.tables import PauliTable, Table
@@ -48,6 +50,37 @@ class PlainDuals(Duals):
             own = seen - seen.sum(axis=-1, keepdims=True) * expected
             excess += table.readout.correct(own) if table.readout else own
         return operators(self._inverse * coefficients(as_matrices(self._ideal.operator(excess))))
+
+
+class Tangent:
+    """The ways in which a state can move, if its logarithm gains no new terms.
+
+    Its terms are those on one or two qubits, and any other that stands out from the noise. A
+    departure from the state is projected on the one of these ways that has the same means of them.
+    """
+
+    def __init__(self, state: np.ndarray, shots: float) -> None:
+        values, vectors = np.linalg.eigh(state)
+        logs, d = np.log(values), len(state)
+        weights = weights_of(d.bit_length() - 1)
+        strengths = coefficients((vectors * logs) @ dagger(vectors)) / d
+        self._terms = np.flatnonzero((weights <= 2) | (strengths**2 > 3.0**weights / shots))
+        strings = as_matrices(_strings(d.bit_length() - 1)[self._terms].toarray())
+        # The derivative of exp multiplies by the logarithmic means of the eigenvalues.
+        slopes = values * exprel(logs[:, None] - logs)
+        moves = vectors @ (slopes * (dagger(vectors) @ strings @ vectors)) @ dagger(vectors)
+        means = coefficients(moves)
+        self._lift = np.linalg.solve(means[:, self._terms], means)
+
+    def projected(self, departures: np.ndarray) -> np.ndarray:
+        """Project some departures from the state."""
+        return operators(coefficients(departures)[:, self._terms] @ self._lift)
+
+    def adjoint(self, observables: np.ndarray) -> np.ndarray:
+        """Return the observables that take from a departure what these do from its projection."""
+        found = np.zeros((len(observables), self._lift.shape[1]))
+        found[:, self._terms] = coefficients(observables) @ self._lift.T
+        return operators(found)
 
 
 def in_pauli_bases(tables: Sequence[Table]) -> bool:

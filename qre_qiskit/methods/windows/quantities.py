@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import softmax
 
 from ...circuits.dense import dagger
 from ...data.records import Side
@@ -63,6 +64,12 @@ def sides_of(qubits: Region, part: frozenset[int]) -> list[tuple[int, ...]]:
     return [
         tuple(i for i, q in enumerate(qubits) if (q in part) == first) for first in (True, False)
     ]
+
+
+def exponential(exponents: np.ndarray) -> np.ndarray:
+    """Return exp(X)/Z for a batch of Hermitian matrices."""
+    values, vectors = np.linalg.eigh(exponents)
+    return (vectors * softmax(values, axis=-1)[..., None, :]) @ dagger(vectors)
 
 
 def logarithm(states: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ _RIDGE = 0.05
 _HIDDEN_DEVIATIONS = 4
 # A pure qubit has no variance along its Bloch vector.
 _LOOP_RIDGE = 1e-3
-_BLOCK = 2048
+_BLOCK, _SHORTEST_BLOCK = 2048, 400
 
 
 @dataclass(frozen=True)
@@ -200,15 +200,19 @@ def _accumulate(
     """Add up each fold's products of centred spins along X, Y and Z, and the shots behind them."""
     roots = np.sqrt(part.repeats / part.dispersion, dtype=np.float32)
     axes, ones = axes.T.astype(np.float32), ones.astype(np.float32)
-    for start in range(0, len(folds), _BLOCK):
-        block = start + np.argsort(folds[start : start + _BLOCK], kind="stable")
+    # Blocks end where a setting does, unless that would make them short.
+    changes = np.flatnonzero(np.diff(part.setting)) + 1
+    is_long = len(changes) * _SHORTEST_BLOCK < len(folds)
+    starts = np.union1d(np.arange(0, len(folds), _BLOCK), changes if is_long else changes[:0])
+    for start, stop in pairwise([*starts, len(folds)]):
+        block = start + np.argsort(folds[start:stop], kind="stable")
         # Most blocks hold one setting, and then each qubit has one axis to fill.
         is_one = np.ptp(part.setting[block]) == 0
         rows = part.setting[block[:1] if is_one else block]
         bases = part.settings.T.take(rows, axis=1)
         along = axes[:, bases].swapaxes(0, 1).reshape(len(counts), -1)
         used = np.flatnonzero(along.any(axis=1))
-        bits = part.bits.T[:, start : start + _BLOCK].take(block - start, axis=1)
+        bits = part.bits.T[:, start:stop].take(block - start, axis=1)
         spins = (bits - np.take_along_axis(ones, bases, axis=1))[used // 3]
         spins *= 2 * roots[block]
         spins *= along[used]
