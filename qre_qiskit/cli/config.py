@@ -17,7 +17,7 @@ from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..methods.windows.method import Windows
 from ..states.operators import is_formula
-from .options import parse_base, parse_qubits
+from .options import parse_base, parse_graph, parse_qubits
 from .toml import Config, ConfigPath, ConfigShots, Table, table_of
 
 
@@ -65,6 +65,7 @@ class StateTable(Table):
     imag: list[Any] | None = None
     hamiltonian: _Operator = None
     beta: float | None = None
+    log_partition: float | None = None
     known: bool = False
     order: str | None = None
     basis_order: str | None = None
@@ -78,7 +79,11 @@ class StateTable(Table):
 
     @model_validator(mode="after")
     def _check_form(self) -> "StateTable":
-        forms = {"path": {"qubits", *CONVENTIONS}, "real": {"imag"}, "hamiltonian": {"beta"}}
+        forms = {
+            "path": {"qubits", *CONVENTIONS},
+            "real": {"imag"},
+            "hamiltonian": {"beta", "log_partition"},
+        }
         keys = self.model_fields_set - {"known", "order"}
         if not any(main in keys and keys - {main} <= rest for main, rest in forms.items()):
             raise InputError(
@@ -92,6 +97,10 @@ def _as_state_table(value: Any) -> Any:
     if isinstance(value, dict):
         return value
     return {"real" if isinstance(value, list) else "path": value}
+
+
+def _graph(value: Any, info: ValidationInfo) -> Any:
+    return parse_graph(value, (info.context or {}).get("folder", Path()))
 
 
 def _ansatz(value: Any, info: ValidationInfo) -> Any:
@@ -113,7 +122,7 @@ _IBM: Any = table_of(
     IBM, device=Annotated[Any, PlainValidator(_no_device)], options=dict[str, Any], repeat_lost=None
 )
 _Pilot: Any = table_of(Pilot)
-_Windows: Any = table_of(Windows)
+_Windows: Any = table_of(Windows, graph=Annotated[Any, PlainValidator(_graph)])
 _Paper: Any = table_of(Paper)
 
 
@@ -130,6 +139,7 @@ class RunConfig(Config):
     known: str | None = None
     hamiltonian: _Operator = None
     beta: float | None = None
+    log_partition: float | None = None
     order: str | None = None
     alpha: float | None = None
     t: float | None = None

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from typer import Option
 
 from ..errors import InputError
+from ..io.files import MB, read_text
 
 Backend = Annotated[
     str | None,
@@ -75,6 +76,7 @@ class Flags:
         ),
     ] = None
     beta: Annotated[float | None, Option(help="The Gibbs state's inverse temperature.")] = None
+    log_partition: Annotated[float | None, Option(help="Its ln Z, for windows.")] = None
     method: Annotated[
         str | None,
         Option(
@@ -89,7 +91,11 @@ class Flags:
             help="The witness: local or eigenbasis. It implies the pilot by default.",
         ),
     ] = None
-    width: Annotated[int | None, Option(help="Use windows of this many qubits.")] = None
+    width: Annotated[int | None, Option(help="Use windows this many qubits across.")] = None
+    graph: Annotated[
+        str | None,
+        Option(metavar="PAIRS", help="Use windows on these neighbours: 0-1,1-2,1-3, or a file."),
+    ] = None
     backend: Backend = None
     sigma_backend: Annotated[
         str | None, Option(metavar="NAME", help="A second backend, for all measured on sigma.")
@@ -166,7 +172,7 @@ class Flags:
 
 # The flags that only some of the commands have.
 ARGUMENTS = ("quantity", "part", "observable", "a", "b", "alpha", "t")
-OF_TWO_STATES = ("sigma_backend", "known", "hamiltonian", "beta")
+OF_TWO_STATES = ("sigma_backend", "known", "hamiltonian", "beta", "log_partition")
 Command: TypeAlias = Callable[..., None]
 
 
@@ -218,6 +224,21 @@ def parse_base(value: object) -> float:
         return math.e if value == "e" else float(str(value))
     except ValueError:
         raise InputError(f"base must be a number above 1, or 'e', not {value!r}.") from None
+
+
+def parse_graph(given: Any, folder: Path = Path()) -> Any:
+    """Interpret pairs such as "0-1,1-2", or read a file of them. Any marks may part the numbers."""
+    if not isinstance(given, str):
+        return given
+    pairs = r"[-\d\s,;:()\[\]]*"
+    text = given if re.fullmatch(pairs, given) else read_text(folder / given, MB, "a graph")
+    text = re.sub("#.*", "", text)
+    numbers = list(map(int, re.findall(r"\d{1,9}", text)))
+    if len(numbers) % 2 or not re.fullmatch(pairs, text):
+        raise InputError(
+            f"graph must be pairs of qubits, such as 0-1,1-2, not {text.strip()!r:.80}."
+        )
+    return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
 def parse_qubits(text: str, flag: str = "--qubits") -> list[int]:

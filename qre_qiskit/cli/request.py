@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..execution.backends.ibm.settings import IBM
 from ..execution.planning import Plan
 from ..states.operators import as_hermitian
-from .options import ARGUMENTS, Flags, parse_base, parse_qubits, parse_shots
+from .options import ARGUMENTS, Flags, parse_base, parse_graph, parse_qubits, parse_shots
 from .states import in_file, read_states
 from .sweep import SWEEPS, SweepConfig, SweepRequest
 from .toml import load_config
@@ -25,13 +25,14 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "bases": lambda text: text.replace(",", " ").split(),
     "calibration": lambda text: False if text == "none" else Path(text),
     "qubits": parse_qubits,
+    "graph": parse_graph,
     "part": lambda text: parse_qubits(text, "--part"),
     "a": lambda text: parse_qubits(text, "--a"),
     "b": lambda text: parse_qubits(text, "--b"),
     "measurement_indices": lambda text: parse_qubits(text, "--measurement-indices"),
 }
 # Each flag that sets a field of a method, with the method that it implies if none is chosen.
-_METHOD_FLAGS = {"measure": "pilot", "width": "windows"}
+_METHOD_FLAGS = {"measure": "pilot", "width": "windows", "graph": "windows"}
 
 
 @dataclass(frozen=True)

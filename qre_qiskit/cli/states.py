@@ -76,12 +76,12 @@ def _tables(options: dict[str, Any]) -> dict[str, StateTable]:
         tables[known] = tables[known].model_copy(update={"known": True})
     elif known:
         raise InputError(f"known names {known}, but there is no such state here.")
-    if (beta := options.pop("beta", None)) is not None:
-        if not (
-            thermal := [side for side, table in tables.items() if table.hamiltonian is not None]
-        ):
-            raise InputError("beta belongs to a Gibbs state. Give its hamiltonian too.")
-        tables |= {side: tables[side].model_copy(update={"beta": beta}) for side in thermal}
+    thermal = [side for side, table in tables.items() if table.hamiltonian is not None]
+    for key in ("beta", "log_partition"):
+        if (value := options.pop(key, None)) is not None:
+            if not thermal:
+                raise InputError(f"{key} belongs to a Gibbs state. Give its hamiltonian too.")
+            tables |= {side: tables[side].model_copy(update={key: value}) for side in thermal}
     return tables
 
 
@@ -94,7 +94,7 @@ def _read(
     if table.hamiltonian is not None:
         if table.beta is None:
             raise InputError("A Gibbs state needs its inverse temperature. Give beta: --beta 1.")
-        state = Gibbs(table.hamiltonian, table.beta, order=order or "little")
+        state = Gibbs(table.hamiltonian, table.beta, order or "little", table.log_partition)
     elif _is_counts(table):
         # Formats that fix their own order refuse the option, so its default is not passed on.
         conventions = _conventions(table)

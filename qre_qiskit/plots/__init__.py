@@ -6,8 +6,9 @@ known: given as `rho` and `sigma`, or stored with the run. `curve` draws a sweep
 """
 
 from .curves import curve
+from .device import graph
 from .nodes import quadrature, shares
 from .outcome import interval, sites
 from .training import convergence, losses
 
-__all__ = ["convergence", "curve", "interval", "losses", "quadrature", "shares", "sites"]
+__all__ = ["convergence", "curve", "graph", "interval", "losses", "quadrature", "shares", "sites"]

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ...errors import InputError, check_choice
 from ..options import Order, Qubits, parse_qubits
 
-_KINDS = ("losses", "shares", "quadrature", "convergence", "interval", "sites")
+_KINDS = ("losses", "shares", "quadrature", "convergence", "interval", "sites", "graph")
 
 
 def plot(
@@ -59,6 +59,8 @@ def plot(
             kinds.append("interval")
         if subject.estimate.sites:
             kinds.append("sites")
+        if any(second != first + 1 for first, second, _ in subject.estimate.edges):
+            kinds.append("graph")
     folder = output or (result if result.is_dir() else result.parent)
     prefix = "" if result.is_dir() else f"{result.stem}-"
     folder.mkdir(parents=True, exist_ok=True)

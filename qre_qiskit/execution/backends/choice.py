@@ -10,6 +10,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import Target
 
 from ...errors import InputError, suggestion
+from ...states.matrices import MAX_MATRIX_QUBITS
 from ..transpile.compiler import Compiler
 from ..transpile.device import DeviceCompiler
 from ..transpile.gates import MISBOUND_GATES, PLAIN_GATES, SIMULATOR_GATES
@@ -20,6 +21,23 @@ from .ibm.settings import IBM
 from .matrix import MatrixBackend
 
 _NAMES = ("aer", "matrix", "fake:manila", "fake:fez", "ibm:least-busy")
+# Aer's stabiliser method takes RZ by right angles, which is all that a Pauli setting needs.
+_CLIFFORD_GATES = {
+    "x",
+    "y",
+    "z",
+    "h",
+    "s",
+    "sdg",
+    "sx",
+    "rz",
+    "cx",
+    "cy",
+    "cz",
+    "ecr",
+    "swap",
+    "id",
+}
 
 
 def normalised(backend: Any, option: str) -> Any:
@@ -95,8 +113,9 @@ def open_backend(
         given = fake_device(given.removeprefix("fake:")) if is_name else ibm.device_of(given)
     if isinstance(given, BaseSamplerV2):
         return _sampled(given, type(given).__name__, pass_manager, manifest)
-    # Whatever Aer would simulate takes its fast path.
-    if is_fake(given) or is_aer(given) or isinstance(given, GenericBackendV2):
+    # Whatever Aer would simulate takes its fast path, which has no tableau for a wide circuit.
+    is_simulated = is_fake(given) or is_aer(given) or isinstance(given, GenericBackendV2)
+    if is_simulated and not (_is_stabiliser(given) and qubits > MAX_MATRIX_QUBITS):
         return _simulated(given, pass_manager)
     return _sampled(BackendSamplerV2(backend=given), given.name, pass_manager, manifest)
 
@@ -131,7 +150,10 @@ def _sampled(sampler: BaseSamplerV2, name: str, pass_manager: Any, manifest: Any
         backend = SamplerBackend(sampler, name, compiler, noisy=False)
     else:
         model = run_options(sampler).get("noise_model") or _noise_model(device)
-        backend = SamplerBackend(sampler, name, *_gates(device, model, pass_manager))
+        compiler, noisy = _gates(device, model, pass_manager)
+        if _is_stabiliser(device) and not isinstance(compiler, DeviceCompiler):
+            compiler = Compiler(_CLIFFORD_GATES, pass_manager)
+        backend = SamplerBackend(sampler, name, compiler, noisy)
         backend.noise, backend.pause = model and _noise(device, model), pause_of(device)
         known = backend.noisy or hasattr(device.options, "seed_simulator")
         # A device that lists no errors still misreads qubits. Earlier formats assumed it did not.
@@ -171,6 +193,10 @@ def _noise_model(device: BackendV2) -> Any:
     # A maker's option of this name may hold anything.
     model = getattr(device.options, "noise_model", None)
     return model if isinstance(model, NoiseModel) and not model.is_ideal() else None
+
+
+def _is_stabiliser(device: BackendV2) -> bool:
+    return is_aer(device) and device.options.method == "stabilizer"
 
 
 def _has_errors(target: Target) -> bool:

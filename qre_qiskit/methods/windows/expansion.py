@@ -69,7 +69,7 @@ class Sighting:
         self._tangents: list[Tangent] = []
 
     def structured(self) -> "Sighting":
-        """Return the same with far less noise, from a second order that keeps to the fits' terms."""
+        """Return the same with less noise, by keeping the second order to the fits' terms."""
         found = copy(self)
         found._tangents = [Tangent(fit, self._shots / FOLDS) for fit in self.guesses[0]]
         pairs = zip(found._tangents, self.departures[0], strict=True)

@@ -173,5 +173,6 @@ def _too_entangled(width: int) -> InputError:
     return InputError(
         f"This circuit of {width} qubits is too entangled to simulate as a matrix product state. "
         "That takes a shallow circuit, with gates between qubits that are near each other along a "
-        "line. Use fewer layers or fewer qubits. A device or your own sampler has no such limit."
+        "line. Use fewer layers or fewer qubits. A device or your own sampler has no such limit, "
+        'and nor has AerSimulator(method="stabilizer") for Clifford gates with Pauli noise.'
     )
