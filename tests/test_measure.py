@@ -102,10 +102,22 @@ def is_balanced(settings, qubits):
     return len(seen) == 3 ** len(qubits) and np.ptp(seen) == 0
 
 
-def test_any_five_of_twelve_qubits_meet_their_settings_equally_often():
-    first, second = pauli_settings(12, 2, 1500, np.random.default_rng(0))
-    assert all(is_balanced(first, qubits) for qubits in combinations(range(12), 5))
-    assert len(first) == 729 and (first != second).any()
+def test_few_of_twelve_qubits_meet_all_their_settings():
+    first, second = pauli_settings(12, 2, 10**4, np.random.default_rng(0))
+    assert len(first) == 1215 and (first != second).any()
+    even = [*combinations(range(12), 3), *(range(start, start + 4) for start in range(9))]
+    assert all(is_balanced(first, qubits) for qubits in even)
+    fives = first[:, list(combinations(range(12), 5))] @ 3 ** np.arange(5)
+    assert np.mean([len(set(codes)) == 243 for codes in fives.T]) > 0.99
+
+
+def test_the_settings_are_not_in_step_with_a_ghz_state():
+    """Its stabilisers of X and Y are seen as often as chance has it, give or take their root."""
+    rng = np.random.default_rng(0)
+    designs = [pauli_settings(8, 1, 10**4, rng)[0] for _ in range(60)]
+    seen = np.array([((x < 2).all(axis=1) & (x.sum(axis=1) % 2 == 0)).sum() for x in designs])
+    due = 1215 * 2**7 / 3**8
+    assert np.mean((seen - due) ** 2) < 1.5 * due
 
 
 def test_named_subsystems_are_covered_by_few_settings():

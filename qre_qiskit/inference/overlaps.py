@@ -205,7 +205,8 @@ class _Sums:
             noise = 2 * (weights * (squares / m - np.clip(typical, 0, 1))) ** 2 / (m * (m - 1))
             self.of_pairs += float(noise.sum())
             self.counted_twice += float(noise @ np.maximum(1 - 4 / m + unseen, 0))
-        reach = order**2 * weights / m
+        # A stabiliser state owes its value to few strings, so a sample of them is like a count.
+        reach = weights * (order**2 / m + unseen)
         self.growth = max(self.growth, float(reach @ weights / weights.sum()))
 
     def _weights(
