@@ -1,4 +1,7 @@
-"""The time and memory that reading a million single shots of 50 qubits takes, in each format."""
+"""The time and memory that reading a million single shots of 50 qubits takes, in each format.
+
+The last figures are for a CSV of ten million shots, one a row, in random Pauli settings.
+"""
 
 import resource
 import sys
@@ -13,7 +16,15 @@ from benchmarks.common import report
 from qre_qiskit import Counts
 
 SHOTS, QUBITS, SETTINGS = 10**6, 50, 1000
-FILES = ("pennylane.npz", "randommeas.npz", "huang.txt", "table.csv", "dict.json")
+FILES = (
+    "pennylane.npz",
+    "randommeas.npz",
+    "huang.txt",
+    "table.csv",
+    "dict.json",
+    "3.csv",
+    "10.csv",
+)
 
 
 def write(path: Path, shots: int) -> None:
@@ -39,6 +50,14 @@ def write(path: Path, shots: int) -> None:
             path.write_bytes(b"{%s}" % b",\n".join(b'"%s": {"%s": 1}' % x for x in rows))
 
 
+def write_long(path: Path, shots: int) -> None:
+    """Save shots of as many qubits as the file's name says."""
+    rng, size = np.random.default_rng(1), (shots, int(path.stem))
+    letters, bits = rng.integers(88, 91, size, np.uint8), rng.integers(48, 50, size, np.uint8)
+    comma, end = (np.full((shots, 1), ord(mark), np.uint8) for mark in ",\n")
+    path.write_bytes(b"basis,outcome\n" + np.hstack([letters, comma, bits, end]).tobytes())
+
+
 def read(path: Path, shots: int) -> tuple[float, float]:
     """Return the CPU seconds that reading takes, and the process's peak memory in GB."""
     start = time.process_time()
@@ -52,6 +71,11 @@ def main() -> None:
     with TemporaryDirectory() as folder, ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for name in sys.argv[1:] or FILES:
             path, costs = Path(folder, name), []
+            if path.stem.isdecimal():
+                pool.submit(write_long, path, 10 * SHOTS).result()
+                seconds, peak = pool.submit(read, path, 10 * SHOTS).result()
+                report(f"1e7 shots of {path.stem} qubits, in {seconds:.0f} s: GB", peak, 1)
+                continue
             for shots in (SHOTS // 4, SHOTS):
                 pool.submit(write, path, shots).result()
                 costs.append(pool.submit(read, path, shots).result())

@@ -7,6 +7,10 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from ..errors import Caution, InputError
+from .operators import dimension_of
+
+# Terms that are smaller than this share of the largest are rounding errors.
+_ROUNDING = 1e-12
 
 
 def wires_of(circuit: QuantumCircuit) -> tuple[list[int], list[int]]:
@@ -48,19 +52,22 @@ def without_layout(operator: Any, state: Any, name: str) -> tuple[Any, tuple[str
     while hasattr(state, "given"):
         state = state.given
     about = state.metadata if isinstance(state, QuantumCircuit) else {}
-    if not isinstance(operator, SparsePauliOp) or operator.num_qubits != about.get("width"):
+    if "width" not in about or dimension_of(operator) != 2 ** about["width"]:
         return operator, ()
-    wires, paulis = about["wires"], operator.paulis
+    terms = operator
+    if isinstance(operator, np.ndarray):
+        terms = SparsePauliOp.from_operator(operator, _ROUNDING * np.abs(operator).max(), 0)
+    wires, paulis = about["wires"], terms.paulis
     if strangers := sorted(set(np.flatnonzero((paulis.x | paulis.z).any(axis=0))) - set(wires)):
         raise InputError(
             f"{name} acts on qubit {strangers[0]} of the device, but the circuit's layout leaves "
             f"the state on {wires}. Give it as it was before apply_layout."
         )
     own = PauliList.from_symplectic(paulis.z[:, wires], paulis.x[:, wires])
-    undone = SparsePauliOp(own, operator.coeffs)
-    if len(wires) < operator.num_qubits:
+    undone = SparsePauliOp(own, terms.coeffs)
+    if len(wires) < terms.num_qubits:
         return undone, ()
-    if not (undone - operator).simplify(atol=0, rtol=0).coeffs.any():
+    if not (undone - terms).simplify(_ROUNDING * np.abs(terms.coeffs).max(), 0).coeffs.any():
         return operator, ()
     text = (
         f"The circuit's layout moves its qubits to {wires}. {name} was read on the qubits as they "

@@ -102,7 +102,7 @@ def test_an_operator_that_may_have_been_laid_out_is_pointed_out():
     _, isa = laid_out(2, [1, 0])
     gibbs = qre.Gibbs(ENERGY.apply_layout(isa.layout), 1)
     assert codes(isa, gibbs) == codes(gibbs, qre.Known(isa)) == ["layout-assumed"]
-    assert codes(isa, observable=ENERGY) == ["layout-assumed"]
+    assert codes(isa, observable=ENERGY.to_matrix()) == ["layout-assumed"]
     assert not codes(isa, qre.Gibbs("XX + ZI + IZ", 1))
     assert not codes(State(isa, range(2)), gibbs) + codes(laid_out(2, [0, 1])[1], gibbs)
     with pytest.warns(UserWarning, match="apply_layout"):

@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 
 from ...errors import InputError
 from ..files import MB, decoded, read_bytes
-from ..states.arrays import MAX_ARRAY_BYTES, is_mat, load_mat, mat_variables
+from ..states.arrays import MAX_ARRAY_BYTES, is_mat, load_mat, mat_variables, npy_header
 from ..states.failures import parsing
 from ..states.literals import read_literal
 from .huang import is_huang
@@ -25,11 +24,15 @@ MAX_TEXT_BYTES = 500 * MB
 MAX_UNPACKED_BYTES = 1000 * MB
 _HEAD = 2**16
 _JSON_COUNTS = re.compile(
-    r"""["'](?:m_idx|composite_metadata|recipes|measurement_results|outcome|bitstring)["']\s*:"""
+    r"""["'](?:m_idx|composite_metadata|outcome|bitstring)["']\s*:"""
     r"""|["'](?:[XYZI]+|counts)["']\s*:\s*[{\[]\s*["'](?:[01 +-]+|0x\w+|counts)["']"""
     r"""|["'][XYZ]["']\s*:\s*\{\s*[(\d]|\{\s*\(+\s*["'][XYZ]+["']\s*,"""
     r"""|["'][XYZ]{2,}["']\s*:\s*[{\[]|[\[(]\s*["'][XYZI]+["']\s*,\s*[{"']""",
     re.IGNORECASE,
+)
+# Counts or shots that look like a matrix
+_JSON_ARRAYS = re.compile(
+    r"""["'](?:(?:recipes|measurement_results)["']\s*:|(?:[XYZ]{2,}|counts)["']\s*:\s*\[\s*\[)"""
 )
 _JSON_MATRIX = re.compile(r'\[\s*(?:\[\s*-?\d|"?\(?-?\d*\.\d)')
 
@@ -83,12 +86,11 @@ def file_holds_counts(path: str | os.PathLike[str]) -> bool:
         return is_huang(text) or _holds_table(text)
     if name is not None and f'"{name}"' in text:
         text = text.partition(f'"{name}"')[2][:200]
-    found = _JSON_COUNTS.search(text)
+    if _JSON_ARRAYS.search(text) and not re.search(r'"(?:rho|sigma)"\s*:\s*\[', text):
+        return True
     # A matrix may be stored beside the counts that it was fitted to.
-    return bool(found) and (
-        bool(re.search(r'm_idx|recipes|measurement_|"[XYZ]{2,}"\s*:\s*\[\s*\[', text))
-        or not _JSON_MATRIX.search(text)
-    )
+    is_library = "m_idx" in text
+    return bool(_JSON_COUNTS.search(text)) and (is_library or not _JSON_MATRIX.search(text))
 
 
 def _names_counts(names: Collection[str]) -> bool:
@@ -167,10 +169,7 @@ def _load_archive(archive: zipfile.ZipFile, path: Path) -> Any:
 
 def _load_array(file: Any, size: int) -> np.ndarray:
     """Read NumPy's format in pieces, so that bits stored as int64 never take eight bytes each."""
-    old = npy.read_magic(file) == (1, 0)
-    shape, is_fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-        file
-    )
+    shape, is_fortran, dtype = npy_header(file)
     if dtype.hasobject:
         raise ValueError("it holds Python objects, which are pickled and never loaded")
     length = math.prod(shape)

@@ -26,7 +26,7 @@ def read_npy(content: bytes, path: Path) -> np.ndarray:
     """Read NumPy's format, trusting its header no further than the limits."""
     file = io.BytesIO(content)
     with parsing(path, "a .npy file", _DAMAGED):
-        shape, dtype = _npy_header(file)
+        shape, _, dtype = npy_header(file)
         if dtype.kind not in "biufc":
             pickled = ", which are pickled and never loaded" if dtype.hasobject else ""
             raise InputError(
@@ -38,10 +38,10 @@ def read_npy(content: bytes, path: Path) -> np.ndarray:
         return npy.read_array(file, allow_pickle=False)
 
 
-def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype]:
-    old = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    return shape, dtype
+def npy_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Read an array's shape, whether it is in Fortran's order, and its type."""
+    is_old = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
 
 
 def read_npz(content: bytes, path: Path, key: str | None) -> Any:
@@ -56,12 +56,12 @@ def read_npz(content: bytes, path: Path, key: str | None) -> Any:
         _check_unpacked(sum(member.file_size for member in members.values()), path)
         # A bounded read, since the archive's own sizes may be false.
         files = {name: archive.open(m).read(m.file_size) for name, m in members.items()}
-        headers = {name: _npy_header(io.BytesIO(file)) for name, file in files.items()}
+        headers = {name: npy_header(io.BytesIO(file)) for name, file in files.items()}
     if {"format", "shape", "data"} <= headers.keys():
         return _read_sparse(content, read_npy(files["shape"], path), path)
     is_array = {
         name: dtype.hasobject or (math.prod(shape) > 1 and dtype.kind not in "SU")
-        for name, (shape, dtype) in headers.items()
+        for name, (shape, _, dtype) in headers.items()
     }
 
     def labels(name: str) -> Any:
@@ -71,7 +71,7 @@ def read_npz(content: bytes, path: Path, key: str | None) -> Any:
 
     listed = [
         name
-        for name, (shape, dtype) in headers.items()
+        for name, (shape, _, dtype) in headers.items()
         if len(shape) == 1 and 1 < shape[0] <= MAX_DIMENSION and dtype.kind in "SUiu"
     ]
     entries = Entries(is_array, lambda name: read_npy(files[name], path), listed, labels)

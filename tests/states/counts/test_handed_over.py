@@ -186,10 +186,11 @@ def wide(header, before=""):
         wide("basis,0,1,2,3"),
         "basis,outcome,count\n"
         + "".join(f"{b},{int(o, 2)},{n}\n" for b, c in COUNTS.items() for o, n in c.items()),
+        json.dumps({"bases": LABELS, "counts": TABLE.tolist()}),
         json.dumps(each(np.ndarray.tolist, SHOTS)),
         repr(keyed(outcome=lambda bits: tuple(map(int, bits[::-1])))),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_decimals_and_rows_in_files(tmp_path, text):
     (tmp_path / "c.txt").write_text(text)
