@@ -78,6 +78,7 @@ class Question:
                     f"The {words} is a quantity of {count}, and takes no {name}. Leave it out."
                 )
         users = (rho,) if sigma is None else (rho, sigma)
+        states: tuple[CheckedState, ...]
         states = (as_state(rho, "rho"),) if sigma is None else as_states(rho, sigma)
         states = (observed(states[0], given.get("observable")), *states[1:])
         order_matters = len(states) == 2 or given.keys() - {"alpha"}

@@ -174,12 +174,13 @@ def _checked_top_up(shots: Any, inputs: Mapping[str, Any], finished: Any) -> int
 def _resume_polynomial(
     manifest: Mapping[str, Any], call: dict[str, Any], options: dict[str, Any], progress: bool
 ) -> Any:
-    inputs, states = decode(manifest["inputs"]), sources_in(manifest).values()
+    inputs = decode(manifest["inputs"])
+    states: Any = sources_in(manifest)
     options |= call.get("arguments", {}) | {"max_tuples": inputs["max_tuples"]}
     if call["name"] == "minimise":
         options |= {key: inputs[key] for key in ("ansatz", "iterations")}
-        return minimise(*states, progress=progress, **options)
-    return measure_product(*states, inputs["list of operators"], options)
+        return minimise(states["rho"], states["sigma"], progress=progress, **options)
+    return measure_product(states["rho"], inputs["list of operators"], options)
 
 
 def _manifest_of(run_dir: str | os.PathLike[str]) -> dict[str, Any]:

@@ -106,7 +106,8 @@ class CoherentInformation:
         amplitudes = state["real"] + 1j * np.array(state["imag"])
         own["input_state"] = Statevector(amplitudes, state["dims"])
         own["estimate"] = data["estimate"] and Estimate.from_dict(data["estimate"])
-        return cls(**own | {"history": tuple(data["history"]), "warnings": read_warnings(data)})
+        own.update(history=tuple(data["history"]), warnings=read_warnings(data))
+        return cls(**own)
 
     def _rows(self) -> list[tuple[str, str]]:
         error = f" ± {self.stderr:.2g}" if self.stderr else ""

@@ -68,7 +68,8 @@ class Minimum:
         own = {field.name: data[field.name] for field in fields(cls)}
         parts = data["operators"].items()
         own["operators"] = {name: z["real"] + 1j * np.array(z["imag"]) for name, z in parts}
-        return cls(**own | {"history": tuple(data["history"]), "warnings": read_warnings(data)})
+        own.update(history=tuple(data["history"]), warnings=read_warnings(data))
+        return cls(**own)
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("minimum", f"{self.value:.6g} ± {self.stderr:.2g}")]

@@ -98,8 +98,10 @@ def read_mapping(data: Mapping[Any, Any], conventions: Conventions) -> CountedSt
         return read_list(
             [dict(zip(map(str, data["columns"]), row, strict=False)) for row in rows], conventions
         )
-    by_role = dict(zip(roles_of(list(map(str, data))), data.values(), strict=True))
-    table = by_role.get("count", by_role.get("share"))
+    by_role = dict(
+        zip(roles_of([*map(str, islice(data, _MAX_STATES))]), data.values(), strict=False)
+    )
+    table: Any = by_role.get("count", by_role.get("share"))
     if is_listed(by_role.get("basis")) and is_listed(table) and all(map(is_listed, table)):
         return _read_matrix(by_role, table, conventions)
     is_arrays = all(isinstance(by_role.get(role), np.ndarray) for role in ("basis", "outcome"))
@@ -196,7 +198,7 @@ def _read_matrix(by_role: Mapping[Any, Any], table: Any, conventions: Convention
         rows = list(table.T if table.shape[1] == len(settings) != len(table) else table)
         if table.ndim == 2 and "outcome" in by_role:
             rows = [dict(zip(by_role["outcome"], row, strict=True)) for row in rows]
-        shots = np.broadcast_to(by_role.get("shots"), len(rows)).tolist()
+        shots = np.broadcast_to(np.array(by_role.get("shots")), len(rows)).tolist()
         is_table = len(rows) == len(settings) and table.ndim == 2
     except (TypeError, ValueError):
         is_table = False
@@ -240,10 +242,10 @@ def _unfolded(settings: list[Any], counts: list[Any], shots: list[Any], name: st
     return replace(columns, shots=[n for n, each in zip(shots, counts, strict=True) for _ in each])
 
 
-def _own_shots(counts: Any) -> Real | None:
+def _own_shots(counts: Any) -> Any:
     """Return the shots that a distribution knows, or that stand beside a setting's counts."""
     shots = counts.get("shots") if type(counts) is dict else getattr(counts, "shots", None)
-    return shots if isinstance(shots, Real) else None
+    return None if callable(shots) else shots
 
 
 def _as_dict(counts: Any, label: Any, name: str) -> Mapping[Any, Any]:
@@ -261,7 +263,7 @@ def _as_dict(counts: Any, label: Any, name: str) -> Mapping[Any, Any]:
         return counts.binary_probabilities(width)
     if isinstance(counts, Mapping):
         return _as_dict(counts["counts"], label, name) if "counts" in counts else counts
-    if isinstance(counts, list | tuple) or getattr(counts, "ndim", 0):
+    if isinstance(counts, list | tuple) or hasattr(counts, "ndim"):
         with contextlib.suppress(TypeError, ValueError):
             array = _whole(np.asarray(counts))
             are_shots = array.dtype.kind in "biu" and -1 <= array.min() <= array.max() <= 1

@@ -1,5 +1,6 @@
 """Labels and outcomes in the many ways that they are written."""
 
+import contextlib
 import re
 import reprlib
 from collections.abc import Callable, Sequence
@@ -14,7 +15,6 @@ _BIT_OF = bytes({"0": 0, "1": 1, "+": 0, "-": 1}.get(chr(code), UNKNOWN) for cod
 # What stands between registers and letters, around kets, and what keeps a spreadsheet's cell text.
 _DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]⊗]""")
 _DECIMAL = re.compile(r"0|[1-9][0-9]{0,301}")
-_ITEMS = {"False": 0, "True": 1} | {str(kind(x)): x for x in (-1, 0, 1) for kind in (int, float)}
 # A tuple or an array as Python prints it
 _LISTED = re.compile(r"""\s*[(\[][\s'"+-]*\w[.0'"]*[\s,]""")
 
@@ -77,17 +77,18 @@ def as_bits(
 
 def _from_rows(rows: Sequence[Any], width: int, place: Callable[[int], str], zero: int) -> Any:
     """Read one item a qubit. A single -1 shows that all of them are eigenvalues."""
-    items = np.empty((len(rows), width), np.int8)
+    items = np.full((len(rows), width), np.nan, np.float16)
     for at, row in enumerate(rows):
-        if isinstance(row, str):
-            row = [float(item) for item in re.findall(r"-?\d+\.?\d*", row)]
-        values = [_ITEMS.get(str(item), 2) for item in row] if is_listed(row) else []
-        if len(values) != width or 2 in values:
-            raise InputError(
-                f"{place(at)}: {reprlib.repr(rows[at])} is no outcome. Give one bit or one "
-                f"eigenvalue, 1 or -1, for each of the {width} qubits, and one row for each shot."
-            )
-        items[at] = values
+        values = re.findall(r"-?[\w.]+", row) if isinstance(row, str) else row
+        with contextlib.suppress(ArithmeticError, TypeError, ValueError):
+            if len(values) == width:
+                items[at] = values
+    if not (is_valid := ((items == 0) | (abs(items) == 1)).all(axis=1)).all():
+        at = int(is_valid.argmin())
+        raise InputError(
+            f"{place(at)}: {reprlib.repr(rows[at])} is no outcome. Give one bit or one "
+            f"eigenvalue, 1 or -1, for each of the {width} qubits, and one row for each shot."
+        )
     if items.min() >= 0:
         return items.astype(np.uint8) ^ zero
     if not items.all():
