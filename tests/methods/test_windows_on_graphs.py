@@ -175,6 +175,11 @@ def test_random_settings_may_lack_a_few_of_a_large_windows_but_not_most():
         qre.entropy(counts_of(rho, few[:, [0, 1, 2, 3, 1, 5, 6]] % 3, 100, rng), method=method)
     found = qre.entropy(counts_of(rho, few % 3, 100, rng), method=method)
     assert "settings-missing" in codes(found) and holds(found, truth)
+    settings = layout_of(TREE).settings()
+    lacking = settings[(settings[:, :4] != [2, 0, 2, 2]).any(axis=1)]
+    gibbs = GraphState(TREE, np.full(7, 0.2)).gibbs()
+    with pytest.raises(qre.InputError, match="0 shots measure qubits 0 to 3 in Z X Z Z"):
+        qre.relative_entropy(counts_of(rho, lacking, 30, rng), gibbs, method=method)
 
 
 def test_two_states_from_the_same_shots_share_their_noise():

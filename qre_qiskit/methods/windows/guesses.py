@@ -8,7 +8,7 @@ from ...inference.tables import Table
 from ...inference.tomography import Likelihood
 from ...quantities.subsystems import embedded, marginal
 from .graph import Region, Regions, additions, overlap, places
-from .layout import Layout
+from .layout import RESOLVED, Layout
 from .paulis import PlainDuals, coefficients, in_pauli_bases, operators, supports_of, weights_of
 from .quantities import exponential, logarithm
 from .shots import FOLDS, Shots
@@ -18,8 +18,6 @@ from .shots import FOLDS, Shots
 _HEDGE, _PAIR_HEDGE = 16.0, 1.0
 # A window's variance per shot grows by about this factor with each qubit.
 _GROWTH = 1.25
-# Up to this many qubits, a fold's shots resolve all of a window's operators.
-_RESOLVED = 3
 # Among the 1,023 operators on five qubits, noise takes one past this many deviations in 6% of fits.
 _STANDS_OUT = 4
 # A fit misses a mean by this many deviations for each unit of the term's strength. Without that,
@@ -77,7 +75,7 @@ class Guesses:
             return Likelihood(tables).fit(_PAIR_HEDGE), usual
         is_summed = bool(self._layout.holding(window))
         prior = floored(self._predicted(window), resolution(self._shots, len(window)))
-        if len(window) > _RESOLVED and in_pauli_bases(tables):
+        if len(window) > RESOLVED and in_pauli_bases(tables):
             fits, noise = zip(
                 *(_structured(tables, prior[i], i) for i in range(FOLDS)), strict=True
             )

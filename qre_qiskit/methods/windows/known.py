@@ -20,7 +20,8 @@ from ...states.matrices import MAX_MATRIX_QUBITS
 from .checks.distant import round_loops
 from .graph import Region, Regions, additions, places
 from .layout import Layout
-from .quantities import exponential, logarithm
+from .paulis import coefficients
+from .quantities import SMALLEST, exponential, logarithm
 
 # In a Hamiltonian that is given as a matrix, terms under this part of the largest are rounding.
 _ROUNDING = 1e-6
@@ -117,6 +118,11 @@ class GibbsWindows(KnownWindows):
         for support in self._supports.within(qubits) if supports is None else supports:
             total += embedded(self.terms[support], places(support, qubits), len(qubits))
         return total
+
+    def settings(self, support: Region) -> np.ndarray:
+        """Tell which of the Pauli settings of some qubits measure the terms on exactly those."""
+        strings = coefficients(self.terms[support]).reshape([4] * len(support))
+        return np.abs(strings[(slice(1, None),) * len(support)].T.ravel()) > SMALLEST
 
     def _ending_on(self, qubit: int) -> np.ndarray:
         own = [support for support in self._supports.holding((qubit,)) if support[-1] == qubit]

@@ -17,6 +17,8 @@ _RECURRENCES = {
     6: (1, 2, 0, 0, 0, 0),
     7: (2, 0, 1, 0, 0, 0, 0),
 }
+# Up to this many qubits, the shots resolve all of a window's operators.
+RESOLVED = 3
 # A colouring that gets stuck takes back at most this many choices for each qubit.
 _RETREATS = 20
 
@@ -59,8 +61,11 @@ class Layout:
         self.additions = additions([*self.checks, *(w for level in self.levels for w in level)])
 
     def is_large(self, region: Region) -> bool:
-        """Tell whether a region has more qubits than it would on a chain."""
-        return len(region) > max(self.width + (not self.holding(region)), 3)
+        """Tell whether a region has so many operators that its sum should keep to structure.
+
+        A check is there to find what is not expected, so it goes without for one qubit longer.
+        """
+        return len(region) > RESOLVED + (not self.holding(region))
 
     def holding(self, region: Region) -> list[Region]:
         """Return the windows that hold all of a region."""

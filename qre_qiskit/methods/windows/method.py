@@ -16,10 +16,10 @@ from ..base import TwoSteps
 from ..goal import Goal
 from .analysis import analysed
 from .graph import MAX_WINDOW, Graph, checked_pairs
-from .known import KnownWindows, known_windows
+from .known import GibbsWindows, KnownWindows, known_windows
 from .layout import Layout
 from .result import as_result
-from .shots import dealt
+from .shots import Shots, dealt
 
 # The error in σ's small eigenvalues costs most, so σ gets more of the shots.
 _SHARES = {"rho": 2, "sigma": 3}
@@ -104,8 +104,16 @@ class Windows(TwoSteps):
                 "Windows measure the state as it is prepared, with one-qubit gates alone, and do "
                 'not extrapolate to zero noise. Use mitigation="readout".'
             )
-        layout = self._layout(goal)
+        graph = Graph(goal.num_qubits, None if self.graph is None else checked_pairs(self.graph))
+        counted = dealt({side: state.parts for side, state in goal.counted.items()}, goal.rng)
+        layout = Layout(
+            graph,
+            min(self.width, goal.num_qubits),
+            lambda region: all(x.coverage(region) >= _LEAST_COVERAGE for x in counted.values()),
+        )
         known = {side: known_windows(state, layout, side) for side, state in goal.known.items()}
+        for side, shots in counted.items():
+            _check_counts(side, shots, layout, known.get("sigma"))
         records = {side: state.parts for side, state in goal.counted.items()}
         data = Acquired(layout=layout, known=known, records=records)
         return self.extend(goal, executor, data) if goal.to_measure else data
@@ -135,21 +143,15 @@ class Windows(TwoSteps):
         goal.report(Snapshot(1, 1, value, (), data.spent))
         return result
 
-    def _layout(self, goal: Goal) -> Layout:
-        """Lay out the windows that the counts determine, and refuse counts that lack the least."""
-        graph = Graph(goal.num_qubits, None if self.graph is None else checked_pairs(self.graph))
-        width = min(self.width, goal.num_qubits)
-        counted = dealt({side: state.parts for side, state in goal.counted.items()}, goal.rng)
-        layout = Layout(
-            graph, width, lambda x: all(c.coverage(x) >= _LEAST_COVERAGE for c in counted.values())
+
+def _check_counts(side: Side, shots: Shots, layout: Layout, sigma: KnownWindows | None) -> None:
+    """Refuse counts that lack a setting of a narrow window, or of a term of a Gibbs σ."""
+    windows = [x for level in layout.levels[::-1] for x in level if len(x) <= layout.width]
+    problems = [shots.missing(window) for window in windows]
+    if isinstance(sigma, GibbsWindows):
+        problems += [shots.missing(support, sigma.settings(support)) for support in sigma.terms]
+    if problem := next(filter(None, problems), None):
+        raise InputError(
+            f"The counts of {side} do not determine every window of width {layout.width}: "
+            f"{problem}. Take more counts, or lower `width`."
         )
-        needed = [
-            window for level in layout.levels[::-1] for window in level if len(window) <= width
-        ]
-        for side, shots in counted.items():
-            if problem := next(filter(None, map(shots.missing, needed)), None):
-                raise InputError(
-                    f"The counts of {side} do not determine every window of {width} qubits: "
-                    f"{problem}. Take more counts, or lower `width`."
-                )
-        return layout

@@ -116,13 +116,19 @@ class Shots:
             return float(self.missing(window) is None)
         return float(np.mean(shots >= FEWEST))
 
-    def missing(self, window: Region) -> str | None:
-        """Say what keeps the shots from determining a window's state, if anything does."""
+    def missing(self, window: Region, needed: np.ndarray | bool = True) -> str | None:
+        """Say what keeps the shots from determining a window's state, if anything does.
+
+        Args:
+            window: Its qubits.
+            needed: Which of its Pauli settings count.
+        """
         width = len(window)
         where = f"qubits {list(window)}" if width > 1 else f"qubit {window[0]}"
         if window == tuple(range(window[0], window[-1] + 1)) and width > 1:
             where = f"qubits {window[0]} to {window[-1]}"
         if (shots := self._pauli_shots(window)) is not None:
+            shots = np.where(needed, shots, np.inf)
             if shots.min() >= FEWEST:
                 return None
             letters = " ".join(list(product("XYZ", repeat=width))[shots.argmin()])

@@ -58,7 +58,8 @@ def thermal_chain(terms: Sequence[np.ndarray]) -> ThermalChain:
     if largest > _COLDEST:
         raise InputError(
             f"The Gibbs state is too cold for windows: beta times a term of the Hamiltonian is "
-            f"{largest:.3g}, and ln Z can be computed up to {_COLDEST}. Check the units of beta."
+            f"{largest:.3g}, and ln Z can be computed up to {_COLDEST}. Check the units of beta, "
+            "or give log_partition."
         )
     steps = min(max(math.ceil(largest / (4 * _STEP)), 1), _MAX_STEPS)
     logs = []
