@@ -12,7 +12,7 @@ from ...errors import Caution, InputError
 from .amounts import Columns, as_repeats
 from .bases import PAULIS, as_records, named_bases
 from .conventions import Conventions
-from .outcomes import UNKNOWN, as_bits, begins_with_qubit_0, coded, is_listed, plain_label
+from .outcomes import UNKNOWN, as_bits, begins_with_qubit_0, coded, is_row, plain_label
 
 # So many records are enough to see in which direction the labels run.
 _SAMPLE = 50_000
@@ -57,8 +57,8 @@ def _oriented(
     """
     name, direction = conventions.name, _direction(records)
     is_open = conventions.order is None and records.num_qubits > 1
-    has_rows = is_open and is_listed(outcome)
-    has_tuples = is_open and is_listed(label) and conventions.basis_order is None
+    has_rows = is_open and is_row(outcome)
+    has_tuples = is_open and is_row(label) and conventions.basis_order is None
     remedy = (
         'Give order="big" if qubit 0 is first or leftmost in both labels and outcomes, and '
         'order="little" if it is last. If the labels run the other way, add basis_order= for them.'
@@ -79,7 +79,7 @@ def _oriented(
         records = replace(records, settings=settings, setting=places[records.setting])
         if not plain_label(label).isdecimal():
             return records, ()  # They are a label's letters, in the order in which it has them.
-    elif not (has_rows or has_tuples) or (direction > 0 and is_listed(label) != is_listed(outcome)):
+    elif not (has_rows or has_tuples) or (direction > 0 and is_row(label) != is_row(outcome)):
         return records, ()
     end = "last" if direction < 0 and not has_rows else "first"
     text = (

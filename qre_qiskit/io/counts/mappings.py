@@ -210,8 +210,8 @@ def _read_matrix(by_role: Mapping[Any, Any], table: Any, conventions: Convention
 
 def _is_shot(label: Any, outcome: Any) -> bool:
     """Tell one shot's bits or eigenvalues from a setting's list of shots or of 2^n counts."""
-    is_row = is_listed(outcome) and len(outcome) == len(plain_label(label))
-    return is_row and all(isinstance(item, Real) for item in outcome)
+    fits = is_listed(outcome) and len(outcome) == len(plain_label(label))
+    return fits and all(isinstance(item, Real) for item in outcome)
 
 
 def _whole(array: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ UNKNOWN = 255
 _BIT_OF = bytes({"0": 0, "1": 1, "+": 0, "-": 1}.get(chr(code), UNKNOWN) for code in range(256))
 # What stands between registers and letters, around kets, and what keeps a spreadsheet's cell text.
 _DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]⊗]""")
+_SIGNS = {"+": 0, "-": 1}
 _DECIMAL = re.compile(r"0|[1-9][0-9]{0,301}")
 # A tuple or an array as Python prints it
 _LISTED = re.compile(r"""\s*[(\[][\s'"+-]*\w[.0'"]*[\s,]""")
@@ -26,15 +27,20 @@ def plain_label(label: Any) -> str:
 
 
 def is_listed(entry: Any) -> bool:
-    """Tell a label or an outcome with one item for each qubit from one that is a string."""
+    """Tell a list, a tuple or an array from anything else."""
+    return isinstance(entry, tuple | list | np.ndarray)
+
+
+def is_row(entry: Any) -> bool:
+    """Tell a label or an outcome with one item for each qubit from strings, or their registers."""
     if isinstance(entry, str):
         return bool(_LISTED.match(entry))
-    return isinstance(entry, tuple | list | np.ndarray)
+    return is_listed(entry) and not any(re.fullmatch("[01XYZ]{2,}", str(item)) for item in entry)
 
 
 def begins_with_qubit_0(entry: Any, order: str | None) -> bool:
     """By default, item q of a sequence is qubit q, while a string ends with qubit 0."""
-    return is_listed(entry) if order is None else order == "big"
+    return is_row(entry) if order is None else order == "big"
 
 
 def coded(texts: Sequence[Any], width: int, lookup: bytes | bytearray) -> np.ndarray | None:
@@ -66,7 +72,7 @@ def as_bits(
     Raises:
         InputError: If an outcome is not understood, or has another number of bits.
     """
-    if is_listed(outcomes[0]):
+    if is_row(outcomes[0]):
         return _from_rows(outcomes, width, place, int(zero or 0))
     bits = coded(outcomes, width, _BIT_OF)
     if bits is None:
@@ -82,7 +88,7 @@ def _from_rows(rows: Sequence[Any], width: int, place: Callable[[int], str], zer
         values = re.findall(r"-?[\w.]+", row) if isinstance(row, str) else row
         with contextlib.suppress(ArithmeticError, TypeError, ValueError):
             if len(values) == width:
-                items[at] = values
+                items[at] = [*map(_SIGNS.get, values, values)]
     if not (is_valid := ((items == 0) | (abs(items) == 1)).all(axis=1)).all():
         at = int(is_valid.argmin())
         raise InputError(

@@ -72,6 +72,8 @@ def codes(counts):
         (keyed(outcome=first_bits), {}),
         (keyed(outcome=lambda bits: str([int(bit) for bit in bits[::-1]])), {}),
         (keyed(first), {}),
+        (keyed(outcome=lambda bits: first(bits.translate({48: "+", 49: "-"}))), {}),
+        (keyed(outcome=lambda bits: (bits,)), {}),
         (keyed(first, first_bits), {"order": "big"}),
         (keyed(tuple, tuple), {"order": "little"}),
         (SHOTS, {}),
