@@ -44,6 +44,10 @@ class Direct(TwoSteps):
         """Return a million."""
         return 10**6
 
+    def least_shots(self, goal: Goal) -> int:
+        """Return enough to give a first idea of the error."""
+        return 1000 * goal.num_qubits
+
     def acquire(self, goal: Goal, executor: Executor) -> _Data:
         """Measure settings that are chosen beforehand, unless the counts are given."""
         if not is_direct(goal.quantity, dict(goal.known)):

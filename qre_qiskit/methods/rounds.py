@@ -21,13 +21,14 @@ from .goal import Goal
 PRECISIONS = ("precision", "relative_precision")
 # An error falls as 1/N while squares of noise rule it, and as 1/√N in the end. So the shots needed
 # are between the first and the second power of its excess. The early rounds must not overshoot.
-_POWERS = (1.0, 1.6, 2.0)
-# Every round aims this much past its forecast, or half of them would just miss.
-_MARGIN = 1.12
+# The later ones aim past their forecast by a margin, or half of them would just miss.
+_POWERS_AND_MARGINS = ((1.1, 1.0), (1.7, 1.05), (2.0, 1.15))
+# The error of a method's least round is over this, so a finer target can start in proportion.
+_COARSEST = 0.02
 # A forecast from an error that is infinite, or from a value of 0, is cut to this excess.
 _LARGEST_EXCESS = 1e3
 # What a progress bar expects.
-_USUAL_ROUNDS = 5
+_USUAL_ROUNDS = 4
 
 
 class Target:
@@ -69,8 +70,9 @@ class Precision(Target):
     relative_precision: float | None = None
 
     def first_total(self, goal: Goal, least: int) -> float:
-        """Start small, since nothing is known of the error."""
-        return least
+        """Start with what even an error that falls as 1/N would need."""
+        loosest = max(self.precision or 0.0, self.relative_precision or 0.0)
+        return least * max(1, _COARSEST / loosest)
 
     def next_total(
         self, goal: Goal, data: Any, look: Callable[[], Estimate], rounds: int
@@ -81,8 +83,8 @@ class Precision(Target):
             return 0, estimate.value
         # A rough value may be far too small, which would ask for far too many shots.
         excess = min(max(self._excess(estimate, estimate.stderr), 1), _LARGEST_EXCESS)
-        power = _POWERS[min(rounds, len(_POWERS)) - 1]
-        return _MARGIN * goal.shots * excess**power, estimate.value
+        power, margin = _POWERS_AND_MARGINS[:rounds][-1]
+        return margin * goal.shots * excess**power, estimate.value
 
     def reported(self, goal: Goal, estimate: Estimate) -> Estimate:
         """Say what it would take, if the target was missed."""
@@ -90,7 +92,7 @@ class Precision(Target):
         warnings = [each for each in estimate.warnings if code_of(each) != "too-few-shots"]
         if (excess := self._excess(estimate)) > 1 and not goal.conditions.exact:
             held = sum(part.shots for state in goal.counted.values() for part in state.parts)
-            needed = _MARGIN * (goal.shots or held) * excess**2
+            needed = _POWERS_AND_MARGINS[-1][1] * (goal.shots or held) * excess**2
             advice = f"About {needed:.1e} shots in all would reach it"
             if estimate.stderr > abs(estimate.value) / 2 and self.precision is None:
                 advice = "The value cannot be told from 0, so ask for an absolute `precision`"

@@ -1,33 +1,29 @@
 """The pilot method: Pauli settings choose the witness, which is then measured on fresh shots."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...compat import pilot_v1 as released
-from ...data.records import Side
 from ...errors import check_choice, check_flag, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
 from ...inference.error_budget import at_node_zero
 from ...inference.result import Result
-from ...inference.tables import PauliTable
 from ...inference.tangent import check_range
-from ...inference.tomography import Likelihood
 from ..base import TwoSteps
 from ..goal import Goal
 from ..witnessing import WITNESS_SHARES, overhead
 from .analysis import Rounds, analyse
+from .extension import extended
 from .fitting import Fitter
 from .second_round import Design, SecondRound, better_measure
-from .survey import Survey, check_width, minimum_shots, pauli_requests, survey_share, with_paulis
+from .survey import Survey, check_width, minimum_shots, survey_share
 
 # Enough to add under a tenth to the error, in the time that each size can afford.
 _RESAMPLES = {1: 96, 2: 48, 3: 32, 4: 16, 5: 6}
+# With fewer shots in a setting, a round says nothing of the error to expect.
 _LEAST_PER_SETTING = 100
-# Pauli settings get at most this part of a further batch, and none if that is little for a share.
-_MOST_PAULI_PART, _LEAST_PER_SHARE = 0.6, 10
 
 
 @spell_checked
@@ -110,35 +106,16 @@ class Pilot(TwoSteps):
         return Rounds(survey, design, second, fitter.earlier, executor.shots)
 
     def extend(self, goal: Goal, executor: Executor, data: Rounds | None) -> Rounds | None:
-        """Take one more batch: a witness from all the shots so far, beside more Pauli settings."""
-        if data is None:
-            return None
+        """Measure more Pauli settings, and a witness from all the shots so far."""
         goal.require_shots(executor.shots + self.least_shots(goal), "pilot")
-        shots = goal.shots - executor.shots
-        paulis = pauli_requests(goal)
-        measured = {side: data.counts[side] for side in goal.to_measure}
-        survey = replace(data.survey, counts={**data.survey.counts, **measured})
-        if data.design is None or data.second is None:
-            reads = dict(zip(measured, executor.measure(paulis, shots), strict=True))
-            return Rounds(replace(survey, counts=with_paulis(survey.counts, reads)))
 
-        def choose() -> dict[str, Any]:
+        def choose(survey: Survey, shots: int) -> Design:
             measure = self.measure or better_measure(goal, executor)
-            structured = self.resamples != 0 and not isinstance(executor, DryRun)
-            with Fitter(goal, len(survey.counts), structured=structured) as fitter:
+            with Fitter(goal, len(survey.counts), structured=self.resamples != 0) as fitter:
                 fits = fitter.fit(survey.counts)
-            design = Design.of(goal, survey, fits, measure, shots, self.fixed_node)
-            return design.to_arrays() | {"multiple": _witness_multiple(goal, measured, shots)}
+            return Design.of(goal, survey, fits, measure, shots, self.fixed_node)
 
-        chosen = executor.decide(choose)
-        design = Design.from_arrays(chosen, goal, self.fixed_node)
-        beside = (paulis, chosen["multiple"]) if chosen["multiple"] else ()
-        second = SecondRound.measure(executor, survey, design, shots, *beside)
-        # The bound takes one witness, so it keeps the one with the most shots.
-        if design.rule.score.shots < data.design.rule.score.shots:
-            design = data.design
-            second = replace(second, final=data.second.final)
-        return replace(data, design=design, second=second, shots=executor.shots)
+        return extended(goal, executor, data, choose, self.fixed_node) if data else None
 
     def can_extend(self, goal: Goal) -> bool:
         """Only a value that comes from a fit can use the shots of every round."""
@@ -161,18 +138,3 @@ class Pilot(TwoSteps):
         measure = "eigenbasis" if is_released else self.measure or better_measure(goal, executor)
         share = released.survey_share(goal) if is_released else survey_share(goal, measure)
         return {"measure": measure, "first_round_shots": int(share * goal.shots)}
-
-
-def _witness_multiple(goal: Goal, measured: Mapping[Side, Likelihood], shots: int) -> int:
-    """Divide a further batch so that Pauli settings get what they would in one run of the total.
-
-    Returns:
-        The multiple of an eigenbasis's shares beside them, or 0 if they get nothing.
-    """
-    tables = (t for counts in measured.values() for t in counts.tables if isinstance(t, PauliTable))
-    due = survey_share(goal, "eigenbasis") * goal.shots - sum(t.counts.sum() for t in tables)
-    due = min(due, _MOST_PAULI_PART * shots)
-    shares = sum(request.shares.sum() for request in pauli_requests(goal))
-    if due < _LEAST_PER_SHARE * shares:
-        return 0
-    return math.ceil(shares * (shots / due - 1) / WITNESS_SHARES)

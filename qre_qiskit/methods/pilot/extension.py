@@ -1,0 +1,70 @@
+"""The pilot's further rounds, which keep its shots divided as one run of their total would."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ...execution.executor import Executor
+from ...inference.tables import PauliTable
+from ..goal import Goal
+from ..witnessing import WITNESS_SHARES
+from .analysis import Rounds
+from .second_round import Design, SecondRound
+from .survey import Survey, pauli_requests, survey_share, with_paulis
+
+# A witness from a first stage that is this many times too small would waste its shots. Later
+# rounds grow less, and save a job by measuring both at once.
+_MOST_GROWTH = 4
+# Pauli settings get at most this part of a round, and none if that is this little for a share.
+_MOST_PAULI_PART, _LEAST_PER_SHARE = 0.6, 10
+
+
+def extended(
+    goal: Goal,
+    executor: Executor,
+    data: Rounds,
+    choose: Callable[[Survey, int], Design],
+    fixed_node: int,
+) -> Rounds:
+    """Spend up to `goal.shots`. `choose` designs a witness from some counts, for so many shots."""
+    paulis = pauli_requests(goal)
+    shares = sum(int(request.shares.sum()) for request in paulis)
+    survey = replace(
+        data.survey, counts={**data.survey.counts, **{s: data.counts[s] for s in goal.to_measure}}
+    )
+
+    def with_more(shots: int) -> Survey:
+        reads = dict(zip(goal.to_measure, executor.measure(paulis, shots), strict=True))
+        return replace(survey, counts=with_paulis(survey.counts, reads))
+
+    def due() -> int:
+        tables = (table for side in goal.to_measure for table in survey.counts[side].tables)
+        taken = sum(table.counts.sum() for table in tables if isinstance(table, PauliTable))
+        wanted = survey_share(goal, "eigenbasis") * goal.shots - taken
+        shots = int(min(wanted, _MOST_PAULI_PART * (goal.shots - executor.shots)))
+        return shots if shots >= _LEAST_PER_SHARE * shares else 0
+
+    def first_stage() -> dict[str, int]:
+        is_first = len(survey.counts[goal.to_measure[0]].tables) == 2
+        return {"shots": due() if is_first and goal.shots > _MOST_GROWTH * executor.shots else 0}
+
+    def witness() -> dict[str, Any]:
+        beside = due()
+        multiple = math.ceil(shares * (left / beside - 1) / WITNESS_SHARES) if beside else 0
+        return choose(survey, left).to_arrays() | {"multiple": multiple}
+
+    if data.design is None or data.second is None:
+        return Rounds(with_more(goal.shots - executor.shots))
+    if shots := executor.decide(first_stage)["shots"]:
+        survey = with_more(shots)
+    left = goal.shots - executor.shots
+    chosen = executor.decide(witness)
+    design = Design.from_arrays(chosen, goal, fixed_node)
+    beside = (paulis, chosen["multiple"]) if chosen["multiple"] else ()
+    second = SecondRound.measure(executor, survey, design, left, *beside)
+    # The lower bound takes one witness, so it keeps the one with the most shots.
+    if design.rule.score.shots < data.design.rule.score.shots:
+        design = data.design
+        second = replace(second, final=data.second.final)
+    return replace(data, design=design, second=second, shots=executor.shots)
