@@ -52,7 +52,7 @@ _SETTLED = 1.0
 
 
 def structured_fits(
-    likelihood: Likelihood, hedge: float, earlier: Sequence[Fit] = (), *, last: bool = False
+    likelihood: Likelihood, hedge: float, earlier: Sequence[Fit] = (), *, last: bool = False, lightness: float = 1.0
 ) -> list[Fit]:
     """Fit one experiment under each kind of prior.
 
@@ -61,6 +61,7 @@ def structured_fits(
         hedge: About how many counts each eigenvalue is given in advance.
         earlier: This function's result for a part of the counts, which shortens the search.
         last: Whether the value comes from this fit. If not, it only chooses a witness.
+        lightness: The part of the hedge that a prior keeps, since it too holds eigenvalues off 0.
 
     Returns:
         The best fit of each kind, the better first.
@@ -72,12 +73,12 @@ def structured_fits(
             ranks = ranks[ranks.index(d - fit.prior.tail) :]
     best, worse = np.inf, 0
     for rank in ranks:
-        fit, cost = _with_flat_tail(likelihood, hedge, start, d - rank)
+        fit, cost = _with_flat_tail(likelihood, lightness * hedge, start, d - rank)
         if cost < best:
             flat, best, worse = fit, cost, 0
         elif (worse := worse + 1) == (1 if earlier else 2):
             break
-    sparse = _with_few_strings(likelihood, hedge, flat.point.theta)
+    sparse = _with_few_strings(likelihood, lightness * hedge, flat.point.theta)
     gain = flat.point.deviance[0] - sparse.point.deviance[0]
     price = _STRING_PARAMETER * sparse.parameters - _TAIL_PARAMETER * flat.parameters
     fits = [sparse, flat] if gain > price else [flat, sparse]

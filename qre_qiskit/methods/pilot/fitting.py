@@ -14,8 +14,10 @@ from .survey import HEDGES
 
 # From this many qubits on, the fits take seconds.
 _SLOW_QUBITS = 4
-# Each state is fitted after each round, and then in the replay.
+# Each state is fitted after each round, and then in the bootstrap.
 _STAGES = 3
+# The full hedge on each of 16 levels adds 0.07 bit to a pure state's entropy at 10,000 shots.
+_LIGHT_HEDGE = 0.1
 
 
 class Fitter:
@@ -33,7 +35,8 @@ class Fitter:
         for side, likelihood in counts.items():
             if self._structured:
                 earlier = self.earlier.get(side, ())
-                fits = structured_fits(likelihood, HEDGES[side], earlier, last=last)
+                part = _LIGHT_HEDGE if last and side == "rho" else 1.0
+                fits = structured_fits(likelihood, HEDGES[side], earlier, last=last, lightness=part)
             else:
                 fits = [plain_fit(likelihood, HEDGES[side])]
             self.earlier[side] = fits
