@@ -27,8 +27,8 @@ from .posterior import Point, theta_jacobian
 # The step is damped only where the counts are blind, as among tiny eigenvalues. Each term of log ρ
 # has a prior variance of this many times its own noise, so the step keeps 10/11 of a faint term.
 _LOOSENESS = 10
-# White noise, which lifts the least eigenvalues together, is as good as free.
-_NOISE_LOOSENESS = 1e4
+# The same for the two further moves, which only keeps their equations regular.
+_FREE = 1e4
 # Each entry of log ρ may move this far too, so that the damping ends as the shots grow.
 _LEAST_MOVE = 0.05
 # The step leaves every eigenvalue this part of its size. The tangent plane goes the rest of it.
@@ -37,7 +37,6 @@ _LEAST_KEPT = 0.3
 _MOST_NOISE, _NOISE_ITERATIONS = 0.5, 6
 # Draws of noise that find the variance of second order, to 20% on one qubit and better on more.
 _PROBES = 32
-
 Tangent = Callable[[States], Plane]
 
 
@@ -46,38 +45,42 @@ class OneStep:
 
     Attributes:
         tables: The counts.
-        start: The fits, mixed with as much white noise as the counts leave in doubt. An expansion
-            about an eigenvalue that is far under its own error would be worthless.
+        start: Where the step starts.
         expected: Each table's probabilities there.
         pull: The gradient of the log-likelihood there.
         information: Fisher's, which is also the covariance of `pull`.
+        dual: The objective's gradient in `pull`, at the start.
     """
 
-    def __init__(self, tables: Sequence[Table], fits: Eigenstates) -> None:
-        d = fits.logs.shape[1]
-        white = as_vectors(np.eye(d) / d - fits.matrices)
-        noise = _doubtful_noise(tables, as_vectors(fits.matrices), white)
+    def __init__(
+        self, tables: Sequence[Table], start: Eigenstates, gradient: np.ndarray, *, may_follow: bool
+    ) -> None:
+        """Prepare the step from `start`, where the objective has this gradient."""
+        d = start.logs.shape[1]
         self.tables = tables
-        self.start = Eigenstates(np.log((1 - noise) * np.exp(fits.logs) + noise / d), fits.vectors)
-        self._flat = as_vectors(self.start.matrices)
+        self.start = start
+        self._flat = as_vectors(start.matrices)
         self.expected = [np.maximum(table.probabilities(self._flat), 0) for table in tables]
         rows = [(t, p, 1 / (p + LEAST_FLOOR)) for t, p in zip(tables, self.expected, strict=True)]
         self.pull = np.sum([t.operator(w * (t.counts - t.shots * p)) for t, p, w in rows], axis=0)
         self.information = np.sum([t.information(w * t.shots) for t, _, w in rows], axis=0)
-        self._moves = np.concatenate([theta_jacobian(self.start), white[:, None]], axis=1)
+        dual = np.linalg.solve(self.information, self.centred(gradient)[..., None])[..., 0]
+        self.dual = dual - dual[:, :: d + 1].sum(axis=1, keepdims=True) * self._flat
+        # Besides the terms of log ρ, the step may add white noise, and follow the objective's slope.
+        # After an eigenbasis round the slope would only lead among the entries that it is blind to.
+        free = [np.eye(d).ravel() / d - self._flat]
+        if may_follow and all(table.counts.shape[1] > 1 for table in tables):
+            free.append(self.dual / (np.abs(self.dual).max(axis=1, keepdims=True) + 1e-300))
+        self._moves = np.hstack([theta_jacobian(start), np.stack(free, axis=1)])
         self._damped = self._moves @ self.information @ self._moves.swapaxes(1, 2)
-        own = np.einsum("zkk->zk", self._damped)
-        looseness = np.r_[np.full(d * d - 1, _LOOSENESS), _NOISE_LOOSENESS]
-        own += 1 / (looseness / (own + 1e-200) + _LEAST_MOVE**2 / d)
-
-    def full(self, pull: np.ndarray) -> np.ndarray:
-        """Return the Newton step. The start plus that of `pull` is the unbiased linear estimate."""
-        step = np.linalg.solve(self.information, pull[..., None])[..., 0]
-        return step - np.einsum("zaa->z", as_matrices(step)).real[:, None] * self._flat
+        diagonal = np.einsum("zkk->zk", self._damped)
+        looseness = np.r_[np.full(d * d - 1, _LOOSENESS), np.full(len(free), _FREE)]
+        diagonal += 1 / (looseness / (diagonal + 1e-200) + _LEAST_MOVE**2 / d)
 
     def damped(self, pull: np.ndarray) -> np.ndarray:
-        """Return the step without the directions in which the counts are blind."""
-        columns = pull.reshape(len(self._moves), -1, pull.shape[1]).swapaxes(1, 2)
+        """Return the Newton step, without the directions in which the counts are blind."""
+        # Many pulls on one experiment cost one solve.
+        columns = pull.reshape(len(self._flat), -1, pull.shape[1]).swapaxes(1, 2)
         sizes = np.linalg.solve(self._damped, self._moves @ columns)
         return (sizes.swapaxes(1, 2) @ self._moves).reshape(pull.shape)
 
@@ -113,33 +116,28 @@ class Corrected:
     """The objective after the one-step correction. Only `objective` takes a batch of experiments.
 
     Attributes:
+        fits: What is corrected.
         steps: Each state's.
         objective: Its value, which still has the bias that shot noise gives any curved function.
     """
 
-    def __init__(
-        self,
-        tangent: Tangent,
-        steps: Mapping[Side, OneStep],
-        pushes: Mapping[Side, np.ndarray] | None = None,
-    ) -> None:
-        """Take the steps. `pushes` are added to the pulls, as other counts would be."""
-        self.steps = steps
-        self._tangent = tangent
-        starts = {side: step.start for side, step in steps.items()}
-        self._near = tangent(starts)
-        pulls = {side: step.pull + (pushes[side] if pushes else 0) for side, step in steps.items()}
-        moves = {side: step.damped(pulls[side]) for side, step in steps.items()}
-        far, self._changes = self._after(moves)
-        self.objective = far(starts)
-        for side, step in steps.items():
-            linear = step.centred(self._near.observables[side]) * step.full(pulls[side])
-            self.objective += (linear + self._changes[side] * moves[side]).sum(axis=1)
-
-    @classmethod
-    def at(cls, tangent: Tangent, fits: Mapping[Side, Point]) -> "Corrected":
+    def __init__(self, tangent: Tangent, fits: Mapping[Side, Point]) -> None:
         """Correct these fits."""
-        return cls(tangent, {s: OneStep(x.likelihood.tables, x.states) for s, x in fits.items()})
+        self.fits = fits
+        self._tangent = tangent
+        self._starts = {side: _with_white_noise(fit) for side, fit in fits.items()}
+        self._near = tangent(self._starts).observables
+        # Noise along the slope could bring an eigenvalue of σ near 0, and swamp everything else.
+        self.steps = {
+            side: OneStep(
+                fit.likelihood.tables,
+                self._starts[side],
+                self._near[side],
+                may_follow=side == "rho",
+            )
+            for side, fit in fits.items()
+        }
+        self.objective, self._changes = self._after({s: x.pull for s, x in self.steps.items()})
 
     @cached_property
     def values(self) -> dict[Side, list[np.ndarray]]:
@@ -157,9 +155,9 @@ class Corrected:
 
     def second_order_variance(self, rng: np.random.Generator) -> float:
         """Return Tr (HΣ)²/2, which is half of <g, Σg> for the gradient that noise alone makes."""
-        moves = {side: step.damped(step.noise(_PROBES, rng)) for side, step in self.steps.items()}
+        pulls = {side: step.noise(_PROBES, rng) for side, step in self.steps.items()}
         variance = 0.0
-        for side, changes in self._after(moves)[1].items():
+        for side, changes in self._after(pulls)[1].items():
             duals = self.steps[side].damped(changes)
             variance += np.vdot(duals, duals @ self.steps[side].information[0])
         return float(variance) / _PROBES / 2
@@ -172,48 +170,63 @@ class Corrected:
             terms += terms_of(step.tables, means, [p[0] for p in step.expected])
         return calibration_variance(terms)
 
-    def skew(self, errors: float) -> tuple[float, float]:
-        """Return how much further than a straight line the objective falls, and rises.
+    def skew(self, errors: float, rng: np.random.Generator) -> tuple[float, float]:
+        """Return how much further than a straight line the truth may be below, and above.
 
         The counts are moved by `errors` standard errors each way, in the direction that changes
-        the objective most. Near a minimum, a truth further out has more noise than was seen.
+        the objective most. A truth out there has another slope, and noise gives it another bias.
         """
         pushes = {side: x @ self.steps[side].information[0] for side, x in self._duals.items()}
         variance = sum(np.vdot(self._duals[side], push) for side, push in pushes.items())
         spread = math.sqrt(max(variance, 1e-300))
-        extra = []
-        for sign in (-1, 1):
-            scaled = {side: sign * errors / spread * push for side, push in pushes.items()}
-            change = Corrected(self._tangent, self.steps, scaled).objective - self.objective
-            extra.append(max(sign * float(change[0]) - errors * spread, 0.0))
-        return extra[0], extra[1]
+        noise = {side: step.noise(_PROBES // 2, rng) for side, step in self.steps.items()}
+        pulls = {s: self.steps[s].pull + np.r_[0 * x[:1], x, -x] for s, x in noise.items()}
+
+        def moved(distance: float) -> tuple[float, float]:
+            found, _ = self._after({s: x + distance / spread * pushes[s] for s, x in pulls.items()})
+            return found[0], found[1:].mean() - found[0]
+
+        (low, low_bias), (centre, bias), (high, high_bias) = map(moved, (-errors, 0, errors))
+        below = centre - low + max(low_bias - bias, 0)
+        above = high - centre + max(bias - high_bias, 0)
+        return max(below - errors * spread, 0.0), max(above - errors * spread, 0.0)
 
     @cached_property
     def _duals(self) -> dict[Side, np.ndarray]:
         """The objective's gradient in each pull."""
-        return {
-            side: step.full(step.centred(self._near.observables[side]))
-            + step.damped(self._changes[side])
-            for side, step in self.steps.items()
-        }
+        return {s: step.dual + step.damped(self._changes[s]) for s, step in self.steps.items()}
 
-    def _after(self, moves: Mapping[Side, np.ndarray]) -> tuple[Plane, dict[Side, np.ndarray]]:
-        """Return the tangent plane after these steps, and how each gradient has changed."""
+    def _after(self, pulls: Mapping[Side, np.ndarray]) -> tuple[np.ndarray, dict[Side, np.ndarray]]:
+        """Return the objective for counts with these pulls, and how each gradient has changed.
+
+        That is the tangent plane at the end of the damped step, and the one at the start for the
+        rest of the full step.
+        """
+        moves = {side: self.steps[side].damped(pull) for side, pull in pulls.items()}
         far = self._tangent({side: self.steps[side].reached(x) for side, x in moves.items()})
-        return far, {
-            side: step.centred(far.observables[side] - self._near.observables[side])
-            for side, step in self.steps.items()
-        }
+        objective = far(self._starts)
+        changes = {}
+        for side, step in self.steps.items():
+            changes[side] = step.centred(far.observables[side] - self._near[side])
+            objective += (step.dual * pulls[side] + changes[side] * moves[side]).sum(axis=1)
+        return objective, changes
 
 
-def _doubtful_noise(tables: Sequence[Table], fits: np.ndarray, white: np.ndarray) -> np.ndarray:
-    """Return the amount of white noise that is one standard error of itself, for each fit."""
-    rows = [(t.shots, np.maximum(t.probabilities(fits), 0), t.probabilities(white)) for t in tables]
-    noise = np.full((len(fits), 1, 1), 1 / math.sqrt(sum(t.counts[0].sum() for t in tables) + 4))
+def _with_white_noise(fit: Point) -> Eigenstates:
+    """Mix in the amount of white noise that is one standard error of itself.
+
+    An expansion about an eigenvalue that is far under its own error would be worthless.
+    """
+    d = fit.likelihood.dimension
+    flat = as_vectors(fit.states.matrices)
+    rows = [(t.shots, np.maximum(t.probabilities(flat), 0)) for t in fit.likelihood.tables]
+    noise = (fit.likelihood.totals[:, None, None] + _MOST_NOISE**-2) ** -0.5
+    whites = [t.probabilities(np.eye(d).ravel() / d - flat) for t in fit.likelihood.tables]
     for _ in range(_NOISE_ITERATIONS):
         information = sum(
-            (shots * u**2 / (p + noise * u + 1e-300)).sum(axis=(1, 2), keepdims=True)
-            for shots, p, u in rows
+            (shots * white**2 / (p + noise * white + 1e-300)).sum(axis=(1, 2), keepdims=True)
+            for (shots, p), white in zip(rows, whites, strict=True)
         )
         noise = np.maximum(information, _MOST_NOISE**-2) ** -0.5
-    return noise[:, 0]
+    values = (1 - noise[:, 0]) * np.exp(fit.states.logs) + noise[:, 0] / d
+    return Eigenstates(np.log(values), fit.states.vectors)

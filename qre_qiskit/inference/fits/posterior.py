@@ -204,6 +204,7 @@ class Fit:
         tugs: For each string, the standard deviation of a random force on it, which adds what the
             Gaussian leaves out of its variance.
         parameters: How many parameters the counts have decided, in effect.
+        weight: Its part in an average with the next best fit.
     """
 
     counts: Likelihood
@@ -212,6 +213,7 @@ class Fit:
     factor: np.ndarray
     tugs: np.ndarray | float = 0.0
     parameters: float = 0.0
+    weight: float = 1.0
 
     def variance(self, observable: np.ndarray) -> float:
         """Return the variance of Tr ρX, to first order."""

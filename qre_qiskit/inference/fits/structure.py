@@ -11,10 +11,11 @@ predict new counts better wins.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import expit, xlogy
 
 from ...quantities.eigenstates import Eigenstates
 from ..tomography import Likelihood
@@ -52,7 +53,12 @@ _SETTLED = 1.0
 
 
 def structured_fits(
-    likelihood: Likelihood, hedge: float, earlier: Sequence[Fit] = (), *, last: bool = False, lightness: float = 1.0
+    likelihood: Likelihood,
+    hedge: float,
+    earlier: Sequence[Fit] = (),
+    *,
+    last: bool = False,
+    lightness: float = 1.0,
 ) -> list[Fit]:
     """Fit one experiment under each kind of prior.
 
@@ -82,6 +88,9 @@ def structured_fits(
     gain = flat.point.deviance[0] - sparse.point.deviance[0]
     price = _STRING_PARAMETER * sparse.parameters - _TAIL_PARAMETER * flat.parameters
     fits = [sparse, flat] if gain > price else [flat, sparse]
+    # Chance alone moves each fit's criterion by about twice the root of its parameters.
+    lead = abs(gain - price) / (2 * np.sqrt(sparse.parameters + flat.parameters))
+    fits[0] = replace(fits[0], weight=float(expit(lead)))
     most = (_MOST_SHAPELESS if fits[0].prior.tail == d else _MOST_PARAMETERS).get(d, np.inf)
     # A witness gains from any shrinking.
     if last and fits[0].parameters > most:

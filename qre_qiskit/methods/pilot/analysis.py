@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from ...data.records import Side
 from ...errors import Caution
@@ -63,8 +63,8 @@ def analyse(goal: Goal, data: Rounds, copies: int, *, refit: bool) -> Result:
     with Fitter(goal, len(data.counts), structured=copies > 0) as fitter:
         fitter.earlier = dict(data.first_fits)
         fits = fitter.fit(data.counts, last=True)
-        corrected = Corrected.at(rule.tangent, {side: fit.point for side, fit in fits.items()})
-        repeats = bootstrap(goal, rule, first_fits, fits, corrected, copies, fitter.advance)
+        corrected = Corrected(rule.tangent, {side: fit.point for side, fit in fits.items()})
+        repeats = bootstrap(goal, rule, first_fits, fitter, corrected, copies)
     peaks = {side: fit.point.states for side, fit in fits.items()}
     excess, warnings = misfit(goal, fits, repeats.deviances)
     by_witness = goal.conditions.extrapolated or not refit
@@ -118,6 +118,7 @@ def _interval(
         repeats: The bootstrap's errors in both.
         excess: By how many standard errors the counts miss every state.
     """
+    z = float(ndtri((1 + goal.confidence) / 2))
     influence, variance = _influence(goal, corrected)
     # Noise in the gradient counts the second order already, unless the noise chose the settings.
     second_order = corrected.second_order_variance(goal.rng)
@@ -130,18 +131,20 @@ def _interval(
         centre -= float(repeats.corrected.mean())
         own_error = float(repeats.fitted.std(ddof=1))
         spread = float(repeats.corrected.var(ddof=1))
-        variance = max(variance, spread) + spread / copies
+        # The spread of a few repeats is rough, so it counts only where it is clearly larger.
+        if spread > variance * (1 + math.sqrt(2 / copies)):
+            variance = spread * (stdtrit(copies - 1, (1 + goal.confidence) / 2) / z) ** 2
+        variance += spread / copies
     if share_shots(goal.counted):
         value = centre
     if witnessed and (design := witnessed.design) and (second := witnessed.second):
-        linear = Corrected(lambda _: design.plane, corrected.steps)
+        linear = Corrected(lambda _: design.plane, corrected.fits)
         centre += second.final.score - float(linear.objective[0])
         value = centre if copies else second.final.score
         variance = max(variance - linear.variance(), 0) + stderr(second.final.terms) ** 2
 
-    z = float(ndtri((1 + goal.confidence) / 2))
     reach = (z + excess) * math.sqrt(variance)
-    below, above = corrected.skew(z + excess)
+    below, above = corrected.skew(z + excess, goal.rng)
     low = centre - reach - below
     high = centre + reach + above
     value = min(max(value, low), high)
@@ -149,7 +152,7 @@ def _interval(
         method="pilot",
         objective=value,
         stderr=math.hypot(math.sqrt(variance) * (1 + excess / 2), value - centre),
-        reach=(max(value - low, z * own_error), max(high - value, z * own_error)),
+        reach=(max(value - low, own_error), max(high - value, own_error)),
         influence=influence,
     )
 

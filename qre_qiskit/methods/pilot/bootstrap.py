@@ -1,18 +1,20 @@
 """The pilot's bias and spread, from playing it again on states that the counts allow."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...data.records import Side
 from ...inference.fits.interval import Corrected
-from ...inference.fits.posterior import Fit
+from ...inference.fits.posterior import Fit, Point
 from ...inference.tables import BasisTable, Table, cells_of
 from ...inference.tomography import Likelihood
 from ...quantities.eigenstates import Eigenstates, States
 from ..goal import Goal
 from .counted import share_shots
+from .fitting import Fitter
 from .samples import posterior_samples
 from .second_round import WitnessRule
 
@@ -27,7 +29,7 @@ class Repeats:
     Attributes:
         fitted: The error in the objective of the fits.
         corrected: Its error after the one-step correction.
-        deviances: How badly the fit of each state matched its counts.
+        deviances: How badly the better fit of each state matched its counts.
     """
 
     fitted: np.ndarray
@@ -39,42 +41,61 @@ def bootstrap(
     goal: Goal,
     rule: WitnessRule,
     first_fits: Mapping[Side, Fit],
-    fits: Mapping[Side, Fit],
+    fitter: Fitter,
     observed: Corrected,
     copies: int,
-    advance: Callable[[float], None],
 ) -> Repeats:
     """Repeat the estimate on simulated counts.
+
+    Where two priors suit the counts about equally, each gets its part of the repeats. Their errors
+    are counted from the better fit, so that subtracting the mean error also averages the two.
 
     Args:
         goal: What is estimated.
         rule: The objective, and how a witness is chosen for it.
         first_fits: Those that chose the first witness.
-        fits: Those of all the counts.
-        observed: The corrected objective of the real counts.
+        fitter: It has just fitted all the counts.
+        observed: The corrected objective of its best fits.
         copies: How many repeats.
-        advance: Takes the work done, where each state's repeats count as 1.
     """
-    errors, deviances = np.empty((2, 0)), {side: np.empty(0) for side in fits}
-    samples = posterior_samples(goal, fits, copies, goal.rng) if copies else {}
-    size = max(_BATCH_ENTRIES // 16**goal.num_qubits, 1)
+    ranked = fitter.earlier
+    best = {side: fits[0].point for side, fits in ranked.items()}
+    errors = np.empty((2, 0))
+    deviances = {side: np.empty(0) for side in ranked}
+    places = (np.arange(copies) + 0.5) / max(copies, 1)
+    choices = Counter(tuple(int(x > fits[0].weight) for fits in ranked.values()) for x in places)
+    for choice, count in choices.items():
+        fits = {side: ranked[side][rank] for side, rank in zip(ranked, choice, strict=True)}
+        peaks = {side: fit.point for side, fit in fits.items()}
+        own = Corrected(rule.tangent, peaks).objective if any(choice) else observed.objective
+        offsets = [_objective(rule, best) - _objective(rule, peaks), observed.objective - own]
+        for truths in _batches(posterior_samples(goal, fits, count, goal.rng)):
+            exact = rule.objective(truths)
+            if share_shots(goal.counted):
+                # No fit knows how the two states' noise is tied, but the shots themselves do.
+                tables = _reweighted(goal, fits, len(exact))
+                exact = own
+            else:
+                tables = _simulated(goal, rule, first_fits, fits, truths)
+            points = {side: fit.refitted(Likelihood(tables[side])) for side, fit in fits.items()}
+            found = [_objective(rule, points), Corrected(rule.tangent, points).objective]
+            errors = np.c_[errors, np.add(found, offsets) - exact]
+            for side, rank in zip(ranked, choice, strict=True):
+                deviances[side] = np.r_[deviances[side], [] if rank else points[side].deviance]
+            fitter.advance(len(fits) * len(found[0]) / copies)
+    return Repeats(errors[0], errors[1], deviances)
+
+
+def _objective(rule: WitnessRule, points: Mapping[Side, Point]) -> np.ndarray:
+    return rule.objective({side: point.states for side, point in points.items()})
+
+
+def _batches(states: States) -> Iterator[States]:
+    copies, d = next(iter(states.values())).logs.shape
+    size = max(_BATCH_ENTRIES // d**4, 1)
     for start in range(0, copies, size):
         batch = slice(start, start + size)
-        truths = {side: Eigenstates(x.logs[batch], x.vectors[batch]) for side, x in samples.items()}
-        exact = rule.objective(truths)
-        if share_shots(goal.counted):
-            # No fit knows how the two states' noise is tied, but the shots themselves do.
-            tables = _reweighted(goal, fits, len(exact))
-            exact = observed.objective.repeat(len(exact))
-        else:
-            tables = _simulated(goal, rule, first_fits, fits, truths)
-        points = {side: fit.refitted(Likelihood(tables[side])) for side, fit in fits.items()}
-        plain = rule.objective({side: point.states for side, point in points.items()})
-        errors = np.c_[errors, [plain, Corrected.at(rule.tangent, points).objective] - exact]
-        for side, point in points.items():
-            deviances[side] = np.r_[deviances[side], point.deviance]
-        advance(len(fits) * len(exact) / copies)
-    return Repeats(errors[0], errors[1], deviances)
+        yield {side: Eigenstates(x.logs[batch], x.vectors[batch]) for side, x in states.items()}
 
 
 def _simulated(

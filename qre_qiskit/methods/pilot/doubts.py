@@ -87,7 +87,7 @@ def misfit(
     for side, fit in fits.items():
         if side in goal.counted and (starved := starvation_warning(fit.counts, _SYMBOLS[side])):
             warnings.append(Caution("starved-settings", starved))
-        if not len(repeats[side]) or fit.counts.totals[0] > _MOST_TESTED:
+        if len(repeats[side]) < 2 or fit.counts.totals[0] > _MOST_TESTED:
             continue
         deviance = float(fit.point.deviance[0])
         # Reweighted shots carry the real counts' deviance as well as their own.
