@@ -37,6 +37,7 @@ _LEAST_KEPT = 0.3
 _MOST_NOISE, _NOISE_ITERATIONS = 0.5, 6
 # Draws of noise that find the variance of second order, to 20% on one qubit and better on more.
 _PROBES = 32
+
 Tangent = Callable[[States], Plane]
 
 
@@ -66,7 +67,7 @@ class OneStep:
         self.information = np.sum([t.information(w * t.shots) for t, _, w in rows], axis=0)
         dual = np.linalg.solve(self.information, self.centred(gradient)[..., None])[..., 0]
         self.dual = dual - dual[:, :: d + 1].sum(axis=1, keepdims=True) * self._flat
-        # Besides the terms of log ρ, the step may add white noise, and follow the objective's slope.
+        # Besides the terms of log ρ, the step may add white noise or follow the objective's slope.
         # After an eigenbasis round the slope would only lead among the entries that it is blind to.
         free = [np.eye(d).ravel() / d - self._flat]
         if may_follow and all(table.counts.shape[1] > 1 for table in tables):

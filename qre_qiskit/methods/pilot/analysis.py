@@ -93,7 +93,7 @@ def analyse(goal: Goal, data: Rounds, copies: int, *, refit: bool) -> Result:
         is_proved=data.survey.is_independent and not excess,
         may_be_infinite=boundary.lacks_support,
         leak=_leak(rule.score, data),
-        ceiling=_ceiling(goal, data),
+        ceiling=None if excess else _ceiling(goal, data),
         gap_warning=Caution("rough-fit", rough),
         warnings=tuple(warnings),
     )
