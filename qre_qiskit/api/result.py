@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Caution, InputError, as_caution
+from ..errors import Caution, InputError, as_caution, written_warnings
 from ..inference.progress import Node
 from ..results.sums import ANY_COUNTS, Noise, summed
 from ..text import html_table, text_table
@@ -143,11 +143,9 @@ class Estimate:
         Returns:
             Its fields, and the keys "format_version" and "warning_codes".
         """
-        codes = [as_caution(warning, _UNCODED).code for warning in self.warnings]
-        texts = tuple(map(str, self.warnings))
         own = asdict(replace(self, _noise=None, _terms=()))
         own = {name: value for name, value in own.items() if not name.startswith("_")}
-        own |= {"warnings": texts, "warning_codes": codes}
+        own |= written_warnings([as_caution(warning, _UNCODED) for warning in self.warnings])
         return {"format_version": FORMAT_VERSION, **own}
 
     @classmethod
