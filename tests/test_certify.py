@@ -1,4 +1,5 @@
 import contextlib
+import json
 import math
 
 import numpy as np
@@ -81,3 +82,16 @@ def test_every_round_of_a_certificate_can_be_resumed(round_, tmp_path):
     raised = qre.resume(tmp_path, shots=1e9)
     assert raised.verdict is True and 1e5 < raised.shots < 1e8
     assert qre.resume(tmp_path, shots=1e10) == raised
+
+
+@pytest.mark.parametrize(("part", "status"), [(2, 0), (0.5, 3), (1, 4)])
+def test_the_exit_status_is_the_verdict(part, status, command, tmp_path):
+    files = [tmp_path / "rho.npy", tmp_path / "sigma.npy"]
+    np.save(files[0], RHO)
+    np.save(files[1], SIGMA)
+    flags = "--backend", "matrix", "--seed", 1, "--shots", 1e4, "--run-dir", tmp_path / "run"
+    code, out, _ = command("certify", *files, "--below", part * TRUTH, *flags)
+    assert code == status and out.startswith("verdict")
+    code, out, _ = command("resume", tmp_path / "run", "--json")
+    assert code == status and json.loads(out)["verdict"] is {0: True, 3: False, 4: None}[status]
+    assert command("certify", *files)[0] == 2

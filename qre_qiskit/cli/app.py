@@ -7,6 +7,7 @@ from typer.core import TyperGroup
 
 from .. import __version__
 from ..errors import InputError, RunStopped
+from .commands.certify import certify
 from .commands.estimate import COMMANDS
 from .commands.landscape import landscape
 from .commands.measure import gradient, measure
@@ -64,7 +65,7 @@ def _qre(
 
 _COMMANDS = (
     *COMMANDS,
-    *(measure, gradient, run, plan, resume, plot, landscape, scan),
+    *(certify, measure, gradient, run, plan, resume, plot, landscape, scan),
 )
 for _command in _COMMANDS:
     # Without a short help, the list of commands cuts each summary off at the end of its line.

@@ -147,6 +147,9 @@ class RunConfig(Config):
     backend: str | None = None
     sigma_backend: str | None = None
     shots: ConfigShots = None
+    precision: float | None = None
+    relative_precision: float | None = None
+    below: float | None = None
     seed: int | None = None
     nodes: int | None = None
     base: Annotated[float | None, BeforeValidator(parse_base)] = None

@@ -101,6 +101,15 @@ class Flags:
         str | None, Option(metavar="NAME", help="A second backend, for all measured on sigma.")
     ] = None
     shots: Shots = None
+    precision: Annotated[
+        float | None, Option(help="Stop at this standard error. --shots is then the cap.")
+    ] = None
+    relative_precision: Annotated[
+        float | None, Option(help="The same, as a part of the value.")
+    ] = None
+    below: Annotated[
+        float | None, Option(help="Certify that D is at most this. --shots is then the cap.")
+    ] = None
     seed: Seed = None
     alpha: Annotated[
         float | None, Option(help="The order of a Rényi quantity, by default the Petz divergence.")
@@ -171,7 +180,7 @@ class Flags:
 
 
 # The flags that only some of the commands have.
-ARGUMENTS = ("quantity", "part", "observable", "a", "b", "alpha", "t")
+ARGUMENTS = ("quantity", "part", "observable", "a", "b", "alpha", "t", "below")
 OF_TWO_STATES = ("sigma_backend", "known", "hamiltonian", "beta", "log_partition")
 Command: TypeAlias = Callable[..., None]
 

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 import typer
 
-from ..api.result import Estimate
+from ..api.result import Certificate, Estimate
 from ..results.estimates import Estimates
 from ..states.counts import Counts
 from ..text import text_table, to_json
 from .request import Request
 from .spending import approved
 from .sweep import SweepRequest
+
+# Exit statuses. 1 and 2 stand for a run that stopped, and for bad input.
+_VERDICTS = {True: 0, False: 3, None: 4}
 
 
 def run_and_report(
@@ -51,8 +54,10 @@ def print_result(result: Any, *, as_json: bool, exact_value: float | None = None
         text = f"{exact_value:.6f} {result.unit}".strip()
         if math.isfinite(exact_value) and abs(exact_value) > 1e-6:
             text += f" (the estimate is off by {result.value / exact_value - 1:+z.2%})"
-        lines.insert(1, text_table([("exact", text)]))
+        lines.insert(1 + isinstance(result, Certificate), text_table([("exact", text)]))
     typer.echo(to_json(fields) if as_json else "\n".join(lines))
+    if isinstance(result, Certificate):
+        raise typer.Exit(_VERDICTS[result.verdict])
 
 
 def _save(result: Any, path: Path) -> None:

@@ -69,9 +69,8 @@ def make_request(
     if len(inputs) > 2:
         raise InputError(f"Give one config, or two state files, not {len(inputs)} arguments.")
     # With these flags, one state file is enough.
-    is_state = (
-        typed.keys() & {*ARGUMENTS, "hamiltonian"} - {"alpha", "t"} and inputs[0].suffix != ".toml"
-    )
+    enough = {*ARGUMENTS, "hamiltonian"} - {"alpha", "t", "below"}
+    is_state = typed.keys() & enough and inputs[0].suffix != ".toml"
     if len(inputs) == 1 and (is_config or not is_state):
         config = load_config(inputs[0], SweepConfig)
         options = {key: value for key, value in config if value is not None}
@@ -115,9 +114,12 @@ def _question(options: dict[str, Any]) -> Questions:
             "The mutual information needs the qubits on one side of the cut: give --part 0,1, or "
             "part = [0, 1] in a config."
         )
-    return Questions.chosen(
+    questions = Questions.chosen(
         states["rho"], states.get("sigma"), base=options.get("base", 2), **asked
     )
+    if asked["below"] is not None and questions.points.shape:
+        raise InputError("One exit status cannot give a sweep's verdicts. Use qre.certify for it.")
+    return questions
 
 
 def _choose_method(options: dict[str, Any]) -> None:
