@@ -56,7 +56,8 @@ def plan_for(question: Question, options: Mapping[str, Any]) -> Plan:
         if question.prepared:
             quiet = replace(goal, progress=False)
             executor.expect(_rehearsals(question, options, method, quiet, executor))
-        return executor.plan(next(name for name in METHODS if isinstance(method, METHODS[name])))
+        name = next(name for name in METHODS if isinstance(method, METHODS[name]))
+        return executor.plan(name, stops_early=bool(question.below or _precisions(options)))
 
 
 def _rehearsals(
@@ -65,10 +66,10 @@ def _rehearsals(
     """Yield one rehearsal's estimate after another, with the truth if that can be had."""
     rehearsal, run = executor.rehearsal, executor
     while True:
-        conclude = _acquired(question, options, method, goal, run)
-        if rehearsal.abandoned:
-            return
         try:
+            conclude = _acquired(question, options, method, goal, run)
+            if rehearsal.abandoned:
+                return
             estimate = conclude()
         except InputError:
             if rehearsal.faithful:

@@ -1,6 +1,7 @@
 """What a run would cost: its method is rehearsed on simulated counts, with the real packing."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..api.result import Estimate
+from ..errors import Caution
 from ..text import html_table, text_table
 from .backends.base import Answer, Backend, Task
 from .backends.ibm.cost import EXECUTIONS_PER_JOB, SECONDS_PER_JOB, job_seconds, shot_seconds
@@ -23,6 +25,8 @@ _MAX_SYNTHESISED_QUBITS = 5
 # So many rehearsals will do if their rms miss, in standard errors, lies in this range. Otherwise
 # the most are made, whose rms is within a factor of two 98 times in 100.
 _FEWEST, _AS_STATED, _MOST = 3, (0.7, 1.5), 8
+# The warnings of a rehearsal that a real run would get too.
+_FORESEEN = re.compile("converge|precision-not-reached|undecided")
 # None is begun after this many seconds of processor time.
 _SECONDS = 2
 # The range reaches this factor to either side of the error.
@@ -52,6 +56,9 @@ class Plan:
             as they are prepared. It spans a factor of 2, or of 16 where the states cannot be
             simulated. None if there is no one finite value, or the rehearsal would take too long.
         unit: That of `expected_error`.
+        cap: The most shots that it may spend, if it stops at a precision or a verdict. `jobs`,
+            `shots` and `qpu_seconds` are then those of a rehearsal, which is the likely cost.
+        cap_qpu_seconds: The time that IBM would charge for all of the cap.
 
     Example:
         >>> import qre_qiskit as qre
@@ -75,6 +82,8 @@ class Plan:
     price_is_known: bool = True
     expected_error: tuple[float, float] | None = None
     unit: str = ""
+    cap: int | None = None
+    cap_qpu_seconds: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data, with the format's version."""
@@ -88,10 +97,13 @@ class Plan:
         charged = f"{'at least' if self.is_floor else 'about'} {length}"
         if not self.price_is_known:
             charged = "unknown, as is the price: ask the device's maker what these shots cost"
-        errors = []
+        extra = []
+        if self.cap is not None:
+            most = f", or {self.cap_qpu_seconds:,.0f} s of QPU time" * self.price_is_known
+            extra = [("cap", f"{self.cap:,} shots{most}. The other rows are the likely cost.")]
         if self.expected_error is not None:
             low, high = self.expected_error
-            errors = [("expected error", f"{low:.2g} to {high:.2g} {self.unit}".rstrip())]
+            extra += [("expected error", f"{low:.2g} to {high:.2g} {self.unit}".rstrip())]
         places = zip(self.backends, self.physical_qubits, strict=True)
         using = "; ".join(f"{_as_ranges(used)} on {name}" for name, used in places)
         depth = self.two_qubit_depth
@@ -99,7 +111,7 @@ class Plan:
             ("method", f"{self.method} on {' and '.join(self.backends)}"),
             ("jobs", f"{self.jobs:,}"),
             ("shots", f"{self.shots:,}"),
-            *errors,
+            *extra,
             ("qubits", f"{self.qubits} in the widest circuit (using {using})"),
             ("two-qubit depth", "not worked out" if depth is None else f"{depth:,}"),
             ("QPU time", charged if self.paid else f"none here, {length} on IBM hardware"),
@@ -169,7 +181,7 @@ class DryRun(Executor):
         misses: list[float] = []
         for estimate, truth in rehearsals:
             if not misses and self.faithful:
-                self.reminders += [w for w in estimate.warnings if "converge" in w.code]
+                self.reminders += [w for w in estimate.warnings if _FORESEEN.search(w.code)]
             error = stderr = estimate.stderr
             misses.append(estimate.value - (estimate.value if truth is None else truth))
             rms = math.hypot(*misses) / math.sqrt(len(misses))
@@ -187,12 +199,17 @@ class DryRun(Executor):
             if truth is None or self.exact or is_enough or time.process_time() > start + _SECONDS:
                 return
 
-    def plan(self, method: str) -> Plan:
-        """Return the totals so far."""
+    def plan(self, method: str, *, stops_early: bool = False) -> Plan:
+        """Return the totals so far, and the cap of a run that may stop short of it."""
         depths = [depth for depth in self._depths if depth is not None]
         paid = [s for s, backend in zip(self._seconds, self._distinct, strict=True) if backend.paid]
         seconds = sum(paid or self._seconds)
         objections = [found for backend in self._distinct for found in backend.objections(seconds)]
+        cap = self.budget if stops_early and self.shots else None
+        per_shot = max(seconds - SECONDS_PER_JOB * self.jobs, 0) / max(self.shots, 1)
+        if cap and not self.faithful:
+            text = "These states cannot be simulated, so the likely cost is a guess. Go by the cap."
+            self.reminders.append(Caution("cost-unknown", text))
         return Plan(
             self.jobs,
             self.shots,
@@ -207,6 +224,8 @@ class DryRun(Executor):
             any(backend.charged_by_clock for backend in self._distinct),
             all(backend.free or backend.paid for backend in self._distinct),
             *self._expected,
+            cap,
+            cap and seconds + per_shot * (cap - self.shots),
         )
 
     def _submit(self, number: int, tasks: Sequence[Task]) -> Callable[[], Answer]:

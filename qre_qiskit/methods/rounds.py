@@ -165,7 +165,7 @@ def in_rounds(
         if step["total"] <= total:
             break
         cap, total = top_up or step["cap"], step["total"]
-        executor.budget = total
+        executor.budget = max(executor.budget or 0, total)
         goal = replace(goal, shots=total)
         data = method.extend(goal, executor, data)
     return lambda: target.reported(goal, look())
