@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Any, Self, TypeVar, cast
 
-from .text import printable
+from .text import Sentence, printable
 
 # American spellings of options, which are accepted wherever ours are.
 SPELLINGS = {"optimizer": "optimiser"}
@@ -34,7 +34,7 @@ class RunStopped(RuntimeError):
         return printable(super().__str__())
 
 
-class Caution(str):
+class Caution(Sentence):
     """A warning in a result: a sentence, with a stable `code` that the manual lists."""
 
     code: str
@@ -46,13 +46,7 @@ class Caution(str):
         return caution
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
-        return self.code, super().__str__()
-
-    def __str__(self) -> str:
-        return printable(super().__str__())
-
-    def __repr__(self) -> str:
-        return repr(str(self))
+        return self.code, self[:]
 
 
 def as_caution(text: str, code: str) -> Caution:

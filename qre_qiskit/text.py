@@ -25,6 +25,16 @@ def printable(text: str) -> str:
     return text
 
 
+class Sentence(str):
+    """A note or a warning that can be printed by itself, whatever the output's encoding."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+    def __repr__(self) -> str:
+        return repr(str(self))
+
+
 def _spelt(character: str) -> str:
     if greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(character, "")):
         return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()

@@ -3,6 +3,7 @@
 import io
 import pickle
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -22,7 +23,8 @@ def test_results_plans_warnings_and_errors_print(monkeypatch, encoding):
     rho, sigma = [[0.7, 0.2], [0.2, 0.3]], qre.Known([[0.4, 0], [0, 0.6]])
     result = qre.relative_entropy(rho, sigma, backend="matrix", shots="exact", method="pilot")
     assert "D(" in printed(monkeypatch, encoding, result, qre.plan(rho, sigma, shots=1e4))
-    for text in (Caution("a", "⟨ψ|"), (Caution("a", "⟨ψ|"),), qre.InputError("⟨ψ|")):
+    notes = replace(result, notes=("⟨ψ|",)).notes
+    for text in (Caution("a", "⟨ψ|"), (Caution("a", "⟨ψ|"),), qre.InputError("⟨ψ|"), notes):
         assert "<" in printed(monkeypatch, encoding, text)
 
 

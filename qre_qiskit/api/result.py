@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import Caution, InputError, as_caution, written_warnings
 from ..inference.progress import Node
 from ..results.sums import ANY_COUNTS, Noise, summed
-from ..text import html_table, text_table
+from ..text import Sentence, html_table, text_table
 
 # Versions 2 and 3 only added fields, so an earlier result opens with those at their defaults.
 FORMAT_VERSION = 3
@@ -116,6 +116,9 @@ class Estimate:
 
     # NumPy then leaves `numpy.float64(2) * estimate` to us.
     __array_priority__ = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(Sentence(note[:]) for note in self.notes))
 
     @property
     def symbol(self) -> str:
