@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, check_names
+from ..text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -166,7 +167,7 @@ class Landscape:
             if self.rows[-1].qubits > 1:
                 factors = (f"{self.decay(states, *curve):.2f}" for curve in CURVES)
                 lines.append(_line("each qubit divides by", *factors))
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
 
 def _line(label: str, *cells: str) -> str:
