@@ -17,8 +17,8 @@ from .batch.nodes import Point, loss_metric
 from .training import Trained
 
 # The terms below are right on average, and single runs lose up to twice that. Interpolation
-# averages noise, so its runs vary less, unless a state is nearly singular.
-_SAFETY, _AVERAGED_SAFETY = 2, 1.2
+# averages noise, so its runs vary less, by their qubits, unless a state is nearly singular.
+_SAFETY, _AVERAGED_SAFETY = 2, {1: 1.2, 2: 1.5}
 # Training stalls more often once an outcome is rarer than this fraction of 1/d.
 _NEAR_SINGULAR = 0.1
 # Under this damping, gate noise biases the gradient by more than the gap can allow for.
@@ -53,7 +53,8 @@ def training_gap(trained: Trained, *, rough: bool) -> tuple[float, Caution | Non
     factors, residual = trained.quadrature.coefficients / trained.quadrature.t, 0.0
     if trained.interpolation:
         _, factors, residual = trained.interpolation
-    safety = _AVERAGED_SAFETY if trained.interpolation and not rough else _SAFETY
+    averaged = trained.interpolation and not rough
+    safety = _AVERAGED_SAFETY.get(ansatz.num_qubits, _SAFETY) if averaged else _SAFETY
     unseen = _missed(trained) + (_beyond_the_nodes(trained) if rough else 0)
     return float(safety * (left @ factors + residual) + misfit @ factors + unseen), None
 
@@ -88,7 +89,8 @@ def _unjudged(trained: Trained) -> Caution | None:
         return None
     best = optimal_singular_values(settled)
     dropped = (np.where(trained.singular_values == 0, best, 0) ** 2 * settled.square).sum(axis=1)
-    size = max(quadrature.score(settled.losses(best)), SMALL_NATS * quadrature.divergence.unit)
+    score = float(quadrature.score(settled.losses(best)))
+    size = max(score, SMALL_NATS * quadrature.divergence.unit)
     if dropped @ (quadrature.coefficients / quadrature.t) <= _DROPPED_FRACTION * size:
         return None
     return Caution(

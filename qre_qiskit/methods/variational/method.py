@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from qiskit import QuantumCircuit
 
@@ -13,9 +14,10 @@ from ...execution.executor import Executor
 from ...inference.result import Result
 from ..base import TwoSteps
 from ..goal import Goal
+from ..pilot.method import Pilot
 from ..pilot.second_round import better_measure
 from .batch.nodes import CHI_CIRCUITS, NATURAL_RATE
-from .recipe import MAX_PAULI_QUBITS, Effort, Recipe, check_memory
+from .recipe import MAX_PAULI_QUBITS, Recipe, check_memory
 from .result import conclude
 from .run import run
 from .schedule import (
@@ -31,9 +33,7 @@ from .training import Trained
 
 ANSATZ_NAMES = ("auto", "deep", "shallow", "paper", "general")
 # A warm start on 5 qubits has over 1,200 angles, which is too slow to take unasked.
-_MAX_AUTOMATIC_QUBITS = 4
-# With no witness to interpolate them, fewer nodes than this lose over 0.1%.
-_LEAST_NODES = 6
+_MOST_AUTOMATIC = 4
 
 
 @spell_checked
@@ -132,26 +132,41 @@ class Variational(TwoSteps):
 
     def acquire(self, goal: Goal, executor: Executor) -> Trained | None:
         """Train, and measure the frozen operators."""
-        chosen = executor.decide(lambda: self._defaults(goal, executor))
-        measure, layers = chosen.pop("measure"), chosen.pop("layers")
-        recipe = self._recipe(goal, Effort(**chosen), measure, layers)
-        if recipe.start == "warm":
-            return run(goal, executor, replace(recipe, notes=(self._warm_note(goal),)))
-        warn_plan(goal, executor)
+        recipe = self._recipe(goal, executor.decide(lambda: self._defaults(goal, executor)))
+        if recipe.start != "warm":
+            warn_plan(goal, executor)
         return run(goal, executor, recipe)
+
+    def can_extend(self, goal: Goal) -> bool:
+        """Only after a warm start does the value come from a fit, which can use every round."""
+        is_fitted = self.final != "nodes" and goal.format_version not in loop_v2.VERSIONS
+        return self._is_warm(goal) and is_fitted and Pilot().can_extend(goal)
+
+    def extend(self, goal: Goal, executor: Executor, data: Trained | None) -> Trained | None:
+        """Take one more of the pilot's rounds, with no more training."""
+        pilot = Pilot(fixed_node=self.fixed_node, measure=self.measure)
+        return data and replace(data, rounds=pilot.extend(goal, executor, data.rounds))
 
     def analyse(self, goal: Goal, data: Trained | None) -> Result:
         """Return what the loop found. It spends nothing, and depends on its arguments alone."""
-        return conclude(goal, data, "variational")
+        result = conclude(goal, data, "variational")
+        if data is None or data.recipe.start != "warm":
+            return result
+        note = "The loop took a warm start, from tomography of the states."
+        if self.warm_start is None and (reason := obstacle(goal)):
+            note += f" A cold start would not converge: {reason}. warm_start=False forces one."
+        return replace(result, notes=(note, *result.notes))
 
-    def _defaults(self, goal: Goal, executor: Executor) -> dict[str, str | int]:
+    def _is_warm(self, goal: Goal) -> bool:
+        if self.warm_start is not None:
+            return self.warm_start
+        untouched = (self.ansatz, self.layers, self.rank, self.shared_iterations)
+        applies = untouched == ("auto", None, None, None) and goal.num_qubits <= _MOST_AUTOMATIC
+        return applies and obstacle(goal) is not None
+
+    def _defaults(self, goal: Goal, executor: Executor) -> dict[str, Any]:
         """Choose whatever depends on the budget and the backend."""
-        n, released = goal.num_qubits, goal.format_version in loop_v2.VERSIONS
-        warm = self.warm_start
-        if warm is None:
-            untouched = self.ansatz == "auto" and self.layers is self.rank is None
-            untouched &= self.shared_iterations is None and n <= _MAX_AUTOMATIC_QUBITS
-            warm = untouched and obstacle(goal) is not None
+        n, warm = goal.num_qubits, self._is_warm(goal)
         if (warm or self.measure == "local") and n > MAX_PAULI_QUBITS:
             setting = "A warm start" if warm else 'measure="local"'
             raise InputError(
@@ -159,61 +174,53 @@ class Variational(TwoSteps):
                 f"qubits, but these states have {n}. Leave it out."
             )
         deep, optimiser = self._path(n, warm=warm)
+        released = goal.format_version in loop_v2.VERSIONS
         # With exact probabilities there is no noise to save on, and a low rank has no one basis.
         plain = released or goal.conditions.exact or self.rank or self.shared_iterations == 0
-        measure, layers = self.measure or "eigenbasis", -1 if self.layers is None else self.layers
         if warm:
-            effort = from_tomography(goal)
-            if self.measure is None and not released:
-                measure = better_measure(goal, executor)
-            if self.layers is None and self.ansatz in ("auto", "deep"):
-                # A warm start is for hardware, where every gate costs. It needs no spare angles.
-                layers = library.layers_for(n, 1.0 if n < 3 else 1.2)
+            effort = from_tomography(goal, by_witness=self.final != "nodes")
         elif deep and optimiser == "natural" and not plain:
-            effort = from_shared_basis(goal, self.iterations)
+            effort = from_shared_basis(goal, self.iterations, by_witness=self.final != "nodes")
         else:
             effort = from_random_angles(goal, optimiser, deep=deep)
-        return {**effort._asdict(), "measure": measure, "layers": layers}
+        measure = better_measure(goal, executor) if warm and not released else "eigenbasis"
+        chosen = {"measure": measure, **effort._asdict()}
+        if warm and self.ansatz in ("auto", "deep"):
+            # A warm start is for hardware, where every gate costs. It needs no spare angles.
+            chosen["layers"] = library.layers_for(n, 1.0 if n < 3 else 1.2)
+        names = "measure", "layers", "iterations", "shared_iterations"
+        return chosen | {name: x for name in names if (x := getattr(self, name)) is not None}
 
     def _path(self, num_qubits: int, *, warm: bool) -> tuple[bool, str]:
         """Return whether d × d matrices are affordable, and the optimiser."""
         deep = num_qubits <= MAX_DENSE_QUBITS or warm or self.ansatz == "deep"
         return deep, ("natural" if deep else "adam") if self.optimiser == "auto" else self.optimiser
 
-    def _recipe(self, goal: Goal, effort: Effort, measure: str, layers: int) -> Recipe:
+    def _recipe(self, goal: Goal, chosen: dict[str, Any]) -> Recipe:
         """Fill in the other defaults, and refuse what would not fit in memory."""
-        n, warm = goal.num_qubits, effort.start == "warm"
-        deep, optimiser = self._path(n, warm=warm)
+        n, local = goal.num_qubits, chosen["measure"] == "local"
+        deep, optimiser = self._path(n, warm=chosen["start"] == "warm")
         # Only the witness can make up for a cold σ, and a known σ is a matrix anyway.
-        by_witness = deep or measure == "local" or ("sigma" in goal.known and n <= MAX_PAULI_QUBITS)
+        by_witness = deep or local or ("sigma" in goal.known and n <= MAX_PAULI_QUBITS)
         final = ("witness" if by_witness else "nodes") if self.final == "auto" else self.final
         if deep and self.ansatz in ("auto", "deep") and self.layers is None:
             # Even building the circuit of a general unitary could exhaust memory.
-            check_memory(n, 4**n, effort.nodes, self.chi, dense=True)
-        ansatz = Ansatz.from_circuit(self._circuit(n, None if layers < 0 else layers, deep=deep))
+            check_memory(n, 4**n, chosen["nodes"], self.chi, dense=True)
+        ansatz = Ansatz.from_circuit(self._circuit(n, chosen.pop("layers", None), deep=deep))
         ansatz.check_fits(n)
-        given = {name: getattr(self, name) for name in ("iterations", "shared_iterations")}
-        effort = effort._replace(**{name: x for name, x in given.items() if x is not None})
         return Recipe(
             name="variational",
             ansatz=ansatz,
-            nodes=effort.nodes
-            if final == "witness" or goal.nodes
-            else max(effort.nodes, _LEAST_NODES),
             fixed_node=self.fixed_node,
             chi=self.chi,
             optimiser=optimiser,
             learning_rate=self.learning_rate or (NATURAL_RATE if optimiser == "natural" else 0.1),
-            iterations=effort.iterations,
             singular_values=self.singular_values,
-            start="warm" if warm else "matched",
             final=final,
-            measure=measure,
-            shared_iterations=effort.shared_iterations,
             rank=self.rank,
-            pace=pace_for(goal, effort, measure),
-            witness_nodes=effort.witness_nodes * (goal.divergence.single_node is None),
+            pace=pace_for(goal, chosen["start"], chosen["iterations"], chosen["measure"]),
             dense=deep or optimiser == "natural" or final == "witness",
+            **chosen,
         )
 
     def _circuit(self, n: int, layers: int | None, *, deep: bool) -> QuantumCircuit:
@@ -227,12 +234,3 @@ class Variational(TwoSteps):
         if name == "shallow" or not deep:
             return library.shallow_ansatz(n, layers)
         return library.deep_ansatz(n, layers)
-
-    def _warm_note(self, goal: Goal) -> str:
-        note = "The loop took a warm start, from tomography of the states."
-        if self.warm_start or not (reason := obstacle(goal)):
-            return note
-        return (
-            f"{note} A cold start would not converge: {reason}. "
-            "qre.Variational(warm_start=False) forces one."
-        )

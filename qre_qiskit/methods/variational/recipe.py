@@ -1,7 +1,6 @@
 """What the loop is told to do. `Variational` and `Paper` are two ways to fill it in."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from ...circuits.ansatz import Ansatz
 from ...errors import InputError
@@ -9,24 +8,6 @@ from ...errors import InputError
 # Beyond this, measuring and fitting all 3^n Pauli settings takes too long.
 MAX_PAULI_QUBITS = 5
 _MAX_BYTES = 2e9
-
-
-class Effort(NamedTuple):
-    """The defaults that depend on the budget.
-
-    Attributes:
-        start: Where the steps begin: "warm", "shared" for a trained shared basis, or "random".
-        nodes: Those that are trained, and the fixed one.
-        iterations: As in `Variational`.
-        shared_iterations: Likewise.
-        witness_nodes: How many nodes the trained ones are combined into, or 0 to take them as is.
-    """
-
-    start: str
-    nodes: int
-    iterations: int
-    shared_iterations: int = 0
-    witness_nodes: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,10 +42,10 @@ class Recipe:
         name: The method's name in the result.
         optimiser: As in `Variational`, or "fixed-rate" for gradient descent that never adapts.
         singular_values: As in `Variational`, or "clipped" for λ_opt clipped at 0.
-        start: "matched" for V = U†, "random" for independent angles, or "warm".
+        start: "matched" for V = U† at random angles, "shared" for that after natural steps on one
+            basis, "random" for independent angles, or "warm".
         final: As in `Variational`, or "history" for the mean of the last losses.
-        witness_nodes: As in `Effort`.
-        notes: For the result.
+        witness_nodes: How many nodes the trained ones are combined into, or 0 to take them as is.
         dense: Whether d × d matrices are built.
         shots_per_circuit: If given, every circuit gets this many, or as many as the budget allows.
     """
@@ -85,7 +66,6 @@ class Recipe:
     rank: int | None = None
     pace: Pace = Pace()
     witness_nodes: int = 0
-    notes: tuple[str, ...] = ()
     dense: bool = False
     shots_per_circuit: int | None = None
 

@@ -53,7 +53,7 @@ def conclude(goal: Goal, trained: Trained | None, name: str) -> Result:
         if "sigma" in goal.known:
             result = _with_known_sigma(goal, trained.sigma, result)
     nodes = trained.quadrature.nodes(last.mean(axis=0), trained.singular_values, trained.history)
-    notes = (*result.notes, *recipe.notes, *[_WARMER] * trained.sigma.is_warmed)
+    notes = (*result.notes, *[_WARMER] * trained.sigma.is_warmed)
     return replace(result, method=name, nodes=nodes, notes=notes)
 
 

@@ -1,6 +1,7 @@
 """The defaults that suit a budget: which start, how many nodes and steps, and at what pace."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...execution.executor import Executor
 from ...execution.planning import DryRun
 from ..goal import Goal
 from ..pilot.survey import survey_share
-from .recipe import MAX_PAULI_QUBITS, Effort, Pace
+from .recipe import MAX_PAULI_QUBITS, Pace
 
 # A general unitary on 4 qubits takes about 15,000 circuits an iteration.
 MAX_DENSE_QUBITS = 3
@@ -26,9 +27,21 @@ _LEAST_RESOLVED = 0.005
 _EFFORTS = {0.02: (3, 10), 0.2: (4, 12), 2: (4, 16), 20: (6, 24), math.inf: (8, 32)}
 # With these the quadrature's error is far under the interpolation's.
 _WITNESS_NODES = 32
+# With no witness to interpolate them, fewer nodes than this lose over 0.1%.
+_LEAST_NODES = 6
 # The parts of a warm start's budget for its steps and for settling λ. Tomography and the witness
 # learn far more from a shot, so they get the rest.
 _WARM_STEPS, _WARM_SETTLING = 0.08, 0.02
+
+
+class Effort(NamedTuple):
+    """The fields of a `Recipe` that depend on the budget."""
+
+    start: str
+    nodes: int
+    iterations: int
+    shared_iterations: int = 0
+    witness_nodes: int = 0
 
 
 def obstacle(goal: Goal) -> str | None:
@@ -56,24 +69,26 @@ def warn_plan(goal: Goal, executor: Executor) -> None:
         executor.reminders.append(Caution("will-not-converge", text))
 
 
-def from_tomography(goal: Goal) -> Effort:
+def from_tomography(goal: Goal, *, by_witness: bool) -> Effort:
     """Return the effort of a warm start."""
     if goal.format_version in loop_v2.VERSIONS:
         return Effort("warm", goal.nodes or loop_v2.WARM_NODES, loop_v2.WARM_ITERATIONS)
-    if goal.nodes:
-        return Effort("warm", goal.nodes, 2)
+    if goal.nodes or not by_witness or goal.divergence.single_node is not None:
+        return Effort("warm", goal.nodes or _LEAST_NODES, 2)
     return Effort("warm", 4, 2, witness_nodes=_WITNESS_NODES)
 
 
-def from_shared_basis(goal: Goal, iterations: int | None) -> Effort:
+def from_shared_basis(goal: Goal, iterations: int | None, *, by_witness: bool) -> Effort:
     """Return the effort of a cold start that trains one basis first, and then few nodes."""
     funding = _funding(goal)
     nodes, steps = next(effort for limit, effort in _EFFORTS.items() if funding < limit)
-    if goal.divergence.single_node is not None:
-        steps *= 2
     shared = {1: 8, 2: 20}.get(goal.num_qubits, 28)
     if iterations is not None:  # Whoever asks for few steps expects few jobs.
         shared = min(shared, iterations)
+    if goal.divergence.single_node is not None:
+        return Effort("shared", nodes, 2 * steps, shared)
+    if not by_witness:
+        return Effort("shared", goal.nodes or max(nodes, _LEAST_NODES), steps, shared)
     return Effort("shared", goal.nodes or nodes, steps, shared, goal.nodes or _WITNESS_NODES)
 
 
@@ -83,25 +98,25 @@ def from_random_angles(goal: Goal, optimiser: str, *, deep: bool) -> Effort:
     fair, rich = {1: (12, 16), 2: (8, 12)}.get(n, (8, 8))
     nodes = goal.nodes or (6 if funding < 0.3 else rich if funding > 30 else fair)
     if not deep:
-        return Effort("random", nodes, {4: 20, 5: 12, 6: 4}.get(n, 0), 100 if n < 8 else 65)
+        return Effort("matched", nodes, {4: 20, 5: 12, 6: 4}.get(n, 0), 100 if n < 8 else 65)
     if optimiser != "natural":
-        return Effort("random", nodes, 150 if optimiser == "adam" else 300)
+        return Effort("matched", nodes, 150 if optimiser == "adam" else 300)
     steps = 28 if n < 3 else 40
     if goal.divergence.single_node is not None:
-        return Effort("random", nodes, 2 * steps if funding > 0.3 else steps)
-    return Effort("random", nodes, steps if funding > 0.03 else steps // 2)
+        return Effort("matched", nodes, 2 * steps if funding > 0.3 else steps)
+    return Effort("matched", nodes, steps if funding > 0.03 else steps // 2)
 
 
-def pace_for(goal: Goal, effort: Effort, measure: str) -> Pace:
+def pace_for(goal: Goal, start: str, iterations: int, measure: str) -> Pace:
     """Return the pace that suits a start. One qubit trains so easily that its witness gets more."""
     one_qubit = goal.num_qubits == 1
-    if effort.start == "random":
+    if start == "matched":
         return Pace(stages=(0, 0.2, 0.8, 0.04, 0.3)) if one_qubit else Pace()
-    if effort.start == "shared":
+    if start == "shared":
         # The steps begin near the optimum, so their shots grow less and more of them are averaged.
         return Pace(
             stages=(0, 0.1, 0.9, 0.04, 0.4) if one_qubit else (0, 0.25, 0.75, 0.04, 0.1),
-            growth=2 ** min(effort.iterations / 8, 4),
+            growth=2 ** min(iterations / 8, 4),
             shared_growth=10,
             averaged=0.5,
             spread=0.5,

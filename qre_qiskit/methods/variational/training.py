@@ -126,12 +126,12 @@ class Training:
             return self.warm.parameters
         if self.budget.shared:
             basis = SharedBasis(self.states, self.circuits, self.quadrature, self.record)
-            train = basis.by_adam if recipe.pace.distance is None else basis.by_natural_steps
+            train = basis.by_natural_steps if recipe.start == "shared" else basis.by_adam
             return matched(np.tile(train(self.budget.shared, rng), (nodes, 1)))
         # The paper draws every angle, whether or not it then matches V to U.
         drawn = 2 * count + 1 if recipe.name == "paper" else count
         parameters = rng.uniform(0, 2 * np.pi, (nodes, drawn))
-        if recipe.start == "matched":
+        if recipe.start != "random":
             parameters = matched(parameters[:, :count])
             # V = -U† makes λ start near +1, where clipping leaves it alone.
             parameters[:, -1] = np.pi * (recipe.singular_values == "clipped")

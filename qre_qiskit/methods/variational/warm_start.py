@@ -11,7 +11,7 @@ from ...circuits.dense import dagger, generators, unitaries
 from ...compat import loop_v2
 from ...data.records import Side
 from ...execution.planning import DryRun
-from ...inference.tangent import Plane
+from ...inference.tangent import Plane, check_range
 from ...inference.witness import Observable, optimal_operators
 from ..goal import Goal
 from ..pilot.fitting import Fitter
@@ -62,6 +62,7 @@ class WarmStart:
 
     def _first_stage(self, goal: Goal, recipe: Recipe, budget: Budget) -> dict[Side, np.ndarray]:
         """Return the fits at which the pilot's own witness would touch the objective."""
+        check_range(goal, recipe.fixed_node)
         self._first = Survey.take(goal, self._executor, budget.first_stage)
         structured = not isinstance(self._executor, DryRun)  # A plan needs the batches alone.
         with Fitter(goal, len(self._first.counts), structured=structured) as self._fitter:

@@ -25,20 +25,18 @@ def loss(circuit, rho, sigma, t, parameters, values):
     return np.trace(rho @ (z + adjoint + (1 - t) * adjoint @ z) + t * sigma @ z @ adjoint).real
 
 
-def measured(circuit, pair, chi="hadamard", backend="matrix", seed=0):
+def node_circuits(circuit, chi):
+    shares, rng = np.ones(len(T), dtype=int), np.random.default_rng(0)
+    ansatz = Ansatz.from_circuit(circuit)
+    return NodeCircuits(ansatz, chi, T, node_shares=shares, centre_shares=1, damping=False, rng=rng)
+
+
+def measured(circuit, pair, chi="hadamard", backend="matrix"):
     rng = np.random.default_rng(0)
     parameters = rng.uniform(-3, 3, (len(T), 2 * circuit.num_parameters + 1))
     values = rng.normal(size=(len(T), len(pair[0])))
     values[:, 0] /= 30  # rarely drawn by the drawn swap test
-    layout = NodeCircuits(
-        Ansatz.from_circuit(circuit),
-        chi,
-        T,
-        node_shares=np.ones(len(T), dtype=int),
-        centre_shares=1,
-        damping=False,
-        rng=np.random.default_rng(seed),
-    )
+    layout = node_circuits(circuit, chi)
     requests, overlaps = layout.requests(parameters, values, shifts=True)
     with exact_executor(*pair, backend) as executor:
         return NodeBatch(layout, executor.measure(requests, 1), overlaps), parameters, values
@@ -63,20 +61,27 @@ def test_loss_and_gradient(circuit, backend, chi):
         T, parameters, values, losses, gradients, strict=True
     ):
         assert found == pytest.approx(loss(circuit, *pair, t, point, each), abs=1e-9)
+        # A few random directions test every entry, for a fraction of the circuits.
+        directions = np.random.default_rng(1).normal(size=(3, len(point)))
         expected = [
             loss(circuit, *pair, t, point + step, each)
             - loss(circuit, *pair, t, point - step, each)
-            for step in 1e-5 * np.eye(len(point))
+            for step in 1e-6 * directions
         ]
-        np.testing.assert_allclose(gradient, np.array(expected) / 2e-5, atol=1e-7)
+        np.testing.assert_allclose(directions @ gradient, np.array(expected) / 2e-6, atol=1e-7)
 
 
 def test_the_drawn_swap_test_is_unbiased():
     circuit, pair = circuits.general_gate(), random_pair(1, 2)
-    batch, _, values = measured(circuit, pair, "swap")
+    batch, parameters, values = measured(circuit, pair, "swap")
     expected = batch.gradient(values).values
-    draws = [measured(circuit, pair, "drawn-swap", seed=s)[0].gradient(values) for s in range(300)]
-    found = np.array([draw.values for draw in draws])
+    layout, draws = node_circuits(circuit, "drawn-swap"), []
+    with exact_executor(*pair, "matrix") as executor:
+        for _ in range(300):
+            requests, overlaps = layout.requests(parameters, values, shifts=True)
+            batch = NodeBatch(layout, executor.measure(requests, 1), overlaps)
+            draws.append(batch.gradient(values).values)
+    found = np.array(draws)
     assert found.std(axis=0).max() > 1e-3
     assert (np.abs(found.mean(axis=0) - expected) < 5 * found.std(axis=0) / 300**0.5 + 1e-9).all()
 

@@ -129,7 +129,8 @@ def test_entropy_has_an_upper_bound(rho):
     truth = -np.trace(rho @ logm(rho)).real / math.log(2)
     assert estimate.value == pytest.approx(truth, abs=0.003)
     assert estimate.interval[0] < truth < estimate.upper_bound
-    assert (estimate.quantity, estimate.lower_bound, estimate.warnings) == ("entropy", None, ())
+    assert (estimate.quantity, estimate.warnings) == ("entropy", ())
+    assert estimate.lower_bound < truth
 
 
 def test_a_plan_and_a_stored_run_match_the_run(tmp_path):

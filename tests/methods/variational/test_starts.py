@@ -155,3 +155,12 @@ def test_repeating_a_released_call_resumes_its_cold_start(method, tmp_path):
         *stored_states(folder), method=method, backend="matrix", shots=3e5, run_dir=folder
     )
     assert not is_warm(estimate)
+
+
+def test_a_warm_start_can_be_topped_up_and_a_cold_one_cannot(tmp_path):
+    first = qre.relative_entropy(*PAIR, run_dir=tmp_path / "warm", **options(2e5))
+    more = qre.resume(tmp_path / "warm", shots=2e6)
+    assert more.nodes == first.nodes and 1.9e6 < more.shots <= 2e6
+    assert abs(more.value - TRUTH) < 4 * more.stderr < 2 * first.stderr
+    with pytest.raises(qre.InputError, match="nor be topped up"):
+        qre.relative_entropy(*PAIR, precision=0.01, **options(warm_start=False))
