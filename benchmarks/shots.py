@@ -14,7 +14,7 @@ PLOT = Path(__file__).parents[1] / "docs" / "images" / "error-against-shots.png"
 BUDGETS = 10.0 ** np.arange(4, 11)
 METHODS = {
     "paper's settings": ("paper", "#999999", "v"),
-    "variational": ("variational", "#0072B2", "o"),
+    "variational, cold start": (qre.Variational(warm_start=False), "#0072B2", "o"),
     "variational, warm start": (qre.Variational(warm_start=True), "#56B4E9", "D"),
     "pilot": ("pilot", "#D55E00", "s"),
 }

@@ -136,7 +136,7 @@ def in_rounds(
     if (top_up or type(target) is not Target) and can_spend and not method.can_extend(goal):
         raise InputError(
             "This run can neither stop at a precision nor be topped up, since its value would rest "
-            "on the last round alone. That is so for the variational loop, for zero-noise "
+            "on the last round alone. That is so for the loop from a cold start, for zero-noise "
             'extrapolation and with refit=False. Use method="pilot" without those. Nothing was '
             "spent."
         )
