@@ -69,14 +69,14 @@ def shadow_purity(bits, recipes):
 
 
 def shadows(seeds=2):
-    """PennyLane holds a matrix for each shot, which limits it to five qubits in 2 GB."""
-    circuit, widths = quench(10), range(1, 6)
+    """PennyLane holds a matrix for each shot, so the comparison stops at four qubits."""
+    circuit, widths = quench(10), range(1, 5)
     errors = np.zeros((seeds, len(ROWS), len(widths), 4))
     for seed, point in np.ndindex(errors.shape[:2]):
         bound = circuit.assign_parameters(ROWS[point])
         (part,) = qre.measure(bound, shots=75_000, seed=6 * seed + point).checked().parts
         ours = np.repeat([part.bits, part.settings[part.setting]], part.repeats, axis=1)
-        theirs = random_shots(partial_trace(Statevector(bound), range(5, 10)), 6 * seed + point)
+        theirs = random_shots(partial_trace(Statevector(bound), range(4, 10)), 6 * seed + point)
         for kept in widths:
             found = []
             for shots in (ours[..., :kept].astype(int), theirs[..., :kept]):
@@ -99,8 +99,8 @@ def random_shots(rho, seed, shots=75_000):
     @qml.qnode(qml.device("default.qubit", seed=seed))
     def circuit():
         values, vectors = np.linalg.eigh(rho.reverse_qargs().data)
-        qml.StatePrep((vectors * np.sqrt(values.clip(0))).ravel(), range(10), normalize=True)
-        return qml.classical_shadow(range(5), seed=seed)
+        qml.StatePrep((vectors * np.sqrt(values.clip(0))).ravel(), range(8), normalize=True)
+        return qml.classical_shadow(range(4), seed=seed)
 
     return np.asarray(circuit(), int)
 
