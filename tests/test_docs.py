@@ -17,6 +17,7 @@ RUNNABLE = [
         for name in (
             "api",
             "backends",
+            "choosing",
             "large-states",
             "measure-once",
             "plots",

@@ -58,8 +58,8 @@ DEFAULTS: dict[str, Any] = {
 
 _DESCRIPTIONS = {
     "method": '"pilot", "few-body", "windows", "variational" or "paper", or a `Pilot`, `FewBody`, '
-    "`Windows`, `Variational` or `Paper` object. By default it is the pilot up to 5 qubits, the "
-    "few-body fit up to 10 unless the state is a chain, and windows beyond. The result names it.",
+    "`Windows`, `Variational` or `Paper` object. By default the quantity and the size "
+    'decide, as the manual says under "Choosing a method". The result names it.',
     "backend": '"aer", "matrix", "fake:NAME", "ibm:NAME", "ibm:least-busy", an `IBM` object, a '
     "`BackendV2`, a `BaseSamplerV2`, or a runtime `Session` or `Batch`.",
     "sigma_backend": "Where σ is measured, if not on `backend`.",
