@@ -60,8 +60,9 @@ def analysed(goal: Goal, records: Mapping[Side, Sequence[Records]], start: Model
         above = below + checks["rho"].hidden
     if "sigma" in checks:
         hidden = checks["sigma"].hidden
-        shift = hidden + _LEVERAGE * math.sqrt(2 * hidden * max(result.objective, 0))
-        below, above = below + shift, above + shift
+        shift = _LEVERAGE * math.sqrt(2 * hidden * max(result.objective, 0))
+        below += shift
+        above += shift + hidden
     is_rejected = any(check.is_rejected for check in checks.values())
     if is_rejected:
         below = math.inf if floor is None else max(result.objective - floor, 0)
@@ -85,7 +86,7 @@ def _estimate(
     logarithm = sigma.model.logarithm if sigma else _log_sigma(goal, state)
     objective = -np.vdot(state, logarithm).real
     slopes: dict[Side, np.ndarray] = {}
-    variance = missed = shift = 0.0
+    variance = missed = shift = spared = 0.0
     if rho:
         objective -= rho.model.entropy
         slopes["rho"], missed = rho.gradient(rho.model.logarithm - logarithm)
@@ -94,7 +95,7 @@ def _estimate(
     if sigma:
         apart = (sigma.model.means - traces(state))[sigma.strings]
         slopes["sigma"] = sigma.inverse @ apart
-        shift = _structured_shift(sigma, apart)
+        shift, spared = _structured_shift(sigma, apart)
     if rho and sigma:
         _, mine, theirs = np.intersect1d(rho.strings, sigma.strings, return_indices=True)
         objective -= rho.residual[mine] @ (sigma.inverse @ sigma.residual)[theirs]
@@ -112,12 +113,13 @@ def _estimate(
                 variance += 2 * influence[origin] @ scores
                 doubt += np.sum(fit.inverse * fit.covariance)
             influence[origin] = influence.get(origin, 0) + scores
-    stderr = math.sqrt(max(variance, 0) + spread**2 + doubt**2)
+    variance = max(variance, spared) + spread**2 + doubt**2
+    noise = deviations * math.sqrt(variance)
     result = Result(
         method="few-body",
         objective=objective + second + shift,
-        stderr=stderr,
-        reach=(deviations * stderr + max(shift, 0), deviations * stderr - min(shift, 0)),
+        stderr=math.sqrt(variance - spared),
+        reach=(noise + max(shift, 0), noise - min(shift, 0)),
         overshoot=doubt,
         influence=influence,
         may_be_infinite=bool(sigma and _is_unresolved(sigma, slopes["sigma"])),
@@ -137,21 +139,23 @@ def _log_sigma(goal: Goal, state: np.ndarray) -> np.ndarray:
     return goal.known["sigma"].logarithm
 
 
-def _structured_shift(sigma: Expansion, apart: np.ndarray) -> float:
+def _structured_shift(sigma: Expansion, apart: np.ndarray) -> tuple[float, float]:
     """Return how far the value moves if the strings that σ's fit left out are trusted to be faint.
 
     In a cold σ their noise can be ten times that of the rest. It is weighed against that, unless
-    what they add is significant. The interval keeps all of it.
+    what they add is significant. The second number is the variance that this spares the value.
+    The interval keeps all of it.
     """
     if not sigma.is_fitted.any():
-        return 0.0
+        return 0.0, 0.0
     columns = sigma.hessian[:, sigma.is_fitted]
     weighted = np.linalg.solve(sigma.covariance, columns)
     structured = weighted @ np.linalg.solve(columns.T @ weighted, apart[sigma.is_fitted])
     rest = sigma.inverse @ apart - structured
     own, added = (x @ sigma.covariance @ x + 1e-300 for x in (structured, rest))
     moved = rest @ sigma.residual
-    return float(-moved * min(added / (own + added), 9 * added / (moved**2 + added)))
+    dropped = min(added / (own + added), 9 * added / (moved**2 + added))
+    return -dropped * moved, dropped * added
 
 
 def _is_unresolved(sigma: Expansion, slope: np.ndarray) -> bool:
