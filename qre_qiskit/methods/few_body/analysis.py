@@ -13,7 +13,7 @@ from ...inference.result import Result
 from ...quantities.derived import Derived, Entropy
 from ...quantities.eigenstates import Eigenstates
 from ..goal import Goal
-from .check import Check, checked, least_entropy
+from .check import Check, checked, fits_no_state, least_entropy
 from .expansion import Expansion, improved
 from .fit import Model, logarithmic_means, turned
 from .means import Shots
@@ -32,6 +32,12 @@ _REGULARISED, _NOISY = 0.2, 0.5
 # A check that leaves room for more nats than this has confirmed nothing.
 _UNCHECKED = 0.25
 _SYMBOLS = {"rho": "ρ", "sigma": "σ"}
+_MISFIT = Caution(
+    "misfit",
+    "No single state fits the counts: qubits differ between settings that measure them alike. The "
+    "device may have drifted, or the settings may be mislabelled. The interval and the bound "
+    "assume one state, and are withheld.",
+)
 _NOTE = (
     "A fit of a few-body Hamiltonian. The interval allows for strings on up to four qubits that "
     "the fit lacks. Longer ones are tested for, but not allowed for."
@@ -63,13 +69,15 @@ def analysed(goal: Goal, records: Mapping[Side, Sequence[Records]], start: Model
         shift = _LEVERAGE * math.sqrt(2 * hidden * max(result.objective, 0))
         below += shift
         above += shift + hidden
-    is_rejected = any(check.is_rejected for check in checks.values())
-    if is_rejected:
+    rejected = [side for side, check in checks.items() if check.is_rejected]
+    if rejected and any(fits_no_state(fits[side], goal.rng) for side in rejected):
+        return replace(result, truncation=(math.inf, math.inf), warnings=(_MISFIT,))
+    if rejected:
         below = math.inf if floor is None else max(result.objective - floor, 0)
         above = math.inf
     if "sigma" not in fits:
         ceiling = _most_cross_entropy(goal, fits["rho"], deviations)
-        ceiling -= least_entropy(fits["rho"]) if is_rejected else 0
+        ceiling -= least_entropy(fits["rho"]) if rejected else 0
         above = min(above, max(ceiling - result.objective, 0))
     warnings = tuple(filter(None, (_warning(*each) for each in checks.items())))
     return replace(

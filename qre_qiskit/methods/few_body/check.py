@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from ...data.digits import by_setting
 from ...data.records import PAULI_BASES, Records
 from ...errors import InputError
 from ...inference.overlaps import overlap
+from ..windows.checks.misfit import misfit
+from ..windows.graph import Graph
+from ..windows.shots import dealt
 from .expansion import Expansion
 from .means import WIDEST_SOLVED, axes_of, readout_of
 from .strings import strings_on, weights
@@ -75,6 +79,13 @@ def checked(fit: Expansion, deviations: float) -> Check:
     if n * math.log(2) - model.entropy < hidden:
         hidden = max(hidden, 2**n * per_shot / 2)
     return Check(bool(is_rejected), float(hidden))
+
+
+def fits_no_state(fit: Expansion, rng: np.random.Generator) -> bool:
+    """Tell whether some pair of qubits differs between settings that measure it alike."""
+    n = fit.shots.num_qubits
+    pairs = Graph(n, tuple(combinations(range(n), 2)) or None)
+    return misfit(dealt({"rho": fit.shots.parts}, rng)["rho"], pairs) is not None
 
 
 def least_entropy(fit: Expansion) -> float:

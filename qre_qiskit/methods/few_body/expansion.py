@@ -10,11 +10,11 @@ from .strings import strings_on, summed, traces, weights
 
 
 def improved(model: Model, shots: Shots) -> tuple[Model, np.ndarray, np.ndarray, np.ndarray]:
-    """Fit the shots from a start. Also return the strings measured, their means and variances."""
+    """Fit the shots from a start. Also return the strings tried, their means and variances."""
     strings = np.union1d(strings_on(shots.num_qubits, 1, 2, 3), model.strings)
     means, variances = shots.means(strings)
-    seen = np.isfinite(variances)
-    measured = strings[seen], means[seen], variances[seen]
+    # A mean that was not measured is 0 ± 1, which says nothing.
+    measured = strings, means, np.minimum(variances, 1)
     return fitted(model, *measured), *measured
 
 

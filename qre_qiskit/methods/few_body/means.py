@@ -1,8 +1,10 @@
 """The means of Pauli strings and their errors, by least squares over shots in one-qubit bases."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...data.readout import Readout
 from ...data.records import PAULIS, Records
@@ -13,7 +15,7 @@ from .strings import letters
 WIDEST_SOLVED = 4
 # A mean that is worth fewer shots than this counts as not measured.
 FEWEST_SHOTS = 10
-_CHUNK = 2**13
+_CHUNK = 2**11
 
 
 def axes_of(part: Records) -> np.ndarray:
@@ -38,19 +40,23 @@ class Shots:
         self._axes = np.vstack([axes_of(part)[part.settings] for part in parts])
         # Each bit counts as ±1, with readout error undone.
         signs = [[1, -1] @ np.linalg.inv(readout_of(part).matrices) for part in parts]
-        self._signs = np.hstack(
-            [x[qubits, p.bits].T for x, p in zip(signs, parts, strict=True)]
-        ).copy(order="C")
+        read = [x[qubits, part.bits] for x, part in zip(signs, parts, strict=True)]
+        self._signs = np.vstack(read).T.copy()
         self._setting = np.hstack([p.setting + at for p, at in zip(parts, starts, strict=False)])
         self._worth = np.hstack([part.repeats / part.dispersion for part in parts])
-        self._shots = self._by_setting(1)
+        places = self._setting, np.arange(len(self._worth))
+        self._adder = csr_array((self._worth, places), (len(self._axes), len(self._worth)))
+        self._shots = self._adder.sum(axis=1)
 
     def means(self, strings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each string's mean and shot variance, which is infinite if it was not measured."""
         means, variances = np.zeros((2, len(strings)))
         for places, signs, shares, fitted in self._supports(strings):
-            means[places] = self._by_setting(signs) @ shares
-            squares = self._by_setting((signs - fitted[self._setting]) ** 2)
+            sums = self._adder @ signs
+            means[places] = sums @ shares
+            squares = np.maximum(
+                self._adder @ signs**2 - fitted * (2 * sums - fitted * self._shots), 0
+            )
             # One more shot with the opposite sign keeps the variance of a constant above 0.
             variance = squares @ shares**2 + 4 * (shares**2).max(axis=0)
             variances[places] = np.where(shares.any(axis=0), variance, np.inf)
@@ -69,8 +75,10 @@ class Shots:
             for first in range(start, end, _CHUNK):
                 chunk = slice(first, min(first + _CHUNK, end))
                 signs, rows, worth = self._signs[:, chunk], self._setting[chunk], self._worth[chunk]
-                read = np.array([signs[qubits].prod(axis=0) for qubits in supports])[which].T
-                scores = shares[rows] * (read - fitted[rows]) * np.sqrt(worth)[:, None]
+                read = np.transpose([signs[qubits].prod(axis=0) for qubits in supports])
+                read = read.astype(np.float32, order="C").take(which, axis=1)
+                scores = shares[rows] * (read - fitted[rows])
+                scores *= np.sqrt(worth, dtype=np.float32)[:, None]
                 total += scores.T @ scores
                 if part.flips is not None:
                     slopes += (worth * [1 + 1 / signs, 1 - 1 / signs]) @ (shares[rows] * read)
@@ -126,9 +134,6 @@ class Shots:
             inverse = np.linalg.pinv(information, 1e-12, hermitian=True)
             is_measured = np.diag(inverse @ information) > 1 - 1e-6
             is_measured &= np.diag(inverse) * FEWEST_SHOTS <= 1
-            signs = self._signs[qubits].prod(axis=0)
-            fitted = design @ (inverse @ (self._by_setting(signs) @ design))
+            signs = reduce(np.multiply, (self._signs[qubit] for qubit in qubits))
+            fitted = design @ (inverse @ (self._adder @ signs @ design))
             yield places, signs, design @ (inverse * is_measured)[:, columns], fitted
-
-    def _by_setting(self, values: np.ndarray | int) -> np.ndarray:
-        return np.bincount(self._setting, self._worth * values, len(self._axes))

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 from scipy.linalg import logm
 
 import qre_qiskit as qre
+from qre_qiskit.data.records import CountedState, Records
 from tests.helpers import random_state
 from tests.methods.few_body.lattices import (
     ghz,
@@ -143,6 +145,24 @@ def test_held_counts_in_random_bases_with_a_calibration(settings, shots, haar):
     assert (found.method, found.shots) == ("few-body", 0)
     assert abs(found.value - entropy(rho)) < 3 * found.stderr < 0.1
     assert "not-few-body" not in codes(found)
+
+
+def test_counts_of_two_different_states_have_no_bound():
+    rng = np.random.default_rng(6)
+    first, second = (in_random_bases(thermal(grid(6), x), 100, 2000, rng) for x in (0.2, 0.4))
+    (first,), (second,) = first.parts, second.parts
+    second = replace(second, setting=second.setting + len(first.settings))
+    fields = ("settings", "setting", "bits", "repeats")
+    both = (np.concatenate([getattr(first, x), getattr(second, x)]) for x in fields)
+    found = qre.entropy(CountedState((Records(first.bases, *both),)), seed=1)
+    assert "misfit" in codes(found) and found.interval == (0, 6)
+    assert found.upper_bound is None
+
+
+def test_the_fewest_shots_that_are_taken_give_an_interval():
+    rho, sigma = thermal(grid(6), 0.1), qre.Gibbs(grid(6) + SparsePauliOp("XYZXYZ"), 0.3)
+    found = qre.relative_entropy(rho, sigma, **RUN | {"shots": 2400})
+    assert holds(found, qre.exact.relative_entropy(rho, sigma))
 
 
 def test_too_few_shots_to_test_the_fit_are_reported():
