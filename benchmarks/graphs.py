@@ -66,9 +66,9 @@ def lattices() -> None:
     """Runs, and held counts in 2,000 random settings. Those get no ln Z."""
     errors, held, seconds = [], [], []
     for name, edges, family in [
-        ("heavy-hex graph state", HEAVY_HEX, graph_states),
-        ("heavy-hex Ising", HEAVY_HEX, isings),
         ("6 × 6 Ising", grid(6, 6), isings),
+        ("heavy-hex Ising", HEAVY_HEX, isings),
+        ("heavy-hex graph state", HEAVY_HEX, graph_states),
     ]:
         rng, method = np.random.default_rng(0), qre.Windows(graph=edges)
         (rho, sigma), n = family(edges, rng), np.max(edges) + 1

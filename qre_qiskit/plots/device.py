@@ -41,10 +41,13 @@ def graph(result: Result, positions: Any = None, *, ax: Any = None) -> Figure:
         raise InputError('This estimate has no graph to draw. Only method="windows" gives one.')
     pairs = edges[:, :2].astype(int)
     points = _laid_out(len(sites), pairs) if positions is None else _checked(positions, len(sites))
-    figure, (axes,) = panels(ax or new_figure(2 * COLUMN, 1.5 * COLUMN).add_subplot())
+    ax = new_figure(2 * COLUMN, 1.5 * COLUMN).add_subplot() if ax is None else ax
+    figure, (axes,) = panels(ax)
     extent = max(np.abs(sites).max(), np.abs(edges[:, 2]).max(), 1e-12)
     colours = ScalarMappable(CenteredNorm(halfrange=extent), "RdBu_r")
-    size = min(450, 22_000 / len(sites))
+    # A qubit is about half as wide as an edge is long, in points.
+    spacing = np.median(np.linalg.norm(np.diff(points[pairs], axis=1), axis=2))
+    size = min(21, 200 * spacing / np.ptp(points, axis=0).max()) ** 2
     # A grey rim keeps an edge in sight where its share is 0.
     for colour, width in (("0.6", 1.4), (colours.to_rgba(edges[:, 2]), 1)):
         lines = LineCollection(list(points[pairs]), colors=colour, linewidths=width * size**0.5 / 4)
@@ -53,7 +56,8 @@ def graph(result: Result, positions: Any = None, *, ax: Any = None) -> Figure:
     for qubit, (point, share) in enumerate(zip(points, sites, strict=True)):
         ink = "white" if abs(share) > 0.6 * extent else "black"
         axes.text(*point, str(qubit), size=size**0.5 / 2.4, color=ink, ha="center", va="center")
-    axes.set_aspect("equal")
+    axes.margins(0.08)
+    axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     figure.colorbar(colours, ax=axes, shrink=0.7, label=f"share of {subject.label}")
     return figure
@@ -81,7 +85,8 @@ def _laid_out(count: int, pairs: np.ndarray) -> np.ndarray:
     for _ in range(_LAYOUT_STEPS):
         pulls = weights * distances / np.maximum(cdist(points, points), 1e-9)
         points = inverse @ (pulls.sum(axis=1)[:, None] * points - pulls @ points)
-    # Turn it so that most edges are level or upright.
+    # Turn it so that most edges are level or upright, with qubit 0 at the top left.
     directions = np.diff(points[pairs] @ [1, 1j])
     turned = points @ [1, 1j] * np.exp(-0.25j * np.angle((directions**4).sum()))
-    return np.column_stack([turned.real, turned.imag])
+    points = np.column_stack([turned.real, turned.imag])
+    return points * np.copysign(1, points[0]) * [-1, 1]

@@ -17,6 +17,8 @@ import qre_qiskit as qre
 from qre_qiskit.circuits.bases import settings_of
 from qre_qiskit.data.records import PAULI_BASES, CountedState, Records
 
+TABLEAU = AerSimulator(method="stabilizer")
+
 
 def pairs_of(coupling_map):
     return sorted({tuple(sorted(edge)) for edge in coupling_map})
@@ -81,7 +83,7 @@ class GraphState:
                 circuit.sdg(qubit)
             circuit.h(qubit)
         circuit.measure_all()
-        result = AerSimulator(method="stabilizer").run(circuit, shots=1, seed_simulator=0).result()
+        result = TABLEAU.run(circuit, shots=1, seed_simulator=0).result()
         ideal = np.array(list(next(iter(result.get_counts())))[::-1]) == "1"
         x = rng.integers(2, size=(len(qubits), shots), dtype=bool)
         z = rng.random(x.shape, dtype=np.float32) < self.errors[:, None].astype(np.float32)

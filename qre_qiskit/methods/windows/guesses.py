@@ -1,5 +1,7 @@
 """A rough fit of every window from each fold, helped by the narrower windows inside it."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -8,7 +10,7 @@ from ...inference.tables import Table
 from ...inference.tomography import Likelihood
 from ...quantities.subsystems import embedded, marginal
 from .graph import Region, Regions, additions, overlap, places
-from .layout import RESOLVED, Layout
+from .layout import Layout
 from .paulis import PlainDuals, coefficients, in_pauli_bases, operators, supports_of, weights_of
 from .quantities import exponential, logarithm
 from .shots import FOLDS, Shots
@@ -51,10 +53,9 @@ class Guesses:
 
     def __getitem__(self, window: Region) -> np.ndarray:
         if window not in self._fits:
-            fits, noise = self._fit(window)
-            most = resolution(self._shots, len(window))
-            self.floors[window] = np.clip(noise, _LEAST_FLOOR * most, most)[:, None]
-            self._fits[window] = floored(fits, self.floors[window])
+            fits, floors = self._fit(window)
+            self.floors[window] = floors[:, None]
+            self._fits[window] = floored(fits, floors[:, None])
         return self._fits[window]
 
     def mean(self, window: Region) -> np.ndarray:
@@ -69,18 +70,19 @@ class Guesses:
         return found
 
     def _fit(self, window: Region) -> tuple[np.ndarray, np.ndarray]:
-        """Return the fits, and the noise in their eigenvalues where that is under the usual."""
-        tables, usual = self._shots.tables(window), np.ones(FOLDS)
+        """Return the fits, and the floors that their eigenvalues need."""
+        tables = self._shots.tables(window)
+        usual = np.full(FOLDS, resolution(self._shots, len(window)))
         if len(window) <= 2:
             return Likelihood(tables).fit(_PAIR_HEDGE), usual
-        is_summed = bool(self._layout.holding(window))
-        prior = floored(self._predicted(window), resolution(self._shots, len(window)))
-        if len(window) > RESOLVED and in_pauli_bases(tables):
-            fits, noise = zip(
-                *(_structured(tables, prior[i], i) for i in range(FOLDS)), strict=True
-            )
-            return np.array(fits), np.array(noise) if is_summed else usual
-        return Likelihood(tables).fit(_HEDGE, towards=prior) if is_summed else prior, usual
+        prior, is_summed = self._predicted(window), bool(self._layout.holding(window))
+        if not (self._layout.is_large(window) and in_pauli_bases(tables)):
+            prior = floored(prior, usual[0])
+            return Likelihood(tables).fit(_HEDGE, towards=prior) if is_summed else prior, usual
+        # A check's eigenvalues are products of the windows', and a floor would pass for a step.
+        least = usual[0] * _LEAST_FLOOR ** (1 if is_summed else 2)
+        fits, noise = zip(*map(partial(_structured, tables), prior, range(FOLDS)), strict=True)
+        return np.array(fits), np.clip(noise, least, usual)
 
     def _predicted(self, window: Region) -> np.ndarray:
         """Predict a window, if the narrower ones in it are related only through their overlaps.

@@ -18,7 +18,7 @@ _RECURRENCES = {
     7: (2, 0, 1, 0, 0, 0, 0),
 }
 # Up to this many qubits, the shots resolve all of a window's operators.
-RESOLVED = 3
+_RESOLVED = 3
 # A colouring that gets stuck takes back at most this many choices for each qubit.
 _RETREATS = 20
 
@@ -65,7 +65,7 @@ class Layout:
 
         A check is there to find what is not expected, so it goes without for one qubit longer.
         """
-        return len(region) > RESOLVED + (not self.holding(region))
+        return len(region) > _RESOLVED + (not self.holding(region))
 
     def holding(self, region: Region) -> list[Region]:
         """Return the windows that hold all of a region."""
