@@ -12,9 +12,8 @@ import numpy as np
 from ....inference.scoring import Quadrature
 from ....quantities.divergences import Spectrum
 
-# p_β(i) and p_θ(i) pair up d of the d² ratios x. The other pairs are given this part of the weight,
-# and each ratio is spread by this factor, since the bases are not quite the states' own.
-_UNPAIRED, _BLUR = 0.2, 1.5
+# The pairs (p_β, p_θ) show d of the d² ratios x, so each is spread by this factor.
+_BLUR = 2.0
 # It keeps the system solvable where all ratios are near 1, and is far under any shot noise.
 _RIDGE = 1e-12
 
@@ -40,10 +39,7 @@ class Interpolation(NamedTuple):
 
 def stand_in(measured: Spectrum) -> Spectrum:
     """Guess at the states' spectrum from p_β and p_θ, which have one row for each node."""
-    d = measured.p.shape[1]
-    overlaps = ((1 - _UNPAIRED) * np.eye(d) + _UNPAIRED / d)[..., None]
-    p = overlaps * measured.p[:, :, None, None] * np.ones(3)
-    return Spectrum(p, overlaps * measured.q[:, None, :, None] * [1 / _BLUR, 1, _BLUR])
+    return Spectrum(np.repeat(measured.p, 3), np.outer(measured.q, [1 / _BLUR, 1, _BLUR]).ravel())
 
 
 def interpolation(
@@ -59,8 +55,8 @@ def interpolation(
         spectrum: The states' own, or a stand-in.
         noise: The excess loss that shot noise has left at each trained node.
     """
-    masses = np.maximum(spectrum.p.ravel(), _RIDGE)
-    ratios = spectrum.q.ravel() / masses
+    masses = np.maximum(spectrum.p, _RIDGE)
+    ratios = spectrum.q / masses
     masses /= masses.sum()
     curvatures = 1 + np.outer(wanted.t, ratios - 1)
     targets = 1 - 1 / curvatures
