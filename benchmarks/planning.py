@@ -51,9 +51,13 @@ def cases():
     entropy = {"quantity": "entropy"}
     yield "entropy, windows, 6 qubits", (chain,), entropy, few | {"method": "windows"}
     yield "entropy, few-body, 6 qubits", (chain,), entropy, few | {"method": "few-body"}
+    yield "purity, direct, 6 qubits", (chain_circuit(6),), {"quantity": "purity"}, few
+    # This has no exact value here, so its runs' spread stands for its error.
+    wide = chain_circuit(12, ancillas=True)
+    yield "entropy, windows, 12 qubits", (wide,), entropy, few | {"backend": "aer"}
 
 
-def main(runs: int = 20, word: str = "") -> None:
+def main(runs: int = 12, word: str = "") -> None:
     for name, states, asked, options in cases():
         if word not in name:
             continue
@@ -64,9 +68,10 @@ def main(runs: int = 20, word: str = "") -> None:
         planning = time.process_time() - start
         values = [answer(question, options | {"seed": seed + 1}).value for seed in range(runs)]
         running = (time.process_time() - start - planning) / runs
-        if options["backend"] != "matrix":
+        if options["backend"] == "fake:manila":
             question = Question.chosen(*(as_prepared(device("manila"), state) for state in states))
-        rms = math.sqrt(np.mean((np.array(values) - question.exact_value()) ** 2))
+        truth = question.exact_value() if question.has_cheap_matrices else np.mean(values)
+        rms = math.sqrt(np.mean((np.array(values) - truth) ** 2))
         ratio, guess = math.sqrt(low * high) / rms, options["shots"] ** -0.5 / rms
         print(f"{name}: rms {rms:.2g}, planned in {planning:.2f} s and run in {running:.2f} s")
         label = f"  factor between plan and rms (plan {ratio:.2f}×, 1/√shots {guess:.2f}×)"

@@ -181,7 +181,9 @@ class DryRun(Executor):
         misses: list[float] = []
         for estimate, truth in rehearsals:
             if not misses and self.faithful:
-                self.reminders += [w for w in estimate.warnings if _FORESEEN.search(w.code)]
+                self.reminders += [
+                    w for w in estimate.warnings if _FORESEEN.search(getattr(w, "code", ""))
+                ]
             error = stderr = estimate.stderr
             misses.append(estimate.value - (estimate.value if truth is None else truth))
             rms = math.hypot(*misses) / math.sqrt(len(misses))

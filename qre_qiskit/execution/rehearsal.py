@@ -22,6 +22,8 @@ from .backends.matrix import MatrixBackend
 _MOST_WORK = 1e9
 # The bits that are drawn for one task of a wide state. Further shots repeat them.
 _MOST_BITS = 4e6
+# A purity would take a repeated shot for a coincidence, so ten times as many are drawn up to here.
+_PURITY_QUBITS = 12
 # A stand-in's qubits have the eigenvalues 0.9 and 0.1, neither pure nor featureless.
 _BLOCH_LENGTH = 0.8
 
@@ -111,7 +113,8 @@ class Rehearsal:
     ) -> np.ndarray:
         qubits = len(confusions)
         flips = np.array(confusions)[:, [1, 0], [0, 1]]
-        entries = np.clip(int(_MOST_BITS / (len(task.rows) * qubits)), 1, task.shots)
+        most = _MOST_BITS * (10 if qubits <= _PURITY_QUBITS else 1)
+        entries = np.clip(int(most / (len(task.rows) * qubits)), 1, task.shots)
         found = []
         for row, (shots, drawn) in enumerate(zip(task.shots, entries.tolist(), strict=True)):
             if task.calibrate is not None:

@@ -22,22 +22,7 @@ from .matrix import MatrixBackend
 
 _NAMES = ("aer", "matrix", "fake:manila", "fake:fez", "ibm:least-busy")
 # Aer's stabiliser method takes RZ by right angles, which is all that a Pauli setting needs.
-_CLIFFORD_GATES = {
-    "x",
-    "y",
-    "z",
-    "h",
-    "s",
-    "sdg",
-    "sx",
-    "rz",
-    "cx",
-    "cy",
-    "cz",
-    "ecr",
-    "swap",
-    "id",
-}
+_CLIFFORD_GATES = {*"xyzhs", "sdg", "sx", "rz", "cx", "cy", "cz", "ecr", "swap", "id"}
 
 
 def normalised(backend: Any, option: str) -> Any:

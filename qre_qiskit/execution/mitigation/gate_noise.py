@@ -23,7 +23,9 @@ def gate_noise_warnings(
     """
     extrapolated = len(mitigation.folds) > 1
     large = _LARGE_ERROR_EXTRAPOLATED if extrapolated else _LARGE_ERROR
-    measuring, worst, found = dict.fromkeys(backends, 0.0), 0.0, []
+    measuring = dict.fromkeys(backends, 0.0)
+    worst = 0.0
+    found: list[str] = []
     for task in tasks:
         backend, qubits = backends[task.side], task.source.num_qubits
         whole = backend.circuit_error(task.source, task.probe)
