@@ -17,7 +17,7 @@ from ..witnessing import WITNESS_SHARES, overhead
 from .analysis import Rounds, analyse
 from .extension import extended
 from .fitting import Fitter
-from .second_round import Design, SecondRound, better_measure
+from .second_round import Design, SecondRound, better_measure, half_for_paulis
 from .survey import Survey, check_width, minimum_shots, survey_share
 
 # Enough to add under a tenth to the error, in the time that each size can afford.
@@ -98,11 +98,17 @@ class Pilot(TwoSteps):
             design = Design.of(goal, survey, surveyed, measure, fresh_shots, self.fixed_node)
             if goal.format_version == 1:
                 design = released.design(goal, survey, design, self.fixed_node)
-            return design.to_arrays()
+            # A plan's counts are made up, and released runs measured the witness alone.
+            is_free = structured and not self.measure and goal.format_version not in (1, 2)
+            is_free &= self.can_extend(goal)
+            is_faint = is_free and design.is_faint(goal, surveyed, fresh_shots)
+            return design.to_arrays() | {"with_paulis": is_faint}
 
-        design = Design.from_arrays(executor.decide(choose), goal, self.fixed_node)
+        chosen = executor.decide(choose)
+        design = Design.from_arrays(chosen, goal, self.fixed_node)
         goal.report(design.quadrature.snapshot(goal, [design.losses(surveyed)], 2, executor.shots))
-        second = SecondRound.measure(executor, survey, design, fresh_shots)
+        beside = half_for_paulis(goal) if chosen["with_paulis"] else ()
+        second = SecondRound.measure(executor, survey, design, fresh_shots, *beside)
         return Rounds(survey, design, second, fitter.earlier, executor.shots)
 
     def extend(self, goal: Goal, executor: Executor, data: Rounds | None) -> Rounds | None:

@@ -13,6 +13,7 @@ from ...circuits.probe import Request
 from ...data.outcomes import Outcomes
 from ...data.records import Side
 from ...execution.executor import Executor
+from ...inference.fits.interval import Corrected
 from ...inference.fits.posterior import Fit
 from ...inference.local import Duals, pauli_duals
 from ...inference.result import FinalStage
@@ -30,7 +31,7 @@ from ..witnessing import (
     eigenbasis_stage,
     measure_folded,
 )
-from .survey import Survey, with_paulis
+from .survey import Survey, pauli_requests, with_paulis
 
 # The value falls by about this many times the measuring gates' error.
 _BIAS_PER_GATE_ERROR = 2.5
@@ -43,6 +44,10 @@ _MOST_SOFTENING = 0.5
 _BOUND_ERRORS, _BOUND_JUMPS = 2.5, 5
 _LEAST_SHARES = 3
 _DRAWS = 32
+# A signal is faint if the variance of second order is this many times the witness's. More Pauli
+# settings then halve the error, if the second round has at least this part of the shots.
+_FAINT = 2
+_LARGE_ROUND = 0.7
 
 
 def better_measure(goal: Goal, executor: Executor) -> str:
@@ -175,6 +180,18 @@ class Design:
         bases = {side: Observable(*np.linalg.eigh(plane.observables[side][0])) for side in turned}
         return cls(rule, quadrature, guesses, plane, bases)
 
+    def is_faint(self, goal: Goal, fits: Mapping[Side, Fit], shots: int) -> bool:
+        """Return whether a small first stage failed to show which way the objective slopes.
+
+        An eigenbasis then sees little of the signal, and more Pauli settings are worth their shots.
+        """
+        if not self.in_eigenbasis or shots < _LARGE_ROUND * goal.shots:
+            return False
+        bases = self.in_eigenbasis.items()
+        noise = sum(each.deviation(self.guesses[side].matrices[0]) for side, each in bases)
+        corrected = Corrected(self.rule.tangent, {side: fit.point for side, fit in fits.items()})
+        return bool(corrected.second_order_variance(goal.rng) > _FAINT * noise**2 / shots)
+
     def to_arrays(self) -> dict[str, Any]:
         """Return the design as a run folder keeps it."""
         arrays: dict[str, Any] = {
@@ -276,6 +293,12 @@ class SecondRound:
             terms += Duals(held_out.tables, guesses[side]).terms(plane.observables[side][0])
         final = replace(final, terms=terms, constant=float(plane.constant[0]))
         return cls(final, with_paulis(dict(sorted(counts.items())), reads))
+
+
+def half_for_paulis(goal: Goal) -> tuple[list[Request], int]:
+    """Return the last arguments of `SecondRound.measure` that divide a round about equally."""
+    ratio = sum(request.shares.sum() for request in pauli_requests(goal)) / WITNESS_SHARES
+    return pauli_requests(goal, math.ceil(1 / ratio)), max(round(ratio), 1)
 
 
 def _shares(

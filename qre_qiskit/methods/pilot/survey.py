@@ -57,10 +57,12 @@ class Survey:
         return cls(dict(sorted(counts.items())), held_out, given, own is not None)
 
 
-def pauli_requests(goal: Goal) -> list[Request]:
+def pauli_requests(goal: Goal, multiple: int = 1) -> list[Request]:
     """Return a request for each state that is prepared, with equal shares for all settings."""
     probe, rows = pauli_probe(goal.num_qubits), pauli_rows(goal.num_qubits)
-    return [Request(s, probe, rows, np.full(len(rows), _SHARES[s])) for s in goal.to_measure]
+    return [
+        Request(s, probe, rows, np.full(len(rows), multiple * _SHARES[s])) for s in goal.to_measure
+    ]
 
 
 def with_paulis(
