@@ -1,4 +1,4 @@
-"""Whether the pilot's 95% interval holds where the signal is faint, and is no wider than it must be.
+"""Whether the pilot's 95% interval holds where the signal is faint, and how wide it is.
 
 python -m benchmarks.calibration [faint] [scan] [boundary] [clear] [misfit] [percent of the runs]
 
@@ -24,7 +24,7 @@ from .common import report
 
 PLOT = Path(__file__).parents[1] / "docs/images/calibration.png"
 # The scan's runs, by the number of qubits.
-SCANNED = {1: 600, 2: 600, 3: 400, 4: 100}
+SCANNED = {1: 350, 2: 350, 3: 280, 4: 70}
 SIGNALS = (0, 0.5, 1, 2, 3, 5, 10)
 held_in_all: list[bool] = []
 

@@ -104,9 +104,12 @@ def warns(estimate, words):
 
 
 def is_silent_miss(estimate, truth):
-    """Off by more than 10% and by more than 4 standard errors, with nothing to show for it."""
+    """Off by over 10% and by over 4 standard errors, with no warning that the value may be off.
+
+    That the standard error is large is no such warning, since it is already counted.
+    """
     low, high = estimate.interval
-    if estimate.warnings or low <= truth <= high:
+    if {warning.code for warning in estimate.warnings} - {"too-few-shots"} or low <= truth <= high:
         return False
     return np.isinf(truth) or abs(estimate.value - truth) > max(0.1 * truth, 4 * estimate.stderr)
 

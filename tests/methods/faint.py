@@ -1,4 +1,4 @@
-"""Questions on which an interval is hard to get right. benchmarks/calibration.py counts them all."""
+"""Questions on which an interval is hard to get right. benchmarks/calibration.py runs them."""
 
 from dataclasses import dataclass
 from functools import reduce

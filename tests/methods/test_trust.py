@@ -29,6 +29,15 @@ def test_no_silent_miss_and_no_nan(family, method, shots):
         assert not is_silent_miss(estimate, qre.exact.petz_renyi(*pair, alpha))
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_pilots_interval_holds_on_two_qubits_whatever_it_warns_of(family):
+    pair = FAMILIES[family](2, np.random.default_rng(1))
+    estimate = qre.relative_entropy(
+        *pair, method=qre.Pilot(resamples=12), shots=1e5, seed=0, backend="matrix", confidence=0.99
+    )
+    assert estimate.interval[0] <= qre.exact.relative_entropy(*pair) + 1e-9 <= estimate.interval[1]
+
+
 @pytest.mark.parametrize(("method", "shots"), BUDGETS[1::2])
 class TestWellFunded:
     def test_equal_states_give_about_zero(self, method, shots):
