@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 
 import qre_qiskit as qre
 from qre_qiskit.inference.fits.interval import Corrected
@@ -58,7 +57,7 @@ def test_the_variance_of_second_order_has_its_closed_form():
 )
 def test_the_interval_holds_for_faint_signals_and_at_the_boundary(name, counted):
     """An interval that holds half the time, as one from the fit alone does, fails 9 times in 10."""
-    assert misses((FAINT | BOUNDARY)[name], 16, counted) <= binom.ppf(0.995, 16, 0.05) + 1
+    assert misses((FAINT | BOUNDARY)[name], 12, counted) <= 3
 
 
 def test_a_faint_signal_gets_more_pauli_settings_and_a_narrower_interval():
@@ -91,5 +90,5 @@ def test_counts_of_no_single_state_widen_the_interval_and_prove_nothing(seed):
     counts, case = drifted(seed)
     estimate = qre.relative_entropy(counts, qre.Known(case.sigma), seed=seed)
     assert "misfit" in [warning.code for warning in estimate.warnings]
-    assert estimate.lower_bound is None and estimate.upper_bound is None
+    assert estimate.lower_bound is None and estimate.upper_bound == np.inf
     assert estimate.interval[0] <= case.truth() <= estimate.interval[1]

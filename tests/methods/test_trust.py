@@ -95,6 +95,19 @@ def test_the_bound_holds_for_rare_large_outcomes(shots, chance):
     assert np.mean([mean(terms) - margin(terms, 0.95) <= -chance for terms in sums]) >= 0.95
 
 
+@pytest.mark.parametrize("measure", ["eigenbasis", "local"])
+def test_the_pilots_bound_holds_as_often_as_it_says(measure):
+    """One that held 80% of the time would pass once in 1,000 tries."""
+    rho, sigma = random_pair(1, 3)
+    method = qre.Pilot(resamples=0, measure=measure)
+    bounds = [
+        qre.relative_entropy(rho, qre.Known(sigma), method=method, backend="matrix", seed=seed)
+        for seed in range(80)
+    ]
+    truth = qre.exact.relative_entropy(rho, sigma)
+    assert sum(each.lower_bound > truth for each in bounds) <= 5
+
+
 def test_the_bound_tends_to_a_few_standard_errors():
     terms = [Term(Outcomes(np.array([[0.5, 0.5]]), np.array([1e8])), np.array([[1.0, -1.0]]))]
     assert stderr(terms) == pytest.approx(1e-4)
