@@ -3,7 +3,6 @@
 import csv
 import math
 import pickle
-from functools import partial
 
 import numpy as np
 import pytest
@@ -102,7 +101,7 @@ def test_bits_are_not_added_to_nats(counts):
         qre.renyi_entropy(counts, 2) - qre.renyi_entropy(counts, 2, base=math.e)
 
 
-@pytest.mark.parametrize("ask", [qre.purity, partial(qre.entropy, method=qre.Pilot(resamples=8))])
+@pytest.mark.parametrize("ask", [qre.purity, qre.entropy])
 def test_a_difference_knows_that_its_shots_are_shared(ask):
     """Adding a qubit that is nearly pure changes little, and so the errors nearly cancel."""
     rho = np.kron(np.diag([0.99, 0.01]), random_state(1, np.random.default_rng(0), 0.3, rank=1))

@@ -130,11 +130,7 @@ def _interval(
         value -= float(repeats.fitted.mean())
         centre -= float(repeats.corrected.mean())
         own_error = float(repeats.fitted.std(ddof=1))
-        spread = float(repeats.corrected.var(ddof=1))
-        # The spread of a few repeats is rough, so it counts only where it is clearly larger.
-        if spread > variance * (1 + math.sqrt(2 / copies)):
-            variance = spread * (stdtrit(copies - 1, (1 + goal.confidence) / 2) / z) ** 2
-        variance += spread / copies
+        variance = _with_spread(variance, repeats.corrected, goal.confidence)
     if share_shots(goal.counted):
         value = centre
     if witnessed and (design := witnessed.design) and (second := witnessed.second):
@@ -155,6 +151,20 @@ def _interval(
         reach=(max(value - low, own_error), max(high - value, own_error)),
         influence=influence,
     )
+
+
+def _with_spread(variance: float, errors: np.ndarray, confidence: float) -> float:
+    """Give way to the bootstrap's variance, where that is larger than chance explains.
+
+    It also holds the third order and the kinks, but a few repeats measure it only roughly. So it
+    begins to count at one of its own standard errors above the formula's, and does fully at three.
+    """
+    copies = len(errors)
+    spread = float(errors.var(ddof=1))
+    excess = (spread / (variance + 1e-300) - 1) / math.sqrt(2 / copies)
+    trust = min(max((excess - 1) / 2, 0), 1)
+    student = stdtrit(copies - 1, (1 + confidence) / 2) / ndtri((1 + confidence) / 2)
+    return float((1 - trust) * variance + trust * spread * student**2 + spread / copies)
 
 
 def _influence(goal: Goal, corrected: Corrected) -> tuple[dict[str, np.ndarray], float]:
