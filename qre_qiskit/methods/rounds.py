@@ -22,7 +22,7 @@ PRECISIONS = ("precision", "relative_precision")
 # An error falls as 1/N while squares of noise rule it, and as 1/√N in the end. So the shots needed
 # are between the first and the second power of its excess. The early rounds must not overshoot.
 # The later ones aim past their forecast by a margin, or half of them would just miss.
-_POWERS_AND_MARGINS = ((1.1, 1.0), (1.7, 1.05), (2.0, 1.15))
+_POWERS_AND_MARGINS = ((1.1, 1.0), (1.7, 1.1), (2.0, 1.25))
 # The error of a method's least round is over this, so a finer target can start in proportion.
 _COARSEST = 0.02
 # A forecast from an error that is infinite, or from a value of 0, is cut to this excess.
