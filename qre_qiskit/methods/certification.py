@@ -24,7 +24,7 @@ from .goal import Goal
 from .pilot.ceiling import ceiling, reference
 from .pilot.method import Pilot
 from .pilot.survey import MAX_QUBITS
-from .rounds import Target, code_of
+from .rounds import Step, Target, code_of
 
 # The first round is worth a job of its own, and each one triples the total: a verdict then costs
 # 1.8 times the fewest shots on average, and a million take seven jobs.
@@ -76,7 +76,7 @@ class PauliRounds(TwoSteps):
 
     def analyse(self, goal: Goal, data: _Rounds) -> Result:
         """Take the value from the pilot, and the bounds from the rounds."""
-        held = replace(goal, shots=0, counted={"rho": CountedState(sum(data, ()))})
+        held = replace(goal, shots=0, goes_on=False, counted={"rho": CountedState(sum(data, ()))})
         idle = Executor({}, {}, budget=0, mitigation=Mitigation(), seed=0)
         result = self.pilot.analyse(held, self.pilot.acquire(held, idle))
         rounds = _tables(data)
@@ -98,16 +98,14 @@ class Threshold(Target):
         """Leave room for a second round, without which nothing can be rejected."""
         return max(min(_FIRST_SHOTS, goal.shots / _GROWTH), least)
 
-    def next_total(
-        self, goal: Goal, data: Any, look: Callable[[], Estimate], rounds: int
-    ) -> tuple[float, float | None]:
+    def next_step(self, goal: Goal, data: Any, look: Callable[[], Estimate], last: Step) -> Step:
         """Go on while the threshold lies between the bounds. They need no full analysis."""
         tables, sigma, value = _tables(data), reference(goal), goal.quantity.value
         assert sigma is not None
         fit = _fit(goal, tables)
         rough = value(goal.quantity.objective({"rho": fit, "sigma": sigma})[0])
         is_open = value(_floor(goal, tables)) <= self.below < value(ceiling(goal, tables) or 0)
-        return is_open * _GROWTH * goal.shots, rough
+        return {"total": is_open * _GROWTH * goal.shots, "value": rough}
 
     def reported(self, goal: Goal, estimate: Estimate) -> Estimate:
         """Return the certificate, and say what would decide it if nothing has."""

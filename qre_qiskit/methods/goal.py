@@ -37,6 +37,7 @@ class Goal:
         conditions: How the shots are taken, which an analysis may need to know.
         progress: Whether long classical work shows a progress bar.
         format_version: That of the run folder being resumed, whose measurements must be asked for.
+        goes_on: Whether these shots only open a run of several rounds.
     """
 
     quantity: Quantity
@@ -52,6 +53,7 @@ class Goal:
     conditions: Conditions = field(default_factory=Conditions)
     progress: bool = False
     format_version: int | None = None
+    goes_on: bool = False
 
     @property
     def to_measure(self) -> tuple[Side, ...]:

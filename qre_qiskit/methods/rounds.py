@@ -8,8 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import count
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..api.result import Estimate
 from ..errors import Caution, InputError
@@ -22,13 +21,17 @@ PRECISIONS = ("precision", "relative_precision")
 # An error falls as 1/N while squares of noise rule it, and as 1/√N in the end. So the shots needed
 # are between the first and the second power of its excess. The early rounds must not overshoot.
 # The later ones aim past their forecast by a margin, or half of them would just miss.
-_POWERS_AND_MARGINS = ((1.1, 1.0), (1.7, 1.1), (2.0, 1.25))
+_POWERS_AND_MARGINS = ((1.0, 1.0), (1.85, 1.12), (2.0, 1.25))
+# With each further qubit, a witness cuts the error of Pauli settings alone by about this factor.
+_WITNESS_GAIN = 1.7
 # The error of a method's least round is over this, so a finer target can start in proportion.
 _COARSEST = 0.02
 # A forecast from an error that is infinite, or from a value of 0, is cut to this excess.
 _LARGEST_EXCESS = 1e3
 # What a progress bar expects.
 _USUAL_ROUNDS = 4
+
+Step: TypeAlias = dict[str, float]
 
 
 class Target:
@@ -44,18 +47,18 @@ class Target:
         """Return the shots of the first round, given the fewest that the method can use."""
         return goal.shots
 
-    def next_total(
-        self, goal: Goal, data: Any, look: Callable[[], Estimate], rounds: int
-    ) -> tuple[float, float | None]:
-        """Return the total to go on to, which is 0 if the target is met, and the value so far.
+    def next_step(self, goal: Goal, data: Any, look: Callable[[], Estimate], last: Step) -> Step:
+        """Return the "total" to go on to, which is 0 if the target is met.
+
+        It may add the "value" so far, and whatever else the next step should know.
 
         Args:
             goal: Its `shots` are the total so far.
             data: The method's.
             look: Analyses them, which may be slow.
-            rounds: How many there have been.
+            last: The step that led to them. Its "round" is their number.
         """
-        return math.inf, None
+        return {"total": math.inf}
 
     def reported(self, goal: Goal, estimate: Estimate) -> Estimate:
         """Add what became of the target."""
@@ -74,17 +77,22 @@ class Precision(Target):
         loosest = max(self.precision or 0.0, self.relative_precision or 0.0)
         return least * max(1, _COARSEST / loosest)
 
-    def next_total(
-        self, goal: Goal, data: Any, look: Callable[[], Estimate], rounds: int
-    ) -> tuple[float, float | None]:
+    def next_step(self, goal: Goal, data: Any, look: Callable[[], Estimate], last: Step) -> Step:
         """Forecast the shots from the error so far."""
         estimate = look()
-        if self._excess(estimate) <= 1:
-            return 0, estimate.value
+        lacks_witness = goal.goes_on and goal.has_witness and estimate.witness_value is None
+        if self._excess(estimate) <= 1 and not lacks_witness:
+            return {"total": 0, "value": estimate.value}
+        # The error of one shot hardly grows with their number, so a rise in it is chance.
+        per_shot = min(estimate.stderr * math.sqrt(goal.shots), last.get("per_shot", math.inf))
+        steadied = replace(estimate, stderr=per_shot / math.sqrt(goal.shots))
         # A rough value may be far too small, which would ask for far too many shots.
-        excess = min(max(self._excess(estimate, estimate.stderr), 1), _LARGEST_EXCESS)
-        power, margin = _POWERS_AND_MARGINS[:rounds][-1]
-        return margin * goal.shots * excess**power, estimate.value
+        excess = min(max(self._excess(steadied, estimate.stderr), 1), _LARGEST_EXCESS)
+        if lacks_witness:
+            excess /= _WITNESS_GAIN ** (goal.num_qubits - 1)
+        power, margin = _POWERS_AND_MARGINS[: int(last["round"])][-1]
+        total = margin * goal.shots * excess**power
+        return {"total": total, "value": estimate.value, "per_shot": per_shot}
 
     def reported(self, goal: Goal, estimate: Estimate) -> Estimate:
         """Say what it would take, if the target was missed."""
@@ -131,7 +139,8 @@ def in_rounds(
         A function that analyses all the shots, which a plan need not call.
     """
     can_spend = bool(goal.to_measure) and not executor.exact
-    cap, total, report = top_up or goal.shots, goal.shots, goal.report
+    cap = top_up or goal.shots
+    report = goal.report
     least = method.least_shots(goal)
     if (top_up or type(target) is not Target) and can_spend and not method.can_extend(goal):
         raise InputError(
@@ -145,27 +154,31 @@ def in_rounds(
         """A round is never left so little of the cap that it could not run."""
         return cap if wanted + least > cap else int(wanted)
 
-    def choose(rounds: int) -> dict[str, int]:
-        wanted, value = target.next_total(goal, data, look, rounds)
-        if value is not None:
-            report(Snapshot(rounds, max(rounds, _USUAL_ROUNDS), value, (), executor.shots))
+    def choose() -> Step:
+        wanted = target.next_step(goal, data, look, step)
+        if "value" in wanted:
+            rounds = int(step["round"])
+            report(
+                Snapshot(rounds, max(rounds, _USUAL_ROUNDS), wanted["value"], (), executor.shots)
+            )
         is_finished = top_up and executor.folder and executor.folder.result() is not None
-        if is_finished and not (wanted or target.is_final):
-            wanted = cap
-        return {"total": within_cap(max(wanted, total + least)) if wanted else 0, "cap": cap}
+        if is_finished and not (wanted["total"] or target.is_final):
+            wanted["total"] = cap
+        total = wanted["total"] and within_cap(max(wanted["total"], goal.shots + least))
+        return wanted | {"total": total, "cap": cap, "round": step["round"] + 1}
 
     if type(target) is not Target and can_spend:
-        first = min(within_cap(target.first_total(goal, least)), total)
-        total = executor.decide(lambda: {"total": first})["total"]
-        goal = replace(goal, shots=total, report=lambda snapshot: None, progress=False)
+        first = min(within_cap(target.first_total(goal, least)), goal.shots)
+        first = executor.decide(lambda: {"total": first})["total"]
+        quiet = replace(goal, report=lambda snapshot: None, progress=False)
+        goal = replace(quiet, shots=first, goes_on=first < goal.shots)
     data = method.acquire(goal, executor)
-    for rounds in count(1):
+    step: Step = {"round": 1}
+    while True:
         look = cache(partial(method.concluded, goal, data, executor.seed))
-        step = executor.decide(partial(choose, rounds)) if can_spend else {"total": 0}
-        if step["total"] <= total:
-            break
-        cap, total = top_up or step["cap"], step["total"]
-        executor.budget = max(executor.budget or 0, total)
-        goal = replace(goal, shots=total)
+        if not can_spend or (step := executor.decide(choose))["total"] <= goal.shots:
+            return lambda: target.reported(goal, look())
+        cap = top_up or int(step["cap"])
+        goal = replace(goal, shots=int(step["total"]), goes_on=False)
+        executor.budget = max(executor.budget or 0, goal.shots)
         data = method.extend(goal, executor, data)
-    return lambda: target.reported(goal, look())

@@ -1,7 +1,6 @@
 """The pilot's further rounds, which keep its shots divided as one run of their total would."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,24 +9,21 @@ from ...inference.tables import PauliTable
 from ..goal import Goal
 from ..witnessing import WITNESS_SHARES
 from .analysis import Rounds
+from .fitting import Fitter
 from .second_round import Design, SecondRound
 from .survey import Survey, pauli_requests, survey_share, with_paulis
 
-# A witness from a first stage that is this many times too small would waste its shots. Later
-# rounds grow less, and save a job by measuring both at once.
-_MOST_GROWTH = 4
+# A round that grows by more than this takes its Pauli settings first, for a better witness.
+# After so many batches every round measures both at once, which saves a job.
+_MOST_GROWTH, _EARLY_BATCHES = 1.5, 3
 # Pauli settings get at most this part of a round, and none if that is this little for a share.
 _MOST_PAULI_PART, _LEAST_PER_SHARE = 0.6, 10
 
 
 def extended(
-    goal: Goal,
-    executor: Executor,
-    data: Rounds,
-    choose: Callable[[Survey, int], Design],
-    fixed_node: int,
+    goal: Goal, executor: Executor, data: Rounds, measure: str, fixed_node: int, structured: bool
 ) -> Rounds:
-    """Spend up to `goal.shots`. `choose` designs a witness from some counts, for so many shots."""
+    """Spend up to `goal.shots`, and return all the rounds."""
     paulis = pauli_requests(goal)
     shares = sum(int(request.shares.sum()) for request in paulis)
     survey = replace(
@@ -41,30 +37,33 @@ def extended(
     def due() -> int:
         tables = (table for side in goal.to_measure for table in survey.counts[side].tables)
         taken = sum(table.counts.sum() for table in tables if isinstance(table, PauliTable))
-        wanted = survey_share(goal, "eigenbasis") * goal.shots - taken
+        wanted = survey_share(goal, measure) * goal.shots - taken
         shots = int(min(wanted, _MOST_PAULI_PART * (goal.shots - executor.shots)))
         return shots if shots >= _LEAST_PER_SHARE * shares else 0
 
     def first_stage() -> dict[str, int]:
-        is_first = len(survey.counts[goal.to_measure[0]].tables) == 2
-        return {"shots": due() if is_first and goal.shots > _MOST_GROWTH * executor.shots else 0}
+        is_early = len(survey.counts[goal.to_measure[0]].tables) <= _EARLY_BATCHES
+        return {"shots": due() if is_early and goal.shots > _MOST_GROWTH * executor.shots else 0}
 
     def witness() -> dict[str, Any]:
         beside = due()
         multiple = math.ceil(shares * (left / beside - 1) / WITNESS_SHARES) if beside else 0
-        return choose(survey, left).to_arrays() | {"multiple": multiple}
+        design = Design.of(goal, survey, fits, measure, left, fixed_node)
+        return design.to_arrays() | {"multiple": multiple}
 
-    if data.design is None or data.second is None:
+    if not goal.has_witness:
         return Rounds(with_more(goal.shots - executor.shots))
     if shots := executor.decide(first_stage)["shots"]:
         survey = with_more(shots)
     left = goal.shots - executor.shots
+    with Fitter(goal, len(survey.counts), structured=structured) as fitter:
+        fits = fitter.fit(survey.counts)
     chosen = executor.decide(witness)
     design = Design.from_arrays(chosen, goal, fixed_node)
     beside = (paulis, chosen["multiple"]) if chosen["multiple"] else ()
     second = SecondRound.measure(executor, survey, design, left, *beside)
     # The lower bound takes one witness, so it keeps the one with the most shots.
-    if design.rule.score.shots < data.design.rule.score.shots:
+    if data.design and data.second and design.rule.score.shots < data.design.rule.score.shots:
         design = data.design
         second = replace(second, final=data.second.final)
-    return replace(data, design=design, second=second, shots=executor.shots)
+    return Rounds(data.survey, design, second, fitter.earlier, executor.shots)

@@ -83,9 +83,11 @@ class Pilot(TwoSteps):
         if goal.to_measure:
             needed = minimum_shots(goal.num_qubits), WITNESS_SHARES * overhead(executor)
             goal.require_shots(math.ceil(3 * max(needed)), "pilot")
-        if not goal.has_witness:
+        if goal.has_witness:
+            check_range(goal, self.fixed_node)
+        # A witness from an opening round would be too rough to be worth a job.
+        if goal.goes_on or not goal.has_witness:
             return Rounds(Survey.take(goal, executor, goal.shots))
-        check_range(goal, self.fixed_node)
         measure, survey_shots = executor.decide(lambda: self._schedule(goal, executor)).values()
         survey = Survey.take(goal, executor, survey_shots)
         # A plan needs the batches alone.
@@ -114,14 +116,9 @@ class Pilot(TwoSteps):
     def extend(self, goal: Goal, executor: Executor, data: Rounds | None) -> Rounds | None:
         """Measure more Pauli settings, and a witness from all the shots so far."""
         goal.require_shots(executor.shots + self.least_shots(goal), "pilot")
-
-        def choose(survey: Survey, shots: int) -> Design:
-            measure = self.measure or better_measure(goal, executor)
-            with Fitter(goal, len(survey.counts), structured=self.resamples != 0) as fitter:
-                fits = fitter.fit(survey.counts)
-            return Design.of(goal, survey, fits, measure, shots, self.fixed_node)
-
-        return extended(goal, executor, data, choose, self.fixed_node) if data else None
+        measure = self.measure or better_measure(goal, executor)
+        structured = self.resamples != 0
+        return data and extended(goal, executor, data, measure, self.fixed_node, structured)
 
     def can_extend(self, goal: Goal) -> bool:
         """Only a value that comes from a fit can use the shots of every round."""
