@@ -56,7 +56,7 @@ class State:
         0.0
     """
 
-    circuit: QuantumCircuit | DensityMatrix | Statevector | ArrayLike | str | os.PathLike[str]
+    circuit: "QuantumCircuit | DensityMatrix | Statevector | ArrayLike | str | os.PathLike | Gibbs"
     qubits: Sequence[int] | None = None
     order: str = "little"
 
@@ -183,10 +183,8 @@ def as_state(state: AnyState, name: str = "state", *, shared_qubits: bool = Fals
         return KnownState(inner, inner.num_qubits, inner.size, inner.warnings)
     state = state if isinstance(state, State) else State(state)
     given = state.circuit
-    if isinstance(given, Gibbs) and state.qubits is None and state.order == "little":
-        return source_of(
-            given.checked.matrix[: given.checked.size, : given.checked.size], None, name
-        )
+    if isinstance(given, Gibbs) and state.order == "little":
+        given = given.checked.matrix[: given.checked.size, : given.checked.size]
     if isinstance(given, Known | Gibbs | Counts):
         raise InputError(
             f"{name} is a State around {type(given).__name__}. Write Known(State(...)), "

@@ -88,15 +88,14 @@ def survey_share(goal: Goal, measure: str) -> float:
 def check_width(goal: Goal) -> None:
     """Refuse states whose settings and fits would be too many."""
     if goal.num_qubits > MAX_QUBITS:
-        loop = (
-            ""
-            if goal.counted or "sigma" not in goal.quantity.sides
-            else ', or method="variational"'
-        )
+        remedy = "Keep fewer with `qubits=`"
+        if goal.has_witness and goal.divergence.alpha == 1:
+            remedy += ', or use method="few-body" up to 10 qubits, or method="windows" for a chain'
+        elif goal.has_witness and not goal.counted:
+            remedy += ', or use method="variational"'
         raise InputError(
             f"A pilot needs all 3^n Pauli settings and is limited to {MAX_QUBITS} qubits, but "
-            f"these states have {goal.num_qubits}. Keep fewer with `qubits=`, or use "
-            f'method="few-body" up to 10 qubits, method="windows" for a chain{loop}.'
+            f"these states have {goal.num_qubits}. {remedy}."
         )
 
 
