@@ -95,3 +95,22 @@ def test_the_exit_status_is_the_verdict(part, status, command, tmp_path):
     code, out, _ = command("resume", tmp_path / "run", "--json")
     assert code == status and json.loads(out)["verdict"] is {0: True, 3: False, 4: None}[status]
     assert command("certify", *files)[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("sigma", "options", "reason"),
+    [
+        (SIGMA, {}, "σ is not known"),
+        (qre.Known([1, 0]), {}, "σ is singular"),
+        (qre.Known(SIGMA), {"mitigation": "zne"}, "extrapolated"),
+        (qre.Known(SIGMA), {"method": "windows"}, "3^n Pauli settings"),
+    ],
+)
+def test_an_infinite_upper_bound_says_why(sigma, options, reason):
+    found = qre.relative_entropy(RHO, sigma, shots=1e4, **QUICK, **options)
+    assert found.upper_bound == math.inf and any(reason in note for note in found.notes)
+
+
+def test_the_bound_says_that_it_leaves_out_the_calibration():
+    found = qre.relative_entropy(RHO, qre.Known(SIGMA), shots=1e4, mitigation="readout", **QUICK)
+    assert TRUTH < found.upper_bound < math.inf and "calibration" in found.notes[-1]

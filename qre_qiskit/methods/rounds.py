@@ -146,8 +146,8 @@ def in_rounds(
         raise InputError(
             "This run can neither stop at a precision nor be topped up, since its value would rest "
             "on the last round alone. That is so for the loop from a cold start, for zero-noise "
-            'extrapolation and with refit=False. Use method="pilot" without those. Nothing was '
-            "spent."
+            'extrapolation and with refit=False. Use method="pilot" without those. '
+            "Nothing was spent."
         )
 
     def within_cap(wanted: float) -> int:
