@@ -215,10 +215,6 @@ class Fit:
     parameters: float = 0.0
     weight: float = 1.0
 
-    def variance(self, observable: np.ndarray) -> float:
-        """Return the variance of Tr ρX, to first order."""
-        return float(self._variances(self.point.pulled_back(observable[None]))[0])
-
     def relative_errors(self) -> np.ndarray:
         """Return the relative error of the sum of the k least eigenvalues, by k.
 
