@@ -118,7 +118,7 @@ def entropy(n: int) -> None:
 
 
 def tomography(name: str, pair: tuple[qre.State, ...], seed: int) -> list[float]:
-    """Return D from each fitter, with the circuits and the noise that the pilot's survey has."""
+    """Return D from each fitter, with the circuits and the noise of the pilot's first stage."""
     import qutip
 
     sources = {

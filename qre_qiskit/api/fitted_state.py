@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, check_names
 from ..inference.fits.structure import plain_fit, structured_fits
 from ..methods.pilot.counted import counted_likelihood
-from ..methods.pilot.survey import HEDGES, MAX_QUBITS
+from ..methods.pilot.first_stage import HEDGES, MAX_QUBITS
 from ..states.counts import Counts
 from ..states.given import AnyState
 from .asking import as_counts

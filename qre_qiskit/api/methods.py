@@ -11,8 +11,8 @@ from ..execution.run_folder.store import MANIFEST, as_path, read_manifest
 from ..methods.direct import Direct, is_direct
 from ..methods.few_body.choice import suits_few_body
 from ..methods.few_body.method import FewBody
+from ..methods.pilot.first_stage import MAX_QUBITS as MAX_PILOT_QUBITS
 from ..methods.pilot.method import Pilot
-from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
 from ..methods.variational.method import Variational
 from ..methods.variational.paper import Paper
 from ..methods.windows.method import Windows

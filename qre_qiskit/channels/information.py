@@ -25,7 +25,7 @@ from ..execution.mitigation.settings import Mitigation
 from ..execution.run_folder.inputs import encode
 from ..execution.run_folder.store import MANIFEST, RESULT, as_path, write_json
 from ..io.objects import numbers_in
-from ..methods.pilot.survey import MAX_QUBITS as MAX_PILOT_QUBITS
+from ..methods.pilot.first_stage import MAX_QUBITS as MAX_PILOT_QUBITS
 from ..seeds import as_seed
 from .circuits import code_circuit, qubits_for, sampled_qubits
 from .evolution import SEARCH, Evolution, estimate_folder, evolve

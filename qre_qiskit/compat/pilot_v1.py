@@ -1,7 +1,7 @@
 """The measurements that a run folder of format 1 holds, so that one left half done can finish.
 
-Its survey had another share, and its witness came from hedged fits and the quadrature. Only the
-choice of measurements is kept here. The counts are analysed like any others.
+Its first stage had another share, and its witness came from hedged fits and the quadrature. Only
+the choice of measurements is kept here. The counts are analysed like any others.
 """
 
 from dataclasses import replace
@@ -12,20 +12,20 @@ from ..inference.scoring import ample_quadrature
 from ..inference.tangent import Plane, without_padding
 from ..inference.witness import optimal_operators, witness
 from ..methods.goal import Goal
+from ..methods.pilot.first_stage import HEDGES, FirstStage
 from ..methods.pilot.second_round import Design
-from ..methods.pilot.survey import HEDGES, Survey
 from ..quantities.divergences import Spectrum
 from ..quantities.eigenstates import Eigenstates
 
 
-def survey_share(goal: Goal) -> float:
-    """Return the part of the budget that the survey had."""
+def first_stage_share(goal: Goal) -> float:
+    """Return the part of the budget that the first stage had."""
     return float(np.clip((30**goal.num_qubits / goal.shots) ** 0.2, 0.05, 0.6))
 
 
-def design(goal: Goal, survey: Survey, present: Design, fixed_node: int) -> Design:
-    """Return the witness that the survey's counts led to, in place of the present one."""
-    fits = {s: without_padding(each.fit(HEDGES[s]), goal.size) for s, each in survey.counts.items()}
+def design(goal: Goal, first: FirstStage, present: Design, fixed_node: int) -> Design:
+    """Return the witness that the first stage's counts led to, in place of the present one."""
+    fits = {s: without_padding(each.fit(HEDGES[s]), goal.size) for s, each in first.counts.items()}
     q2 = float(Spectrum.of(fits["rho"], fits["sigma"]).power(2)[0])
     quadrature = ample_quadrature(goal.divergence, goal.nodes, fixed_node, q2, goal.shots)
     operators = optimal_operators(fits["rho"][0], fits["sigma"][0], quadrature.t)

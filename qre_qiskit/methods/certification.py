@@ -22,8 +22,8 @@ from ..quantities.eigenstates import Eigenstates
 from .base import TwoSteps
 from .goal import Goal
 from .pilot.ceiling import ceiling, reference
+from .pilot.first_stage import MAX_QUBITS
 from .pilot.method import Pilot
-from .pilot.survey import MAX_QUBITS
 from .rounds import Step, Target, code_of
 
 # The first round is worth a job of its own, and each one triples the total: a verdict then costs

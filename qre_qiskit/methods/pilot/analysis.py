@@ -25,10 +25,10 @@ from .bootstrap import Repeats, bootstrap
 from .ceiling import ceiling
 from .counted import share_shots
 from .doubts import Boundary, misfit
+from .first_stage import FirstStage
 from .fitting import Fitter
 from .marginals import curvature_allowance
 from .second_round import Design, SecondRound, WitnessRule
-from .survey import Survey
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class Rounds:
     """What a pilot acquires. A quantity with no witness has the first stage alone.
 
     Attributes:
-        survey: The first stage.
+        first: The first stage.
         design: The latest witness.
         second: Its shots, and all the counts. A prepared state has a table for each round.
         first_fits: Those of the first stage, from which the last ones start.
         shots: How many were spent.
     """
 
-    survey: Survey
+    first: FirstStage
     design: Design | None = None
     second: SecondRound | None = None
     first_fits: Mapping[Side, list[Fit]] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Rounds:
     @property
     def counts(self) -> Mapping[Side, Likelihood]:
         """All the counts of each state that is not known."""
-        return self.second.counts if self.second else {**self.survey.counts, **self.survey.given}
+        return self.second.counts if self.second else {**self.first.counts, **self.first.given}
 
 
 def analyse(goal: Goal, data: Rounds, copies: int, *, refit: bool) -> Result:
@@ -90,7 +90,7 @@ def analyse(goal: Goal, data: Rounds, copies: int, *, refit: bool) -> Result:
         stderr=math.hypot(result.stderr, max(boundary.remainders) / 2),
         gap=gap,
         overshoot=overshoot,
-        is_proved=data.survey.is_independent and not excess,
+        is_proved=data.first.is_independent and not excess,
         may_be_infinite=boundary.lacks_support,
         leak=_leak(rule.score, data),
         ceiling=None if excess else _ceiling(goal, data),
@@ -197,7 +197,7 @@ def _with_witness(
     operators = rule.score.operators(states, quadrature.t)[0]
     curvature = 0.0
     if isinstance(goal.derived, MutualInformation):
-        counts = {**data.survey.counts, **data.survey.given}["rho"]
+        counts = {**data.first.counts, **data.first.given}["rho"]
         touching = rule.touching(design.guesses)["rho"]
         risk = CURVATURE_RISK * (1 - goal.confidence)
         curvature = curvature_allowance(goal.derived, touching, counts, risk)

@@ -10,7 +10,7 @@ from ...inference.fits.posterior import Fit
 from ...inference.fits.structure import plain_fit, structured_fits
 from ...inference.tomography import Likelihood
 from ..goal import Goal
-from .survey import HEDGES
+from .first_stage import HEDGES
 
 # From this many qubits on, the fits take seconds.
 _SLOW_QUBITS = 4

@@ -16,9 +16,9 @@ from ..goal import Goal
 from ..witnessing import WITNESS_SHARES, overhead
 from .analysis import Rounds, analyse
 from .extension import extended
+from .first_stage import FirstStage, check_width, first_stage_share, minimum_shots
 from .fitting import Fitter
 from .second_round import Design, SecondRound, better_measure, half_for_paulis
-from .survey import Survey, check_width, minimum_shots, survey_share
 
 # Enough to add under a tenth to the error, in the time that each size can afford.
 _RESAMPLES = {1: 96, 2: 48, 3: 32, 4: 16, 5: 6}
@@ -87,31 +87,33 @@ class Pilot(TwoSteps):
             check_range(goal, self.fixed_node)
         # A witness from an opening round would be too rough to be worth a job.
         if goal.goes_on or not goal.has_witness:
-            return Rounds(Survey.take(goal, executor, goal.shots))
-        measure, survey_shots = executor.decide(lambda: self._schedule(goal, executor)).values()
-        survey = Survey.take(goal, executor, survey_shots)
+            return Rounds(FirstStage.take(goal, executor, goal.shots))
+        measure, first_shots = executor.decide(lambda: self._schedule(goal, executor)).values()
+        first = FirstStage.take(goal, executor, first_shots)
         # A plan needs the batches alone.
         structured = self.resamples != 0 and not isinstance(executor, DryRun)
-        with Fitter(goal, len(survey.counts), structured=structured) as fitter:
-            surveyed = fitter.fit(survey.counts)
-        fresh_shots = goal.shots - survey_shots
+        with Fitter(goal, len(first.counts), structured=structured) as fitter:
+            first_fits = fitter.fit(first.counts)
+        fresh_shots = goal.shots - first_shots
 
         def choose() -> dict[str, Any]:
-            design = Design.of(goal, survey, surveyed, measure, fresh_shots, self.fixed_node)
+            design = Design.of(goal, first, first_fits, measure, fresh_shots, self.fixed_node)
             if goal.format_version == 1:
-                design = released.design(goal, survey, design, self.fixed_node)
+                design = released.design(goal, first, design, self.fixed_node)
             # A plan's counts are made up, and released runs measured the witness alone.
             is_free = structured and not self.measure and goal.format_version not in (1, 2)
             is_free &= self.can_extend(goal)
-            is_faint = is_free and design.is_faint(goal, surveyed, fresh_shots)
+            is_faint = is_free and design.is_faint(goal, first_fits, fresh_shots)
             return design.to_arrays() | {"with_paulis": is_faint}
 
         chosen = executor.decide(choose)
         design = Design.from_arrays(chosen, goal, self.fixed_node)
-        goal.report(design.quadrature.snapshot(goal, [design.losses(surveyed)], 2, executor.shots))
+        goal.report(
+            design.quadrature.snapshot(goal, [design.losses(first_fits)], 2, executor.shots)
+        )
         beside = half_for_paulis(goal) if chosen["with_paulis"] else ()
-        second = SecondRound.measure(executor, survey, design, fresh_shots, *beside)
-        return Rounds(survey, design, second, fitter.earlier, executor.shots)
+        second = SecondRound.measure(executor, first, design, fresh_shots, *beside)
+        return Rounds(first, design, second, fitter.earlier, executor.shots)
 
     def extend(self, goal: Goal, executor: Executor, data: Rounds | None) -> Rounds | None:
         """Measure more Pauli settings, and a witness from all the shots so far."""
@@ -139,5 +141,7 @@ class Pilot(TwoSteps):
         """Choose how the witness will be measured, and the shots of the first round."""
         is_released = goal.format_version == 1
         measure = "eigenbasis" if is_released else self.measure or better_measure(goal, executor)
-        share = released.survey_share(goal) if is_released else survey_share(goal, measure)
+        share = (
+            released.first_stage_share(goal) if is_released else first_stage_share(goal, measure)
+        )
         return {"measure": measure, "first_round_shots": int(share * goal.shots)}

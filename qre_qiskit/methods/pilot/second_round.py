@@ -1,4 +1,4 @@
-"""The pilot's second round: choose the witness from the survey, and measure it on fresh shots."""
+"""The pilot's second round: choose the witness, and measure it on fresh shots."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,15 +31,15 @@ from ..witnessing import (
     eigenbasis_stage,
     measure_folded,
 )
-from .survey import Survey, pauli_requests, with_paulis
+from .first_stage import FirstStage, pauli_requests, with_paulis
 
 # The value falls by about this many times the measuring gates' error.
 _BIAS_PER_GATE_ERROR = 2.5
 # A local witness adds a relative error of about this × 2^n / √shots to the eigenbasis's.
 _LOCAL_EXCESS = 1.0
 # The witness is the tangent at the fits mixed with I/d, by one of these many counts a level.
-_SOFTENINGS = np.array([1, 3, 10, 30, 100, 300, 1000, 3000])
-_MOST_SOFTENING = 0.5
+_REGULARISATIONS = np.array([1, 3, 10, 30, 100, 300, 1000, 3000])
+_MOST_REGULARISATION = 0.5
 # The bound is about this many standard errors, and this many largest shots, under the mean.
 _BOUND_ERRORS, _BOUND_JUMPS = 2.5, 5
 _LEAST_SHARES = 3
@@ -74,21 +74,21 @@ class WitnessRule:
     Attributes:
         score: What it bounds.
         quadrature: The rule whose score it bounds, or None for the exact score.
-        softening: How much of I/d is mixed into the fits, which keeps the witness's range small.
+        regularisation: How much of I/d is mixed into the fits, to keep the witness's range small.
     """
 
     score: Score
     quadrature: Quadrature | None
-    softening: float | np.ndarray = 0.0
+    regularisation: float | np.ndarray = 0.0
 
     def touching(self, fits: States) -> States:
         """Return the states at which the witness touches the score."""
-        part, softened = np.reshape(self.softening, (-1, 1)), {}
+        part, mixed = np.reshape(self.regularisation, (-1, 1)), {}
         for side, fit in fits.items():
             logs = np.log((1 - part) * np.exp(fit.logs) + part / fit.logs.shape[1])
             vectors = np.broadcast_to(fit.vectors, (len(logs), *fit.vectors.shape[1:]))
-            softened[side] = Eigenstates(logs, vectors)
-        return self.score.admitted(softened)
+            mixed[side] = Eigenstates(logs, vectors)
+        return self.score.admitted(mixed)
 
     def __call__(self, fits: States) -> Plane:
         """Return the witness."""
@@ -105,7 +105,7 @@ class WitnessRule:
     def tuned(
         self, fits: States, truths: States, shots: Mapping[Side, float], local: set[Side]
     ) -> "WitnessRule":
-        """Choose the softening that promises the best bound.
+        """Choose the regularisation that promises the best bound.
 
         Args:
             fits: The states that give the witness.
@@ -114,8 +114,8 @@ class WitnessRule:
             local: The states that will be measured with one-qubit gates.
         """
         d = next(iter(fits.values())).logs.shape[1]
-        choices = np.minimum(_SOFTENINGS * d / sum(shots.values()), _MOST_SOFTENING)
-        planes = replace(self, softening=choices)(fits)
+        choices = np.minimum(_REGULARISATIONS * d / sum(shots.values()), _MOST_REGULARISATION)
+        planes = replace(self, regularisation=choices)(fits)
         variances, jumps = np.zeros((2, len(choices)))
         for side, observables in planes.observables.items():
             guess, eigen = truths[side].matrices[0], Observable(*np.linalg.eigh(observables))
@@ -128,17 +128,17 @@ class WitnessRule:
             jumps += np.ptp(eigen.values, axis=1) / shots[side]
         bounds = planes(self.score.admitted(truths))
         bounds -= _BOUND_ERRORS * np.sqrt(variances) + _BOUND_JUMPS * jumps
-        return replace(self, softening=float(choices[np.argmax(bounds)]))
+        return replace(self, regularisation=float(choices[np.argmax(bounds)]))
 
 
 @dataclass(frozen=True)
 class Design:
-    """The witness that the survey chose, and how it will be measured.
+    """The witness that the first stage chose, and how it will be measured.
 
     Attributes:
         rule: How it was chosen.
         quadrature: The nodes that the result reports. The witness needs them only if the rule does.
-        guesses: The survey's fits.
+        guesses: The first stage's fits.
         plane: The witness.
         in_eigenbasis: Its observables on the states that are measured in their eigenbases.
     """
@@ -153,7 +153,7 @@ class Design:
     def of(
         cls,
         goal: Goal,
-        survey: Survey,
+        first: FirstStage,
         fits: Mapping[Side, Fit],
         measure: str,
         shots: int,
@@ -162,7 +162,7 @@ class Design:
         """Choose the witness that suits the fits, and `shots` fresh shots."""
         guesses = {side: fit.point.states for side, fit in fits.items()}
         fresh = {side: shots / len(goal.to_measure) for side in goal.to_measure}
-        fresh |= {side: float(part.totals[0]) for side, part in survey.held_out.items()}
+        fresh |= {side: float(part.totals[0]) for side, part in first.held_out.items()}
         total = sum(fresh.values())
         score = Score(goal, total)
         q2 = float(score.spectrum(score.admitted(guesses)).power(2)[0])
@@ -198,7 +198,7 @@ class Design:
             "fresh_shots": self.rule.score.shots,
             "nodes": len(self.quadrature.rule.t),
             "by_nodes": self.rule.quadrature is not None,
-            "regularisation": self.rule.softening,
+            "regularisation": self.rule.regularisation,
             "constant": self.plane.constant,
         }
         for side, guess in self.guesses.items():
@@ -253,7 +253,7 @@ class SecondRound:
     def measure(
         cls,
         executor: Executor,
-        survey: Survey,
+        first: FirstStage,
         design: Design,
         shots: int,
         paulis: Sequence[Request] = (),
@@ -265,13 +265,13 @@ class SecondRound:
         """
         plane, bases = design.plane, design.in_eigenbasis
         guesses = {side: fit.matrices[0] for side, fit in design.guesses.items()}
-        wanted = {s: x[0] for s, x in plane.observables.items() if s not in survey.given}
+        wanted = {s: x[0] for s, x in plane.observables.items() if s not in first.given}
         tables: list[Table] = []
         reads: dict[Side, Outcomes] = {}
         if not wanted:
             final = FinalStage([], measure="local")
         elif not bases:
-            readouts = {side: survey.counts[side].tables[0].readout for side in wanted}
+            readouts = {side: first.counts[side].tables[0].readout for side in wanted}
             final = by_local_witness(executor, wanted, guesses, shots, readouts)
             tables = [PauliTable.of(tallies(t.counts)[None], t.counts.readout) for t in final.terms]
         else:
@@ -285,11 +285,11 @@ class SecondRound:
                 BasisTable.of(each.basis[None, None], tallies(t.counts)[None], t.counts.readout)
                 for each, t in zip(bases.values(), final.terms, strict=False)
             ]
-        counts = dict(survey.given)
+        counts = dict(first.given)
         for side, table in zip(wanted, tables, strict=False):
-            counts[side] = Likelihood((*survey.counts[side].tables, table))
+            counts[side] = Likelihood((*first.counts[side].tables, table))
         terms = list(final.terms)
-        for side, held_out in survey.held_out.items():
+        for side, held_out in first.held_out.items():
             terms += Duals(held_out.tables, guesses[side]).terms(plane.observables[side][0])
         final = replace(final, terms=terms, constant=float(plane.constant[0]))
         return cls(final, with_paulis(dict(sorted(counts.items())), reads))

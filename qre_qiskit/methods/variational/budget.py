@@ -7,7 +7,7 @@ import numpy as np
 
 from ...inference.scoring import Quadrature
 from ..goal import Goal
-from ..pilot.survey import minimum_shots
+from ..pilot.first_stage import minimum_shots
 from ..witnessing import WITNESS_SHARES, local_shots, overhead
 from .batch.known import States
 from .batch.nodes import NodeCircuits

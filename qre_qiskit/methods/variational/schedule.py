@@ -10,7 +10,7 @@ from ...errors import Caution
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
 from ..goal import Goal
-from ..pilot.survey import survey_share
+from ..pilot.first_stage import first_stage_share
 from .recipe import MAX_PAULI_QUBITS, Pace
 
 # A general unitary on 4 qubits takes about 15,000 circuits an iteration.
@@ -125,7 +125,7 @@ def pace_for(goal: Goal, start: str, iterations: int, measure: str) -> Pace:
         )
     if goal.format_version in loop_v2.VERSIONS:
         return loop_v2.WARM_PACE
-    first = survey_share(goal, measure)
+    first = first_stage_share(goal, measure)
     final = 1 - first - _WARM_STEPS - _WARM_SETTLING
     return Pace(stages=(first, 0, _WARM_STEPS, _WARM_SETTLING, final), growth=1, spread=0)
 

@@ -14,10 +14,10 @@ from ...execution.planning import DryRun
 from ...inference.tangent import Plane, check_range
 from ...inference.witness import Observable, optimal_operators
 from ..goal import Goal
+from ..pilot.first_stage import FirstStage
 from ..pilot.fitting import Fitter
 from ..pilot.method import Rounds
 from ..pilot.second_round import Design, SecondRound
-from ..pilot.survey import Survey
 from .batch.known import States
 from .batch.loss import Distributions, optimal_singular_values
 from .budget import Budget
@@ -63,7 +63,7 @@ class WarmStart:
     def _first_stage(self, goal: Goal, recipe: Recipe, budget: Budget) -> dict[Side, np.ndarray]:
         """Return the fits at which the pilot's own witness would touch the objective."""
         check_range(goal, recipe.fixed_node)
-        self._first = Survey.take(goal, self._executor, budget.first_stage)
+        self._first = FirstStage.take(goal, self._executor, budget.first_stage)
         structured = not isinstance(self._executor, DryRun)  # A plan needs the batches alone.
         with Fitter(goal, len(self._first.counts), structured=structured) as self._fitter:
             fits = self._fitter.fit(self._first.counts)

@@ -21,14 +21,14 @@ MAX_QUBITS = 5
 # same reason σ gets more of the shots.
 HEDGES: dict[Side, float] = {"rho": 0.5, "sigma": 1.0}
 _SHARES: dict[Side, int] = {"rho": 2, "sigma": 3}
-# A survey of about this to the power n shots begins to resolve a state of n qubits.
+# A first stage of about this to the power n shots begins to resolve a state of n qubits.
 _ENOUGH_PER_QUBIT, _SHARE_POWER = 25, 0.22
-# A local second round goes on surveying, and with better shares, so it is left more.
+# A local second round goes on with tomography, and with better shares, so it is left more.
 _LEAST_SHARE, _MOST_SHARE = 0.05, {"eigenbasis": 0.55, "local": 0.3}
 
 
 @dataclass(frozen=True)
-class Survey:
+class FirstStage:
     """The counts that choose the witness, and those that are kept from it.
 
     Attributes:
@@ -44,7 +44,7 @@ class Survey:
     is_independent: bool = True
 
     @classmethod
-    def take(cls, goal: Goal, executor: Executor, shots: int) -> "Survey":
+    def take(cls, goal: Goal, executor: Executor, shots: int) -> "FirstStage":
         """Check and split the counts given, and then spend `shots` on the other states."""
         given = {side: counted_likelihood(state, side) for side, state in goal.counted.items()}
         counts, held_out = {}, {}
@@ -76,8 +76,8 @@ def with_paulis(
     return joined
 
 
-def survey_share(goal: Goal, measure: str) -> float:
-    """Return the survey's part of the budget.
+def first_stage_share(goal: Goal, measure: str) -> float:
+    """Return the first stage's part of the budget.
 
     What a rough witness loses falls as 1/N and its noise as 1/√N, so the part shrinks with N.
     """
@@ -100,5 +100,5 @@ def check_width(goal: Goal) -> None:
 
 
 def minimum_shots(num_qubits: int) -> int:
-    """Return the fewest shots that a survey can run on, calibration included."""
+    """Return the fewest shots that a first stage can run on, calibration included."""
     return 2 * sum(_SHARES.values()) * 3**num_qubits
