@@ -19,6 +19,8 @@ from .fit import Model, logarithmic_means, turned
 from .means import Shots
 from .strings import summed, traces
 
+# A known σ's terms count from this size.
+LEAST_TERM = 1e-4
 # This part of the shots chooses the witness, and the rest measure it.
 _FIRST_PART = 0.25
 # Noisy copies of the fit that give the bias of S(σ(τ)). They add a sixteenth to its variance.
@@ -57,8 +59,12 @@ def analysed(goal: Goal, records: Mapping[Side, Sequence[Records]], start: Model
     if "sigma" in goal.known or isinstance(goal.quantity, Entropy):
         start, witness, floor = _bound(goal, records["rho"], start)
     fits = {side: Expansion(start, Shots(parts)) for side, parts in records.items()}
-    result, missed = _estimate(goal, fits, deviations)
     checks = {side: checked(fit, deviations) for side, fit in fits.items()}
+    if np.abs(start.base).max() > LEAST_TERM and checks["rho"].is_rejected:
+        # ρ does not share the terms of σ that were not measured, but may be few-body without them.
+        fits["rho"] = Expansion(Model.flat(0 * start.base, start.strings), fits["rho"].shots)
+        checks["rho"] = checked(fits["rho"], deviations)
+    result, missed = _estimate(goal, fits, deviations)
     below = above = 0.0
     if "rho" in checks:
         # Exactly, the truth is higher by D(ρ‖τ), and by Tr (ρ - τ)G over the part of G missed.
@@ -76,7 +82,7 @@ def analysed(goal: Goal, records: Mapping[Side, Sequence[Records]], start: Model
         below = math.inf if floor is None else max(result.objective - floor, 0)
         above = math.inf
     if "sigma" not in fits:
-        ceiling = _most_cross_entropy(goal, fits["rho"], deviations)
+        ceiling = _most_cross_entropy(goal, fits["rho"], start, deviations)
         ceiling -= least_entropy(fits["rho"]) if rejected else 0
         above = min(above, max(ceiling - result.objective, 0))
     warnings = tuple(filter(None, (_warning(*each) for each in checks.items())))
@@ -213,14 +219,14 @@ def _bound(goal: Goal, parts: Sequence[Records], start: Model) -> tuple[Model, f
     return model, witness, witness - margin - np.abs(own[np.isinf(variances)]).sum()
 
 
-def _most_cross_entropy(goal: Goal, rho: Expansion, deviations: float) -> float:
+def _most_cross_entropy(goal: Goal, rho: Expansion, start: Model, deviations: float) -> float:
     """Return the most that -Tr ρ ln σ can be, with no model."""
     if "sigma" not in goal.known:
         return 0.0 if isinstance(goal.derived, Entropy) else goal.num_qubits * math.log(2)
     coefficients = -traces(goal.known["sigma"].logarithm) / len(rho.model.base)
-    own = coefficients[rho.strings]
+    own = coefficients[rho.strings] + traces(start.base)[rho.strings] / len(start.base)
     measured = coefficients[0] + own @ (rho.model.means[rho.strings] + rho.residual)
-    unmeasured = -np.linalg.eigvalsh(rho.model.base)[0]
+    unmeasured = -np.linalg.eigvalsh(start.base)[0]
     return float(measured + unmeasured + deviations * math.sqrt(own @ rho.covariance @ own))
 
 

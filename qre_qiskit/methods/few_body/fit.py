@@ -37,6 +37,11 @@ class Model:
     strings: np.ndarray
     theta: np.ndarray
 
+    @classmethod
+    def flat(cls, base: np.ndarray, strings: np.ndarray) -> "Model":
+        """Return the state with every θ_P at 0."""
+        return cls(base, strings, np.zeros(len(strings)))
+
     @property
     def num_qubits(self) -> int:
         """The number of qubits in the state."""

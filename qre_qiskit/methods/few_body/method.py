@@ -14,7 +14,7 @@ from ...inference.result import Result
 from ...states.matrices import MAX_MATRIX_QUBITS as MAX_QUBITS
 from ..base import TwoSteps
 from ..goal import Goal
-from .analysis import analysed
+from .analysis import LEAST_TERM, analysed
 from .fit import Model
 from .means import FEWEST_SHOTS, Shots
 from .strings import letters, strings_on, summed, traces, weights
@@ -26,8 +26,8 @@ QUANTITIES = ("relative_entropy", "entropy", "mutual_information", "coherence")
 _SHARES = {"rho": 2, "sigma": 3}
 # All X, all Y and all Z get a third of the shots, which halves the variance of an XX, YY or ZZ.
 _UNIFORM_SHARES = 12
-# A known σ's terms on three qubits or more are measured if they are over this size and this few.
-_LEAST_TERM, _MOST_TERMS = 1e-4, 200
+# A known σ's terms on three qubits or more are measured if they are this few.
+_MOST_TERMS = 200
 # Each setting in other bases than X, Y and Z is a row of every least-squares problem.
 _MOST_SETTINGS = 100_000
 
@@ -146,10 +146,10 @@ def _start(goal: Goal, shots: Shots | None = None) -> Model:
     n, known = goal.num_qubits, goal.known.get("sigma")
     logarithm = known.logarithm if known else np.zeros((2**n, 2**n), complex)
     coefficients = traces(logarithm) / 2**n
-    strings = np.flatnonzero(np.abs(coefficients[1:]) > _LEAST_TERM) + 1
+    strings = np.flatnonzero(np.abs(coefficients[1:]) > LEAST_TERM) + 1
     if (weights(strings) > 2).sum() > _MOST_TERMS:
         strings = strings[weights(strings) <= 2]
     if shots:
         strings = strings[np.isfinite(shots.means(strings)[1])]
     free = np.append(strings, 0)
-    return Model(logarithm - summed(free, coefficients[free], n), strings, np.zeros(len(strings)))
+    return Model.flat(logarithm - summed(free, coefficients[free], n), strings)

@@ -83,6 +83,10 @@ def test_any_hamiltonian_is_a_known_state_and_one_to_prepare():
     assert found.interval[0] < 1e-9 < found.interval[1] < 0.05
     assert not found.warnings
     other = thermal(grid(6), 0.3)
+    found = qre.relative_entropy(other, qre.Known(dense), **RUN)
+    assert abs(found.value - divergence(other, dense)) < 3 * found.stderr < 0.02
+    assert found.lower_bound < divergence(other, dense) and not found.warnings
+    other = with_white_noise(ghz(6), 0.1)
     assert holds(qre.relative_entropy(other, qre.Known(dense), **RUN), divergence(other, dense))
 
 
