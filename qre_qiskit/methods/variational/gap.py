@@ -27,6 +27,8 @@ _LEAST_DAMPING = 0.99
 _DROPPED_FRACTION = 0.05
 # Where ρ gives an outcome this many times as often as σ, trained nodes come nearer to it than that.
 _MISSED = 3
+# They come all the way to an outcome that is rarer than this.
+_NARROW = 0.005
 # A probability under this is rounding error.
 _ROUNDING = 1e-14
 
@@ -119,7 +121,7 @@ def _beyond_the_nodes(trained: Trained) -> float:
 
 
 def _missed(trained: Trained) -> float:
-    """Return the objective of σ's rarest outcome, if the support search found it and no node did.
+    """Return the objective of σ's rarest outcome, less what the nearest node has of it.
 
     Training stalls on its way into so narrow a valley, with a gradient that shows nothing amiss.
     """
@@ -129,10 +131,16 @@ def _missed(trained: Trained) -> float:
     rarest = int(q.argmin())
     p, q = np.clip([p[rarest], q[rarest]], 0, 1)
     q = max(q, 1 / min(shots, MAX_SHOTS))
-    if _MISSED * q > min(trained.settled.p_theta.min(), p):
+    nearest = min(trained.settled.p_theta.min(), p)
+    if _MISSED * q < nearest:
+        nearest = p
+    elif q > min(nearest, _NARROW):
         return 0.0
-    two_outcomes = Spectrum(np.array([p, 1 - p]), np.array([q, 1 - q]))
-    return float(trained.quadrature.divergence.score(two_outcomes))
+    chances = np.array([[p, p], [q, nearest]])
+    found, reached = trained.quadrature.divergence.score(
+        Spectrum(*np.stack([chances, 1 - chances], axis=-1))
+    )
+    return float(found - reached)
 
 
 def excess_loss(ansatz: Ansatz, points: Sequence[Point], uncertainty: float) -> np.ndarray:

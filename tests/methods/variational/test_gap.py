@@ -183,7 +183,8 @@ def test_too_few_nodes_show_in_the_measured_spectrum():
     assert lost < budget.quadrature_bound
 
 
-def test_an_outcome_that_training_passed_by_is_counted():
+@pytest.mark.parametrize("shots", [3e8, 1e10], ids=["missed", "approached"])
+def test_an_outcome_that_training_passed_by_is_counted(shots):
     def damped_bell_pair(decay):
         kraus = np.array([np.diag([1, math.sqrt(1 - decay)]), np.diag([math.sqrt(decay)], 1)])
         kets = [np.kron(a, b) @ [1, 0, 0, 1] for a in kraus for b in kraus]
@@ -191,7 +192,7 @@ def test_an_outcome_that_training_passed_by_is_counted():
 
     pair = damped_bell_pair(0.2), damped_bell_pair(0.07)
     estimate = qre.relative_entropy(
-        *pair, method="variational", backend="matrix", shots=1e9, seed=5
+        *pair, method="variational", backend="matrix", shots=shots, seed=5
     )
-    assert 1.05 * estimate.value < qre.exact.relative_entropy(*pair) < estimate.interval[1]
+    assert 1.03 * estimate.value < qre.exact.relative_entropy(*pair) < estimate.interval[1]
     assert warns(estimate, "not converged")
