@@ -60,3 +60,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_manual_lists_every_warning_code_and_no_other():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "qre_qiskit").rglob("*.py"))
+    used = {*re.findall(r'(?:Caution\(\s*|as_caution\(\w+, )"([a-z-]+)"', source)}
+    listed = re.findall(r"^\| `([a-z-]+)` \|", (ROOT / "docs/warnings.md").read_text("utf-8"), re.M)
+    assert used <= {*listed} and len(listed) == len({*listed})
+    assert [code for code in listed if f'"{code}"' not in source] == []
