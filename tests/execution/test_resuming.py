@@ -19,8 +19,12 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qre_qiskit as qre
 from qre_qiskit.execution.backends import sampler
+from qre_qiskit.execution.run_folder.folder import RunFolder
+from qre_qiskit.execution.run_folder.store import Journal
+from qre_qiskit.methods.pilot.survey import HEDGES
 from tests.execution import victim
 from tests.execution.runs import EXACT, PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot
+from tests.helpers import random_pair
 
 needs_signals = pytest.mark.skipif(os.name != "posix", reason="needs kill -9")
 
@@ -202,3 +206,30 @@ def test_two_objects_for_one_device_resume_as_two():
     with pytest.raises(KeyboardInterrupt):
         run(run_dir="run", callback=interrupt)
     assert qre.resume("run") == run()
+
+
+@pytest.mark.parametrize("measure", ["local", "eigenbasis"])
+def test_a_run_in_flight_finishes_after_its_fit_is_swapped(server, measure, monkeypatch):
+    rho, sigma = random_pair(2, 1)
+    options = PILOT | {"method": qre.Pilot(measure=measure), "backend": qre.IBM("manila")}
+    keep = Journal.keep
+
+    def stop_at_the_second_job(journal, *arguments):
+        if len(server.jobs) == 2:
+            raise KeyboardInterrupt
+        keep(journal, *arguments)
+
+    with monkeypatch.context() as stopping, pytest.raises(KeyboardInterrupt):
+        stopping.setattr(Journal, "keep", stop_at_the_second_job)
+        qre.relative_entropy(rho, sigma, **options, run_dir="run")
+    assert len(server.jobs) == 2
+    for side in ("rho", "sigma"):
+        monkeypatch.setitem(HEDGES, side, 30.0)
+
+    # Without its stored design, the run would now ask for another second batch.
+    with monkeypatch.context() as forgetting, pytest.raises(qre.InputError, match="other measure"):
+        forgetting.setattr(RunFolder, "design", lambda *arguments: {})
+        qre.resume("run")
+    found = qre.resume("run")
+    assert len(server.jobs) == found.jobs == 2
+    assert found.shots <= options["shots"]
