@@ -21,7 +21,7 @@ import qre_qiskit as qre
 from qre_qiskit.execution.backends import sampler
 from qre_qiskit.execution.run_folder.folder import RunFolder
 from qre_qiskit.execution.run_folder.store import Journal
-from qre_qiskit.methods.pilot.survey import HEDGES
+from qre_qiskit.methods.pilot.first_stage import HEDGES
 from tests.execution import victim
 from tests.execution.runs import EXACT, PILOT, RHO, SIGMA, VARIATIONAL, contents, pilot
 from tests.helpers import random_pair
