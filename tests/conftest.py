@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from qre_qiskit.cli import main
+from qre_qiskit.execution import planning
 
 # The same few examples on every run, with no time limit, so that a failure is never a fluke.
 settings.register_profile(
@@ -28,6 +29,13 @@ def pytest_runtest_call():
         if "QPY format version being read, 18," in f"{error} {error.__cause__}":
             pytest.skip("The sample comes from a newer Qiskit.")
         raise
+
+
+@pytest.fixture(autouse=True)
+def one_rehearsal(request, monkeypatch):
+    """Further rehearsals only sharpen a plan's expected error, which has tests of its own."""
+    if request.path.name != "test_planning.py":
+        monkeypatch.setattr(planning, "_SECONDS", -1)
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """What a run would cost: its method is rehearsed on simulated counts, with the real packing."""
 
 import math
-import re
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -26,7 +25,7 @@ _MAX_SYNTHESISED_QUBITS = 5
 # the most are made, whose rms is within a factor of two 98 times in 100.
 _FEWEST, _AS_STATED, _MOST = 3, (0.7, 1.5), 8
 # The warnings of a rehearsal that a real run would get too.
-_FORESEEN = re.compile("converge|precision-not-reached|undecided")
+_FORESEEN = {"not-converged", "precision-not-reached", "undecided"}
 # None is begun after this many seconds of processor time.
 _SECONDS = 2
 # The range reaches this factor to either side of the error.
@@ -181,9 +180,7 @@ class DryRun(Executor):
         misses: list[float] = []
         for estimate, truth in rehearsals:
             if not misses and self.faithful:
-                self.reminders += [
-                    w for w in estimate.warnings if _FORESEEN.search(getattr(w, "code", ""))
-                ]
+                self._foresee(estimate.warnings)
             error = stderr = estimate.stderr
             misses.append(estimate.value - (estimate.value if truth is None else truth))
             rms = math.hypot(*misses) / math.sqrt(len(misses))
@@ -200,6 +197,12 @@ class DryRun(Executor):
             is_enough = count >= (_FEWEST if is_as_stated else _MOST)
             if truth is None or self.exact or is_enough or time.process_time() > start + _SECONDS:
                 return
+
+    def _foresee(self, warnings: Iterable[Any]) -> None:
+        """Pass on a rehearsal's warnings, but not what the method has already said."""
+        codes = [getattr(warning, "code", "") for warning in self.reminders]
+        foreseen = _FORESEEN - ({"not-converged"} if "will-not-converge" in codes else set())
+        self.reminders += [warning for warning in warnings if warning.code in foreseen]
 
     def plan(self, method: str, *, stops_early: bool = False) -> Plan:
         """Return the totals so far, and the cap of a run that may stop short of it."""

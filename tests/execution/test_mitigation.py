@@ -17,6 +17,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import basis_probe, pauli_probe, pauli_rows
 from qre_qiskit.circuits.probe import Request
+from qre_qiskit.execution.backends.choice import open_backend
 from qre_qiskit.execution.opening import open_executor
 from qre_qiskit.execution.transpile.gates import folded, lowered
 from qre_qiskit.inference.statistics import Term, margin, mean, shot_variance, stderr
@@ -54,7 +55,7 @@ def test_readout_is_corrected_by_default_within_the_budget(sampled):
 
 def test_the_calibrations_own_noise_is_in_the_error_bar_and_the_bound():
     backend, probe, values = simulator(flips=(0.1, 0.2)), basis_probe(np.eye(2), "z"), [[0.0, 1.0]]
-    call = np.diag([0.3, 0.7]), probe, np.empty((1, 0)), backend, 4000, [40]
+    call = np.diag([0.3, 0.7]), probe, np.empty((1, 0)), open_backend(backend), 4000, [40]
     counts = [measure(*call, seed=seed, mitigation="readout") for seed in range(150)]
     terms = [[Term(each, np.array(values))] for each in counts]
     errors = np.array([mean(term) - 0.7 for term in terms])

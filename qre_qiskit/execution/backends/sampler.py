@@ -63,9 +63,7 @@ class SamplerBackend(JobBackend):
     def __init__(self, sampler: BaseSamplerV2, name: str, compiler: Compiler, noisy: bool) -> None:
         super().__init__()
         self.name, self.compiler, self.noisy = name, compiler, noisy
-        if type(sampler) is BackendSamplerV2:
-            sampler = BackendSamplerV2(backend=sampler.backend, options=vars(sampler.options))
-        elif type(sampler) in _SEEDED:
+        if type(sampler) in _SEEDED:
             sampler = copy.copy(sampler)
         self._sampler, self._inner = sampler, inner_sampler(sampler)
         self._device, self._lent = device_behind(sampler), ExitStack()
@@ -89,7 +87,7 @@ class SamplerBackend(JobBackend):
     def readout_qubits(self, task: Task) -> tuple[int, ...]:
         """Compile the circuit, and refuse it if a state vector would not fit in memory."""
         compiled = self.compiler.compile(task.source, task.probe)
-        if self._simulated:
+        if self.free:
             own = getattr(self._device and self._device.options, "method", None)
             method = run_options(self._sampler).get("method", own)
             width = len(compiled.qubits) if self._device else compiled.probe.num_qubits

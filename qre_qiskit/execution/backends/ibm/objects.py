@@ -4,25 +4,21 @@ A device is read once, into a snapshot of plain data. Every circuit of the run i
 so a resumed run can collect its jobs, whatever has become of the device.
 """
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
-from statistics import median
+from functools import partial
 from typing import Any
 
 from qiskit.transpiler import Target
 from qiskit_ibm_runtime import IBMBackend, Sampler, Session, server_side
-from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
 
+from ....compat.snapshot_v1 import rebuilt_snapshot
 from ....errors import InputError, RunStopped
-from ...run_folder.inputs import decode
-from ...transpile.calibration import BROKEN, as_data
-from ...transpile.gates import active_qubits
+from ...transpile.calibration import as_data
 from .account import Account, is_open
 from .cost import pause_of
 from .dispatch import Dispatcher
 from .hardware import Hardware
-from .local import fake_device
 from .options import checked_options
 from .settings import IBM
 
@@ -110,30 +106,9 @@ def stored_snapshot(
         return None
     if "snapshots" in manifest:
         return manifest["snapshots"][sides[0]]
-
-    # Version 1 stored none. It is made from the device, or the client's copy of a retired one.
     name = manifest["specs"][sides[0]]["device"]
-    try:
-        device = account.device()
-    except (InputError, RunStopped) as error:
-        device = None
-        with contextlib.suppress(InputError):
-            device = fake_device(name)
-        if device is None:
-            raise error from None
-    properties = account.call(device.properties, "read the device's calibration")
-    target = convert_to_target(device.configuration(), properties, filter_faulty=False)
-    snapshot, used = _snapshot(name, device, target, settings), set()
-    for preparation in map(decode, filter(None, map(manifest["preparations"].get, sides))):
-        own, spare = preparation.metadata["qubits"], preparation.metadata["spare"]
-        used.update(active_qubits(preparation, also=own + spare[: len(own) + 1]))
-    # The gates among the run's qubits worked when it began.
-    for gates in snapshot["gates"].values():
-        typical = median([error for *_, error in gates if error and error < BROKEN] or [0])
-        for gate in gates:
-            if (gate[2] or 0) >= BROKEN and used.issuperset(gate[0]):
-                gate[2] = typical
-    return snapshot
+    preparations = [manifest["preparations"].get(side) for side in sides]
+    return rebuilt_snapshot(account, name, preparations, partial(_snapshot, settings=settings))
 
 
 def _snapshot(name: str, device: Any, target: Target, settings: IBM) -> dict[str, Any]:
