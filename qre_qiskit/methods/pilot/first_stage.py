@@ -25,6 +25,9 @@ _SHARES: dict[Side, int] = {"rho": 2, "sigma": 3}
 _ENOUGH_PER_QUBIT, _SHARE_POWER = 25, 0.22
 # A local second round goes on with tomography, and with better shares, so it is left more.
 _LEAST_SHARE, _MOST_SHARE = 0.05, {"eigenbasis": 0.55, "local": 0.3}
+# The upper bound on D rests on Pauli settings alone, so it gets this many times their part, up to
+# this much. That narrows it by a quarter, and adds under a tenth to the value's error.
+_BOUND_GAIN, _BOUND_SHARE = 1.75, 0.35
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,9 @@ def first_stage_share(goal: Goal, measure: str) -> float:
     What a rough witness loses falls as 1/N and its noise as 1/√N, so the part shrinks with N.
     """
     share = (_ENOUGH_PER_QUBIT**goal.num_qubits / max(goal.shots, 1)) ** _SHARE_POWER
+    is_bounded = goal.quantity.name == "relative_entropy" and "sigma" in goal.known
+    if is_bounded and goal.format_version not in (1, 2):
+        share = max(share, min(_BOUND_GAIN * share, _BOUND_SHARE))
     return float(np.clip(share, _LEAST_SHARE, _MOST_SHARE[measure]))
 
 
