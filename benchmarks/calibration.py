@@ -83,7 +83,7 @@ def faint(part: float) -> None:
 
 def boundary(part: float) -> None:
     for name, case in BOUNDARY.items():
-        summarise(name, case, True, round(100 * part))
+        summarise(name, case, True, round(60 * part))
 
 
 def clear(part: float) -> None:

@@ -54,7 +54,7 @@ class OneStep:
     """
 
     def __init__(
-        self, tables: Sequence[Table], start: Eigenstates, gradient: np.ndarray, *, may_follow: bool
+        self, tables: Sequence[Table], start: Eigenstates, gradient: np.ndarray, side: Side
     ) -> None:
         """Prepare the step from `start`, where the objective has this gradient."""
         d = start.logs.shape[1]
@@ -67,15 +67,20 @@ class OneStep:
         self.information = np.sum([t.information(w * t.shots) for t, _, w in rows], axis=0)
         dual = np.linalg.solve(self.information, self.centred(gradient)[..., None])[..., 0]
         self.dual = dual - dual[:, :: d + 1].sum(axis=1, keepdims=True) * self._flat
-        # Besides the terms of log ρ, the step may add white noise or follow the objective's slope.
-        # After an eigenbasis round the slope would only lead among the entries that it is blind to.
+        # Besides the terms of log ρ, the step may add white noise.
         free = [np.eye(d).ravel() / d - self._flat]
-        if may_follow and all(table.counts.shape[1] > 1 for table in tables):
+        looseness = np.full((len(dual), d * d - 1), float(_LOOSENESS))
+        if side == "sigma":
+            # A steep slope in σ means small eigenvalues under ρ's weight, whose noise it swells.
+            steepness = np.ptp(np.linalg.eigvalsh(gradient), axis=1, keepdims=True)
+            looseness /= np.clip(steepness, 1, _LOOSENESS)
+        elif all(table.counts.shape[1] > 1 for table in tables):
+            # It may follow the slope too, unless an eigenbasis has left that to the blind entries.
             free.append(self.dual / (np.abs(self.dual).max(axis=1, keepdims=True) + 1e-300))
         self._moves = np.hstack([theta_jacobian(start), np.stack(free, axis=1)])
         self._damped = self._moves @ self.information @ self._moves.swapaxes(1, 2)
         diagonal = np.einsum("zkk->zk", self._damped)
-        looseness = np.r_[np.full(d * d - 1, _LOOSENESS), np.full(len(free), _FREE)]
+        looseness = np.c_[looseness, np.full((len(dual), len(free)), _FREE)]
         diagonal += 1 / (looseness / (diagonal + 1e-200) + _LEAST_MOVE**2 / d)
 
     def damped(self, pull: np.ndarray) -> np.ndarray:
@@ -128,14 +133,8 @@ class Corrected:
         self._tangent = tangent
         self._starts = {side: _with_white_noise(fit) for side, fit in fits.items()}
         self._near = tangent(self._starts).observables
-        # Noise along the slope could bring an eigenvalue of σ near 0, and swamp everything else.
         self.steps = {
-            side: OneStep(
-                fit.likelihood.tables,
-                self._starts[side],
-                self._near[side],
-                may_follow=side == "rho",
-            )
+            side: OneStep(fit.likelihood.tables, self._starts[side], self._near[side], side)
             for side, fit in fits.items()
         }
         self.objective, self._changes = self._after({s: x.pull for s, x in self.steps.items()})

@@ -1,6 +1,5 @@
 """The pilot's bias and spread, from playing it again on states that the counts allow."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -47,8 +46,9 @@ def bootstrap(
 ) -> Repeats:
     """Repeat the estimate on simulated counts.
 
-    Where two priors suit the counts about equally, each gets its part of the repeats. Their errors
+    Where two priors suit ρ's counts about equally, each gets its part of the repeats. Their errors
     are counted from the better fit, so that subtracting the mean error also averages the two.
+    σ keeps its better fit alone, since a poor guess at its small eigenvalues costs far more.
 
     Args:
         goal: What is estimated.
@@ -62,12 +62,13 @@ def bootstrap(
     best = {side: fits[0].point for side, fits in ranked.items()}
     errors = np.empty((2, 0))
     deviances = {side: np.empty(0) for side in ranked}
-    places = (np.arange(copies) + 0.5) / max(copies, 1)
-    choices = Counter(tuple(int(x > fits[0].weight) for fits in ranked.values()) for x in places)
-    for choice, count in choices.items():
-        fits = {side: ranked[side][rank] for side, rank in zip(ranked, choice, strict=True)}
+    others = round(copies * (1 - ranked["rho"][0].weight)) if "rho" in ranked else 0
+    for rank, count in enumerate((copies - others, others)):
+        if not count:
+            continue
+        fits = {side: each[rank if side == "rho" else 0] for side, each in ranked.items()}
         peaks = {side: fit.point for side, fit in fits.items()}
-        own = Corrected(rule.tangent, peaks).objective if any(choice) else observed.objective
+        own = Corrected(rule.tangent, peaks).objective if rank else observed.objective
         offsets = [_objective(rule, best) - _objective(rule, peaks), observed.objective - own]
         for truths in _batches(posterior_samples(goal, fits, count, goal.rng)):
             exact = rule.objective(truths)
@@ -80,8 +81,8 @@ def bootstrap(
             points = {side: fit.refitted(Likelihood(tables[side])) for side, fit in fits.items()}
             found = [_objective(rule, points), Corrected(rule.tangent, points).objective]
             errors = np.c_[errors, np.add(found, offsets) - exact]
-            for side, rank in zip(ranked, choice, strict=True):
-                deviances[side] = np.r_[deviances[side], [] if rank else points[side].deviance]
+            for side, point in points.items():
+                deviances[side] = np.r_[deviances[side], [] if rank else point.deviance]
             fitter.advance(len(fits) * len(found[0]) / copies)
     return Repeats(errors[0], errors[1], deviances)
 
