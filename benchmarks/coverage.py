@@ -33,13 +33,16 @@ def summarise(family: str, method: str, num_qubits: int, shots: float, seeds: in
     report("  silent misses", sum(is_silent_miss(*each) for each in found), 0)
     if family == "well mixed":
         report("  warned, %", warned, 0)
+    ends = np.array([estimate.interval for estimate, _ in found])
+    values, truths = np.array([(estimate.value, truth) for estimate, truth in found]).T
+    inside = (ends[:, 0] <= truths + 1e-9) & (truths <= ends[:, 1])
+    report("  interval holds, %", 100 * inside.mean(), 90, at_least=True)
     if len(quiet) >= 30:
-        ends = np.array([estimate.interval for estimate, _ in quiet])
-        values, truths = np.array([(estimate.value, truth) for estimate, truth in quiet]).T
-        inside = (ends[:, 0] <= truths) & (truths <= ends[:, 1])
-        rms = np.sqrt(np.mean((values - truths) ** 2))
-        report("  unwarned: interval holds, %", 100 * inside.mean(), 90, at_least=True)
-        report("  unwarned: median width over rms error", np.median(np.diff(ends)) / rms, 8)
+        unwarned = [not estimate.warnings for estimate, _ in found]
+        rms = np.sqrt(np.mean((values - truths)[unwarned] ** 2))
+        report(
+            "  unwarned: median width over rms error", np.median(np.diff(ends[unwarned])) / rms, 8
+        )
 
 
 def intervals() -> None:

@@ -8,7 +8,13 @@ from .baselines import Tomography, cramer_rao
 from .common import random_pairs, report
 
 # Qubits, shots, seeds for each pair, and the target for the rms error over the limit.
-CASES = ((1, 1e6, 20, 1.4), (2, 1e6, 12, 1.4), (3, 1e6, 6, 3), (3, 1e7, 4, 1.7), (4, 1e6, 2, None))
+CASES = (
+    (1, 1e6, 20, 1.4),
+    (2, 1e6, 12, 1.4),
+    (3, 1e6, 6, 1.3),
+    (3, 1e7, 4, 1.7),
+    (4, 1e6, 2, None),
+)
 
 
 def errors(pairs: list[tuple], shots: float, seeds: int) -> np.ndarray:

@@ -34,13 +34,12 @@ SECONDS = {3: 2, 4: 15, 5: 120}
 
 def trust(num_qubits: int, runs: list[tuple[qre.Estimate, float]]) -> None:
     """Report how often the intervals and the bounds of some runs held."""
-    quiet = [e.interval[0] <= truth <= e.interval[1] for e, truth in runs if not e.warnings]
+    inside = [e.interval[0] <= truth <= e.interval[1] for e, truth in runs]
     held = [(e.lower_bound or 0) <= truth <= (e.upper_bound or np.inf) for e, truth in runs]
-    report(
-        f"  {len(quiet)} unwarned runs: interval holds, %", 100 * np.mean(quiet), 92, at_least=True
-    )
+    warned = [bool(e.warnings) for e, _ in runs]
+    report(f"  {len(runs)} runs: interval holds, %", 100 * np.mean(inside), 92, at_least=True)
     report("  bound holds, %", 100 * np.mean(held), 95, at_least=True)
-    report("  warned, %", 100 * (1 - len(quiet) / len(runs)), 20 if num_qubits == 3 else 100)
+    report("  warned, %", 100 * np.mean(warned), 20 if num_qubits == 3 else 100)
 
 
 def over_limit(

@@ -63,13 +63,14 @@ def test_a_tilted_basis_does_not_pass_for_a_small_eigenvalue():
 
 
 def test_the_interval_covers_a_difference_that_the_eigenbasis_points_away_from():
-    estimate, truth = pilot(FAMILIES["close"](1, np.random.default_rng(14)), seed=14)
+    pair = FAMILIES["close"](1, np.random.default_rng(14))
+    estimate, truth = pilot(pair, seed=14, method=qre.Pilot(measure="eigenbasis"))
     assert 5 * estimate.value < truth < estimate.interval[1] < 5 * truth
 
 
 def test_two_unresolved_eigenvalues_need_not_be_equal():
     pair = FAMILIES["pure ρ and its noisy copy"](1, np.random.default_rng(16))
-    estimate, truth = pilot(pair, 0.5, shots=1e5, seed=16)
+    estimate, truth = pilot(pair, 0.5, shots=1e5, seed=16, method=qre.Pilot(measure="eigenbasis"))
     assert estimate.value < truth / 10 and estimate.error_budget.gap > truth / 2
     assert warns(estimate, "pilot is rough")
 
