@@ -21,7 +21,9 @@ PRECISIONS = ("precision", "relative_precision")
 # An error falls as 1/N while squares of noise rule it, and as 1/√N in the end. So the shots needed
 # are between the first and the second power of its excess. The early rounds must not overshoot.
 # The later ones aim past their forecast by a margin, or half of them would just miss.
-_POWERS_AND_MARGINS = ((1.0, 1.0), (1.85, 1.12), (2.0, 1.25))
+_MARGINS = (1.0, 1.12, 1.25)
+# The second round's power, by qubits. Squares of noise linger the longer, the more there are.
+_SECOND_POWERS = (1.9, 1.75, 1.6)
 # With each further qubit, a witness cuts the error of Pauli settings alone by about this factor.
 _WITNESS_GAIN = 1.7
 # The error of a method's least round is over this, so a finer target can start in proportion.
@@ -90,8 +92,9 @@ class Precision(Target):
         excess = min(max(self._excess(steadied, estimate.stderr), 1), _LARGEST_EXCESS)
         if lacks_witness:
             excess /= _WITNESS_GAIN ** (goal.num_qubits - 1)
-        power, margin = _POWERS_AND_MARGINS[: int(last["round"])][-1]
-        total = margin * goal.shots * excess**power
+        stage = min(int(last["round"]), len(_MARGINS)) - 1
+        power = (1, _SECOND_POWERS[: goal.num_qubits][-1], 2)[stage]
+        total = _MARGINS[stage] * goal.shots * excess**power
         return {"total": total, "value": estimate.value, "per_shot": per_shot}
 
     def reported(self, goal: Goal, estimate: Estimate) -> Estimate:
@@ -100,7 +103,7 @@ class Precision(Target):
         warnings = [each for each in estimate.warnings if code_of(each) != "too-few-shots"]
         if (excess := self._excess(estimate)) > 1 and not goal.conditions.exact:
             held = sum(part.shots for state in goal.counted.values() for part in state.parts)
-            needed = _POWERS_AND_MARGINS[-1][1] * (goal.shots or held) * excess**2
+            needed = _MARGINS[-1] * (goal.shots or held) * excess**2
             advice = f"About {needed:.1e} shots in all would reach it"
             if estimate.stderr > abs(estimate.value) / 2 and self.precision is None:
                 advice = "The value cannot be told from 0, so ask for an absolute `precision`"

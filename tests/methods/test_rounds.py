@@ -84,7 +84,7 @@ def test_a_resumed_run_recalls_its_rounds_whatever_the_rule_has_become(tmp_path,
         qre.entropy(RHO, precision=1e-3, shots=1e8, run_dir=tmp_path, callback=interrupt, **QUICK)
     held = batches(tmp_path)
     monkeypatch.setattr(Precision, "first_total", lambda *_: 777)
-    monkeypatch.setattr("qre_qiskit.methods.rounds._POWERS_AND_MARGINS", ((2.0, 1.4),))
+    monkeypatch.setattr("qre_qiskit.methods.rounds._MARGINS", (1.4, 1.4, 1.4))
     assert qre.resume(tmp_path).stderr <= 1e-3
     assert len(held) == 3 and held.items() < batches(tmp_path).items()
 
