@@ -17,6 +17,7 @@ RUNNABLE = [
         for name in (
             "api",
             "backends",
+            "certify",
             "choosing",
             "large-states",
             "measure-once",
