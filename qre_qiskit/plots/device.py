@@ -52,10 +52,13 @@ def graph(result: Result, positions: Any = None, *, ax: Any = None) -> Figure:
     for colour, width in (("0.6", 1.4), (colours.to_rgba(edges[:, 2]), 1)):
         lines = LineCollection(list(points[pairs]), colors=colour, linewidths=width * size**0.5 / 4)
         axes.add_collection(lines)
-    axes.scatter(*points.T, size, colours.to_rgba(sites), edgecolors="0.3", lw=0.6, zorder=3)
-    for qubit, (point, share) in enumerate(zip(points, sites, strict=True)):
+    x, y = points.T
+    axes.scatter(x, y, size, colours.to_rgba(sites), edgecolors="0.3", lw=0.6, zorder=3)
+    for qubit, share in enumerate(sites):
         ink = "white" if abs(share) > 0.6 * extent else "black"
-        axes.text(*point, str(qubit), size=size**0.5 / 2.4, color=ink, ha="center", va="center")
+        axes.annotate(
+            str(qubit), points[qubit], size=size**0.5 / 2.4, color=ink, ha="center", va="center"
+        )
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()

@@ -1,6 +1,7 @@
 """From a state to some of its qubits, and back."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,6 +27,7 @@ def transposed(operators: np.ndarray, qubits: tuple[int, ...]) -> np.ndarray:
     return operators[..., index[:, None] ^ swapped, index ^ swapped]
 
 
+@lru_cache(maxsize=1024)
 def _by_part(qubits: tuple[int, ...], num_qubits: int) -> np.ndarray:
     """Return the basis states in a table: a row for each value of `qubits`, the rest along it."""
     axes = [num_qubits - 1 - qubit for qubit in reversed(qubits)]

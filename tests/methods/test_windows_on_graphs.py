@@ -106,7 +106,7 @@ def test_a_run_finds_the_bad_qubit_of_a_graph_state_and_draws_it():
     assert abs(found.value - rho.divergence(sigma)) < 3 * found.stderr < 0.4 * found.value
     assert np.argmax(found.sites) == 4 and len(device.settings) == 243
     assert np.abs(found.sites[:3]).max() < 3 * max(found.site_errors[:3]) < 0.3 * found.sites[4]
-    assert "rest on the ln Z that was given" in found.notes[-1]
+    assert "rest on the ln Z that was given" in found.notes[1]
     nodes = qre.plots.graph(found).axes[0].collections[-1]
     assert nodes.get_facecolors()[:, 1].argmin() == 4
     with pytest.raises(qre.InputError, match="each of the 7 qubits"):
@@ -159,7 +159,7 @@ def test_a_bound_says_that_it_rests_on_an_expansion_and_a_given_ln_z_moves_it():
         qre.relative_entropy(counts, gibbs, method=qre.Windows(2, edges), seed=1)
         for gibbs in (qre.Gibbs(hamiltonian, 1), qre.Gibbs(hamiltonian, 1, sigma.log_partition - 2))
     )
-    assert "ln Z is approximate, from a cluster expansion" in expanded.notes[-1]
+    assert "ln Z is approximate, from a cluster expansion" in expanded.notes[1]
     assert holds(expanded, rho.divergence(sigma)) and not expanded.warnings
     assert given.value - expanded.value == pytest.approx(1 / math.log(2))
 

@@ -160,8 +160,9 @@ class Expansion:
             values += inner(slope, each.departures.mean(axis=2))
             values += inner(curved[:, :, 0], each.trimmed[:, :, 1]) / 2
             missed -= inner(slope + curved[:, :, 2] / 2, self._points[side][:, :, 4] - each.guesses)
-            second = each.pulled_back(np.tensordot(weights, curved[:, :, 1::-1], 1))
-            influences[side] = np.tensordot(weights, slope[:, :, None], 1) + second
+            second = np.tensordot(weights, curved[:, :, 1::-1], 1)
+            first = np.tensordot(weights, slope[:, :, None], 1)
+            influences[side] = first + each.pulled_back(second)
         floors, scatter = values.mean(axis=1), _SPREAD * weights @ missed.mean(axis=1)
         doubts = np.array([_DRIFT_DOUBT * (floors[1] - floors[0]), _SCATTER_DOUBT * scatter])
         return Expanded(float(weights @ floors + scatter), doubts, influences)

@@ -124,7 +124,7 @@ class Graph:
         found, graph = {}, self._graph.copy()
         for first, second in self.edges:
             graph.remove_edge(first, second)
-            for path in rx.graph_dijkstra_shortest_paths(graph, first, second).values():
+            for path in rx.dijkstra_shortest_paths(graph, first, second).values():
                 found[frozenset(path)] = list(path)
             graph.add_edge(first, second, None)
         return list(found.values())

@@ -22,9 +22,9 @@ from .result import as_result
 from .shots import Shots, dealt
 
 # The error in σ's small eigenvalues costs most, so σ gets more of the shots.
-_SHARES = {"rho": 2, "sigma": 3}
-# The fewest for a share, so that every setting of a window reaches every fold.
-_SHOTS_PER_SHARE = 50
+_ALLOCATION = {"rho": 2, "sigma": 3}
+# The fewest for a unit of that, so that every setting of a window reaches every fold.
+_SHOTS_PER_UNIT = 50
 # Counts serve a window of more than `width` qubits if they have this part of its settings.
 _LEAST_COVERAGE = 0.5
 # A shot is held twice, at a byte for each qubit, so this many outcomes take 8 GB.
@@ -122,15 +122,15 @@ class Windows(TwoSteps):
         """Spend the rest of the budget on one more batch."""
         n = goal.num_qubits
         rows = executor.decide(lambda: {"settings": data.layout.settings()})["settings"]
-        shares = _SHARES if len(goal.to_measure) == 2 else dict.fromkeys(goal.to_measure, 1)
-        fewest = _SHOTS_PER_SHARE * len(rows) * sum(shares.values())
+        units = _ALLOCATION if len(goal.to_measure) == 2 else dict.fromkeys(goal.to_measure, 1)
+        fewest = _SHOTS_PER_UNIT * len(rows) * sum(units.values())
         goal.require_shots(executor.shots + fewest, "windows")
         if n * min(goal.shots, len(rows) * 2**n) > _MAX_OUTCOMES and not executor.exact:
             raise InputError(
                 f"{goal.shots:,} shots of {n} qubits would exhaust memory. Windows take at most "
                 f"{int(_MAX_OUTCOMES / n):,} at that size."
             )
-        batch = {side: (rows, np.full(len(rows), shares[side])) for side in goal.to_measure}
+        batch = {side: (rows, np.full(len(rows), units[side])) for side in goal.to_measure}
         recorded = executor.record(batch, goal.shots - executor.shots)
         records = {side: data.records.get(side, ()) + parts for side, parts in recorded.items()}
         return replace(data, records={**data.records, **records}, spent=executor.shots)

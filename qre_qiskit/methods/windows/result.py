@@ -21,9 +21,9 @@ _FASTEST, _SLOWEST = 0.2, 0.8
 # A step counts as real beyond this many standard errors.
 _DEVIATIONS = 3
 # Parts of the value: a truncation over the first is worth a warning, and one over the second has
-# no limit that can be trusted. The third is for noise and bias.
+# no limit that can be trusted. The third is for other errors.
 _UNSETTLED, _RUNAWAY, _ROUGH = 0.02, 0.5, 0.05
-# Distant pairs and loops are judged to leading order, and allowed for this many times over.
+# Loops are judged to leading order, and allowed for this many times over.
 _LEADING_ORDER = 2
 # Counts with under this part of the windows' settings are worth a warning.
 _SPARSE = 0.95
@@ -50,11 +50,12 @@ def as_result(found: Analysis, goal: Goal) -> Result:
 
     wider, real = _truncation(found)
     loops = _LEADING_ORDER * found.loops
-    hidden = _LEADING_ORDER * sum(nats for nats, _ in found.hidden.values())
+    # With couplings of long range, this was two to three times what the sum missed.
+    hidden = sum(nats for nats, _ in found.hidden.values())
     truncation = wider + loops + hidden
-    tolerated = max(_UNSETTLED * scale, stderr)
-    warnings = [*_assumptions(found, goal, hidden > tolerated), *_doubts(found, goal, scale)]
-    if real + loops > tolerated:
+    hides_much = hidden > max(_ROUGH * scale, stderr)
+    warnings = [*_assumptions(found, goal, hides_much), *_doubts(found, goal, scale)]
+    if real + loops > max(_UNSETTLED * scale, stderr):
         warnings.append(_unsettled(found, goal, wider + loops))
     is_lost = found.distant or found.featureless or found.layout.left_out
     if is_lost or real + loops + hidden > _RUNAWAY * scale:
