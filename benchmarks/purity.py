@@ -49,7 +49,7 @@ def states(width):
 
 def coverage():
     """Each whole state, and all but two of its qubits."""
-    for width, shots, runs in ((6, 2_000, 50), (8, 10_000, 50), (10, 75_000, 15), (12, 75_000, 5)):
+    for width, shots, runs in ((6, 2_000, 50), (8, 10_000, 50), (10, 75_000, 15), (12, 30_000, 4)):
         held = []
         for circuit in states(width).values():
             exact = {kept: purity_of(circuit, kept) for kept in (width - 2, width)}

@@ -89,10 +89,15 @@ def test_a_list_may_mix_circuits_and_matrices():
     assert [qre.measure(state, shots=300).shape for state in (half, [half] * 2)] == [(), (2,)]
 
 
+def test_a_single_number_holds_throughout_a_sweep():
+    counts = qre.measure(swept(), {"a": [0.4, 2.6], "b": 2}, 2e4, seed=1)
+    assert is_state(counts[1], Statevector(swept().assign_parameters([2.6, 2])).data)
+
+
 def test_a_gate_that_is_defined_only_once_bound_is_swept():
     circuit = QuantumCircuit(1)
     circuit.append(HamiltonianGate(np.array([[0, 1], [1, 0]]), A), [0])
-    counts = qre.measure(circuit, [0, np.pi / 2], 6000, seed=1)
+    counts = qre.measure(circuit, {A: [0, np.pi / 2]}, 6000, seed=1)
     assert fidelity(counts[0], np.array([1, 0])) == pytest.approx(1)
     assert fidelity(counts[1], np.array([0, 1])) == pytest.approx(1)
 
@@ -133,6 +138,7 @@ def test_named_subsystems_are_covered_by_few_settings():
         (swept(), {"parameter_values": [[0, np.nan]]}, "NaN"),
         (swept(), {"parameter_values": {"a": [0, 1]}}, "2 parameters"),
         (swept(), {}, "missing"),
+        (swept().assign_parameters({B: 1 / A}), {"parameter_values": [1, 0]}, r"values \[0"),
         (QuantumCircuit(1), {"parameter_values": [1]}, "no parameters"),
         ([QuantumCircuit(1), QuantumCircuit(2)], {}, r"state\[1\] has 2 qubits"),
         (QuantumCircuit(2), {"subsystems": [[0, 2]]}, "no qubit 2"),

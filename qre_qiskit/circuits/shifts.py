@@ -8,9 +8,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
-from ..errors import InputError
 from ..states.source import Source
 from .bases import SWEPT
+from .sweeps import angle_at
 
 # In each angle a of these, a state is A + B cos a + C sin a, so its slope is half its change from
 # a - π/2 to a + π/2.
@@ -44,11 +44,11 @@ def shifted(source: Source, values: np.ndarray) -> tuple[Source, np.ndarray, np.
                     parameters[place] = own[-1]
             gate = gate.base_class(*parameters)
         circuit.append(gate, qubits)
-    centre = np.array([_at(angle, values) for angle in angles])
+    centre = np.array([angle_at(angle, values) for angle in angles])
     slopes = np.zeros((len(angles), len(values)))
     for row, angle in zip(slopes, angles, strict=True):
         for parameter in angle.parameters:
-            row[parameter.index] = _at(angle.gradient(parameter), values)
+            row[parameter.index] = angle_at(angle.gradient(parameter), values)
     moves = np.kron(np.eye(len(angles)), [[np.pi / 2], [-np.pi / 2]])
     return replace(source, given=circuit), np.vstack([centre, centre + moves]), slopes
 
@@ -60,14 +60,3 @@ def _shiftable(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[tuple[
             yield from _shiftable(step.operation.definition, qubits)
         else:
             yield step.operation, qubits
-
-
-def _at(angle: Any, values: np.ndarray) -> float:
-    try:
-        free = getattr(angle, "parameters", ())
-        found = float(angle.bind({p: values[p.index] for p in free}) if free else angle)
-        if np.isfinite(found):
-            return found
-    except (TypeError, ArithmeticError, RuntimeError):
-        pass
-    raise InputError(f"An angle or its slope, {angle}, is no finite real number at these values.")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -78,8 +79,23 @@ def as_family(state: Any, values: Any, option: str = "parameter_values") -> Fami
     names = ParameterVector(SWEPT, circuit.num_parameters)
     renaming = dict(zip(circuit.parameters, names, strict=True))
     gates = source.circuit.assign_parameters(renaming, strict=False)
+    angles = {x for step in gates.data if step.is_parameterized() for x in step.params}
+    for angle, row in product(angles, rows):
+        angle_at(angle, row)
     swept = replace(source, given=gates)
     return Family(table.shape[:-1], {"rho": swept}, {"rho": rows}, np.ones(len(rows), int))
+
+
+def angle_at(angle: Any, values: np.ndarray) -> float:
+    """Evaluate an expression in the parameters `SWEPT`, which must give a finite real number."""
+    try:
+        free = getattr(angle, "parameters", ())
+        found = float(angle.bind({p: values[p.index] for p in free}) if free else angle)
+        if np.isfinite(found):
+            return found
+    except (TypeError, ArithmeticError, RuntimeError):
+        pass
+    raise InputError(f"An angle or its slope is no finite real number at the values {values}.")
 
 
 def _is_list(given: Any) -> bool:
@@ -139,7 +155,11 @@ def _as_values(values: Any, circuit: QuantumCircuit, option: str) -> np.ndarray:
     try:
         if hasattr(values, "columns") and all(isinstance(name, str) for name in values.columns):
             values = {name: values[name].to_numpy() for name in values.columns}
-        if not isinstance(values, Mapping | BindingsArray):
+        if isinstance(values, Mapping):
+            # A single number holds throughout the sweep.
+            shape = max(map(np.shape, values.values()), key=len, default=())
+            values = {key: x if np.ndim(x) else np.full(shape, x) for key, x in values.items()}
+        elif not isinstance(values, BindingsArray):
             values = np.asarray(values)
             if count > 1 and values.shape[-1:] != (count,):
                 raise ValueError(f"it has shape {values.shape}")

@@ -88,7 +88,7 @@ class AerBackend(Simulator):
     def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:
         """Draw from the probabilities, or shot by shot from a chain where the circuit is wide."""
         if self._by_algebra(task):
-            return super().draw(task, rng)
+            return MatrixBackend().draw(task, rng)
         width = len(self._needed(self.compiler.compile(task.source, task.probe)).qubits)
         if not task.per_shot or width <= self._quick:
             return self._draw_dense(task, rng)

@@ -11,6 +11,7 @@ from .drawing import pauli_shots
 
 # Rows go in chunks of about this many matrix entries, which stay in the processor's cache.
 _CHUNK_ENTRIES = 2**15
+_FEW_QUBITS = 5
 
 
 class MatrixBackend(Simulator):
@@ -22,6 +23,13 @@ class MatrixBackend(Simulator):
         """Refuse a state whose matrix would not fit in memory."""
         check_width(task.probe, task.source.num_qubits, MAX_MATRIX_QUBITS, 'Use backend="aer"')
         return task.probe.measured
+
+    def draw(self, task: Task, rng: np.random.Generator) -> np.ndarray:
+        """Draw from the probabilities, unless they would be those of very many Pauli settings."""
+        is_many = task.per_shot and task.calibrate is None and task.source.num_qubits > _FEW_QUBITS
+        if is_many and (settings_of(task.rows) >= 0).all():
+            return self.draw_point(task, rng)
+        return super().draw(task, rng)
 
     def draw_point(self, task: Task, rng: np.random.Generator) -> np.ndarray:
         """Measure the matrix of a copy of the state, since a state would keep it in memory."""
