@@ -111,12 +111,12 @@ class Threshold(Target):
         """Return the certificate, and say what would decide it if nothing has."""
         # Few shots are the aim, and the verdict rests on the bounds alone.
         kept = tuple(each for each in estimate.warnings if code_of(each) != "too-few-shots")
-        found = Certificate(**vars(estimate) | {"warnings": kept}, below=self.below)
+        found = Certificate(**vars(replace(estimate, warnings=kept)), below=self.below)
         if found.verdict is not None:
             return found
         value, room = found.value, abs(found.value - self.below)
         bound = found.upper_bound if value < self.below else found.lower_bound
-        advice = "D is too near the threshold to tell how many more shots would decide."
+        advice = "The value cannot be told from it, nor how many more shots would decide."
         if bound is None or math.isinf(bound):
             advice = "The counts contradict what the bounds assume."
         elif room > 2 * found.stderr:

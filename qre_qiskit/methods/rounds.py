@@ -30,7 +30,7 @@ _WITNESS_GAIN = 1.7
 _COARSEST = 0.02
 # A forecast from an error that is infinite, or from a value of 0, is cut to this excess.
 _LARGEST_EXCESS = 1e3
-# What a progress bar expects.
+# A precision is usually met in so many rounds, which is what a progress bar expects.
 _USUAL_ROUNDS = 4
 
 Step: TypeAlias = dict[str, float]
@@ -85,8 +85,10 @@ class Precision(Target):
         lacks_witness = goal.goes_on and goal.has_witness and estimate.witness_value is None
         if self._excess(estimate) <= 1 and not lacks_witness:
             return {"total": 0, "value": estimate.value}
-        # The error of one shot hardly grows with their number, so a rise in it is chance.
-        per_shot = min(estimate.stderr * math.sqrt(goal.shots), last.get("per_shot", math.inf))
+        # The error of one shot hardly grows with their number, so a rise is chance unless it lasts.
+        per_shot = estimate.stderr * math.sqrt(goal.shots)
+        if last["round"] <= _USUAL_ROUNDS:
+            per_shot = min(per_shot, last.get("per_shot", math.inf))
         steadied = replace(estimate, stderr=per_shot / math.sqrt(goal.shots))
         # A rough value may be far too small, which would ask for far too many shots.
         excess = min(max(self._excess(steadied, estimate.stderr), 1), _LARGEST_EXCESS)
@@ -160,10 +162,8 @@ def in_rounds(
     def choose() -> Step:
         wanted = target.next_step(goal, data, look, step)
         if "value" in wanted:
-            rounds = int(step["round"])
-            report(
-                Snapshot(rounds, max(rounds, _USUAL_ROUNDS), wanted["value"], (), executor.shots)
-            )
+            done = int(step["round"])
+            report(Snapshot(done, max(done, _USUAL_ROUNDS), wanted["value"], (), executor.shots))
         is_finished = top_up and executor.folder and executor.folder.result() is not None
         if is_finished and not (wanted["total"] or target.is_final):
             wanted["total"] = cap
