@@ -181,7 +181,8 @@ def _analysed(
     with threadpool_limits(1, "blas"):
         found = np.array(divergence_gradient(points[0], sigma, points[1:], slopes)) / math.log(base)
     z = float(ndtri((1 + confidence) / 2))
-    states = [point.checked() for point in counts] + [target] * isinstance(target, CountedState)
+    states = [point.checked() for point in counts]
+    states += [target] if isinstance(target, CountedState) else []
     # All the entries rest on the same shots, so a sum gets the widest error it can have.
     shared = {part.origin: np.empty(0) for state in states for part in state.parts}
     return Estimates(

@@ -162,7 +162,11 @@ class Measurement:
             shots = check_integer("shots_per_point", each, 1) * points
         if isinstance(shots, str):
             raise InputError(f"Counts need a number of shots, such as 1e5, not {shots!r}.")
-        sweep = {"shape": family.shape, "values": family.values, "shares": family.shares}
+        sweep: dict[str, Any] = {
+            "shape": family.shape,
+            "values": family.values,
+            "shares": family.shares,
+        }
         sweep |= {"subsystems": self.subsystems, "max_settings": self.most}
         opening = open_executor(
             family.sources,

@@ -87,6 +87,9 @@ def make_request(
         options = {key: value for key, value in options.items() if not key.startswith("shots")}
     options |= typed
 
+    if "rho" not in options and not ("hamiltonian" in options and options.get("known") == "rho"):
+        raise InputError("The key 'rho' is missing from the config. Add it.")
+
     _choose_method(options)
     _apply_ibm_table(options)
     if "quantity" in options:
@@ -107,8 +110,6 @@ def _question(options: dict[str, Any]) -> Questions:
     asked = {key: options.pop(key, None) for key in ARGUMENTS}
     if asked["observable"] is not None:
         asked["observable"] = as_hermitian(asked["observable"], "The observable", order)
-    if "rho" not in states:
-        raise InputError("The key 'rho' is missing from the config. Add it.")
     if asked["quantity"] == "mutual_information" and asked["part"] is None:
         raise InputError(
             "The mutual information needs the qubits on one side of the cut: give --part 0,1, or "

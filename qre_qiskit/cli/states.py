@@ -47,7 +47,9 @@ def read_states(options: dict[str, Any]) -> dict[str, Any]:
                 raise InputError(f"--{name} says how to read counts, but no file here holds any.")
             tables |= {side: tables[side].model_copy(update={key: value}) for side in counts}
 
-    states = {s: _read(table, s, qubits, order) for s, table in tables.items() if s not in counts}
+    states: dict[str, Any] = {
+        s: _read(table, s, qubits, order) for s, table in tables.items() if s not in counts
+    }
     # A matrix from QuTiP is often compared with counts from Qiskit, so its order is not theirs.
     if order == "big" and any(map(_is_matrix, states.values())):
         order = None

@@ -43,9 +43,7 @@ class SweepRequest:
     @classmethod
     def of(cls, options: dict[str, Any]) -> "SweepRequest":
         """Take the states out of a config's keys and the flags. `qubits` is that of ρ alone."""
-        if "rho" not in options:
-            raise InputError("The key 'rho' is missing from the config. Add it.")
-        if options["quantity"] == "fitted_state":
+        if options["quantity"] == "fitted_state" or "rho" not in options:
             states = read_states(options)
             if isinstance(states["rho"], Counts):
                 return cls(states["rho"], {"output": options.get("output")})

@@ -92,7 +92,7 @@ def read_archive(path: Path) -> Sweep:
         sides = header["sides"]
         shots = np.array(header["shots"], np.int64)
         points = [
-            dict(zip(sides, row, strict=True)) for row in np.reshape(states, (-1, len(sides)))
+            dict(zip(sides, row, strict=True)) for row in np.array(states).reshape(-1, len(sides))
         ]
         return replace(Sweep.of(shots.shape, points, int(header["jobs"])), shots=shots)
 

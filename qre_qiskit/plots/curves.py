@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .style import COLOURS, EXACT, legend, limit_zoom, panels
@@ -14,10 +13,10 @@ from .subject import Result, Subject, axis_label, subject_of
 
 def curve(
     result: Any,
-    x: ArrayLike | None = None,
+    x: Any = None,
     *,
     labels: Sequence[str] | None = None,
-    exact: ArrayLike | None = None,
+    exact: Any = None,
     xlabel: str = "",
     ax: Any = None,
 ) -> Figure:
@@ -55,10 +54,11 @@ def curve(
                 f"of {' or '.join(map(str, lengths))} points."
             )
     figure, (axes,) = panels(ax)
-    bands = []
+    bands: list[tuple[np.ndarray, np.ndarray, str]] = []
     for name, points in zip(names, curves, strict=True):
         places = np.arange(len(points)) if x is None else np.asarray(x)
-        values, *ends = np.transpose([(p.estimate.value, *p.estimate.interval) for p in points])
+        values = np.array([point.estimate.value for point in points])
+        ends = np.transpose([point.estimate.interval for point in points])
         # Counting the bands that are there gives a second call on the same axes new colours.
         colour = COLOURS[(len(axes.collections) + len(bands)) % len(COLOURS)]
         axes.plot(places, values, "o-", color=colour, markersize=3, linewidth=1.2, label=name)

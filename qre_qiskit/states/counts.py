@@ -162,7 +162,7 @@ class Counts:
         counted: CountedState = states.get(name) or next(iter(states.values()))
         for flips in (part.flips for part in counted.parts if part.flips is not None):
             if flips.max() > MAX_FLIP:
-                qubit = flips.argmax() // 2
+                qubit = int(flips.argmax()) // 2
                 raise InputError(
                     f"{self._name} has a calibration in which qubit "
                     f"{qubit if self.qubits is None else self.qubits[qubit]} is misread in "

@@ -9,10 +9,9 @@ from typer import Argument, Option, echo
 from ...errors import InputError
 from ..options import Flags, Json, Yes, parse_qubits, parse_shots, with_flags
 
-_SHARED = {"backend", "shots", "max_shots", "seed", "mitigation", "run_dir", "qubits", "order"}
-_SHARED |= {"output"}
+_RUNNING = {"backend", "shots", "max_shots", "seed", "mitigation", "run_dir", "output"}
 _OF_GRADIENT = {"known", "hamiltonian", "beta", "sigma_backend", "base", "confidence"}
-_OTHERS = {field.name for field in fields(Flags)} - _SHARED
+_OTHERS = {field.name for field in fields(Flags)} - _RUNNING - {"qubits", "order"}
 _State = Annotated[Path, Argument(help="A circuit, which may have parameters, or a config.")]
 _Values = Annotated[
     str | None,
