@@ -31,9 +31,6 @@ if TYPE_CHECKING:
     from .api.properties import purity as purity
     from .api.properties import renyi_entropy as renyi_entropy
     from .api.properties import sandwiched_renyi as sandwiched_renyi
-    from .api.result import Certificate as Certificate
-    from .api.result import ErrorBudget as ErrorBudget
-    from .api.result import Estimate as Estimate
     from .api.runs import load_run as load_run
     from .api.runs import resume as resume
     from .channels.information import coherent_information as coherent_information
@@ -50,6 +47,9 @@ if TYPE_CHECKING:
     from .methods.variational.method import Variational as Variational
     from .methods.variational.paper import Paper as Paper
     from .methods.windows.method import Windows as Windows
+    from .results.estimate import Certificate as Certificate
+    from .results.estimate import ErrorBudget as ErrorBudget
+    from .results.estimate import Estimate as Estimate
     from .results.estimates import Estimates as Estimates
     from .states.counts import Counts as Counts
     from .states.given import Gibbs as Gibbs
@@ -62,11 +62,11 @@ __version__ = "0.1.0"
 _SUBMODULES = ("channels", "circuits", "exact", "landscape", "plots", "polynomial")
 _RELEASED_MODULES = ("errors", "estimate", "result", "runs")
 _HOMES = {
-    "Certificate": "api.result",
+    "Certificate": "results.estimate",
     "Counts": "states.counts",
     "Direct": "methods.direct",
-    "ErrorBudget": "api.result",
-    "Estimate": "api.result",
+    "ErrorBudget": "results.estimate",
+    "Estimate": "results.estimate",
     "Estimates": "results.estimates",
     "Gibbs": "states.given",
     "IBM": "execution.backends.ibm.settings",

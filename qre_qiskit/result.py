@@ -1,6 +1,6 @@
-"""Keeps a released import working. The names live under `api`."""
+"""Keeps a released import working. The names live under `results` and `inference`."""
 
-from .api.result import ErrorBudget, Estimate
 from .inference.progress import Node, Snapshot
+from .results.estimate import ErrorBudget, Estimate
 
 __all__ = ["ErrorBudget", "Estimate", "Node", "Snapshot"]

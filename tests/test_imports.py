@@ -50,7 +50,9 @@ def folder_of(module):
 )
 def test_a_layer_imports_none_above_it(lower, higher):
     own = [module for module in MODULES if module.startswith(f"qre_qiskit.{lower}.")]
-    pairs = [(m, other) for m in own for other in imported_by(m) if "." in other]
+    pairs = [
+        (m, other) for m in own for other in imported_by(m) if other in MODULES and "." in other
+    ]
     assert own and [pair for pair in pairs if folder_of(pair[1]) in higher] == []
 
 

@@ -13,17 +13,17 @@ from ..errors import InputError, as_caution, check_integer, check_names, check_r
 from ..execution.executor import Executor
 from ..execution.opening import open_executor
 from ..execution.planning import DryRun, Plan
+from ..inference.goal import UNLIMITED_SHOTS, Goal
 from ..inference.progress import Snapshot
 from ..methods.certification import PauliRounds, Threshold
-from ..methods.goal import UNLIMITED_SHOTS, Goal
 from ..methods.pilot.method import Pilot
 from ..methods.rounds import PRECISIONS, Precision, Target, in_rounds
 from ..quantities.quadrature import MAX_NODES
+from ..results.estimate import Estimate
 from ..states.known import Thermal
 from .methods import METHODS, Method, method_in_folder, named_method, suited_method
 from .options import DEFAULTS, CommonOptions, OneStateOptions, Options
 from .question import Question
-from .result import Estimate
 
 _Report: TypeAlias = Callable[[Snapshot], None]
 

@@ -10,13 +10,13 @@ import numpy as np
 from ..errors import Caution, InputError
 from ..execution.planning import Plan
 from ..io.counts.formats import holds_counts
+from ..results.estimate import Estimate
 from ..results.estimates import Estimates
 from ..states.counts import Counts
 from ..states.given import AnyState, State, as_state
 from ..states.source import Source
 from .answering import answer, plan_for
 from .question import Question
-from .result import Estimate
 
 # It is `Estimates` for a sweep. Any spares other callers a check of which it is.
 Answer: TypeAlias = Estimate | Any

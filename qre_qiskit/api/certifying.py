@@ -7,10 +7,10 @@ import math
 from typing import Unpack
 
 from ..errors import check_real
+from ..results.estimate import Certificate
 from ..states.given import AnyState
 from .asking import ask
 from .options import CommonOptions, spelt_out
-from .result import Certificate
 
 
 @spelt_out

@@ -17,11 +17,12 @@ from ..circuits.sweeps import Family, as_family
 from ..data.records import CountedState, Side
 from ..errors import InputError, check_names, check_real
 from ..execution.mitigation.settings import Mitigation
+from ..inference.fits.tables import table_of
+from ..inference.fits.tomography import Likelihood
 from ..inference.gradient import divergence_gradient
-from ..inference.tables import table_of
-from ..inference.tomography import Likelihood
 from ..methods.pilot.counted import counted_likelihood
 from ..quantities.eigenstates import Eigenstates
+from ..results.estimate import Estimate
 from ..results.estimates import Estimates
 from ..results.sums import Noise
 from ..states.counts import Counts
@@ -31,7 +32,6 @@ from ..states.source import Source
 from .fitted_state import fitted_to, fitting_measurement
 from .measuring import BackendOptions, Measurement, measure
 from .options import spelt_out
-from .result import Estimate
 
 # The observable comes from a fit of the whole state.
 _MAX_QUBITS = 5

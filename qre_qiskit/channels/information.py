@@ -18,7 +18,6 @@ from tqdm.auto import tqdm
 
 from ..api.methods import Method, stored_method
 from ..api.options import spelt_out
-from ..api.result import Estimate
 from ..errors import Caution, InputError, check_choice, check_names, check_real
 from ..execution.backends.choice import is_paid, normalised
 from ..execution.mitigation.settings import Mitigation
@@ -26,6 +25,7 @@ from ..execution.run_folder.inputs import encode
 from ..execution.run_folder.store import MANIFEST, RESULT, as_path, write_json
 from ..io.objects import numbers_in
 from ..methods.pilot.first_stage import MAX_QUBITS as MAX_PILOT_QUBITS
+from ..results.estimate import Estimate
 from ..seeds import as_seed
 from .circuits import code_circuit, qubits_for, sampled_qubits
 from .evolution import SEARCH, Evolution, estimate_folder, evolve

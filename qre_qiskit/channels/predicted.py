@@ -14,11 +14,11 @@ from qiskit.quantum_info import Statevector
 
 from ..errors import Caution, InputError
 from ..execution.executor import Executor
+from ..inference.goal import Goal
 from ..inference.result import Result
 from ..inference.scoring import Quadrature
 from ..inference.statistics import stderr
 from ..inference.witness import Observable, optimal_operators, witness
-from ..methods.goal import Goal
 from ..methods.pilot.method import Pilot
 from ..methods.witnessing import WITNESS_SHARES, by_witness, overhead
 from ..quantities.divergences import Spectrum

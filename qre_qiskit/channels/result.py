@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Statevector
 
-from ..api.result import Estimate
 from ..errors import read_warnings, written_warnings
+from ..results.estimate import Estimate
 from ..text import html_table, text_table
 
 # In bits per use. The fast route converges about a thousand times closer than this.

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 from ..api.answering import answer
 from ..api.question import Question
-from ..api.result import Estimate
+from ..results.estimate import Estimate
 from .circuits import qubits_for, state_pair
 
 

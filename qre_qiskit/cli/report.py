@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import typer
 
-from ..api.result import Certificate, Estimate
+from ..results.estimate import Certificate, Estimate
 from ..results.estimates import Estimates
 from ..states.counts import Counts
 from ..text import text_table, to_json

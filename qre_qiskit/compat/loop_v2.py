@@ -12,10 +12,10 @@ import numpy as np
 from ..circuits.bases import diagonals, local_bases, pauli_probe, pauli_rows
 from ..circuits.probe import Request
 from ..data.records import Side
-from ..inference.tables import tallies
+from ..inference.fits.tables import tallies
+from ..inference.fits.tomography import Likelihood
+from ..inference.goal import UNLIMITED_SHOTS, Goal
 from ..inference.tangent import without_padding
-from ..inference.tomography import Likelihood
-from ..methods.goal import UNLIMITED_SHOTS, Goal
 from ..methods.variational.batch.known import States
 from ..methods.variational.recipe import Pace
 

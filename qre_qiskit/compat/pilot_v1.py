@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..inference.goal import Goal
 from ..inference.scoring import ample_quadrature
 from ..inference.tangent import Plane, without_padding
 from ..inference.witness import optimal_operators, witness
-from ..methods.goal import Goal
 from ..methods.pilot.first_stage import HEDGES, FirstStage
 from ..methods.pilot.second_round import Design
 from ..quantities.divergences import Spectrum

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..api.result import Estimate
 from ..errors import Caution
+from ..results.estimate import Estimate
 from ..text import html_table, text_table
 from .backends.base import Answer, Backend, Task
 from .backends.ibm.cost import EXECUTIONS_PER_JOB, SECONDS_PER_JOB, job_seconds, shot_seconds

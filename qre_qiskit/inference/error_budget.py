@@ -3,7 +3,7 @@
 import math
 
 from ..errors import Caution
-from ..methods.goal import Goal
+from .goal import Goal
 from .progress import Node
 from .result import FinalStage, Result
 from .statistics import margin

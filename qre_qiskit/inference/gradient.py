@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..quantities.eigenstates import Eigenstates, power_slope
+from .fits.tomography import Likelihood
 from .local import Duals
 from .statistics import Term, mean, stderr
-from .tomography import Likelihood
 
 # Half a count for each eigenvalue makes the logarithm of a frequency unbiased to second order.
 _HEDGE = 0.5

@@ -9,8 +9,8 @@ from ..data.outcomes import Outcomes
 from ..data.readout import Readout
 from ..data.records import Side
 from ..quantities.eigenstates import as_matrices, as_vectors
+from .fits.tables import PauliTable, Table
 from .statistics import Term
-from .tables import PauliTable, Table
 
 # By default an outcome is taken to be seen this many times more than the guess says.
 _FLOOR_COUNTS = 3

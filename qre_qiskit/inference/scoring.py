@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..methods.goal import Goal
 from ..quantities.derived import Entropy
 from ..quantities.divergences import Divergence, Spectrum
 from ..quantities.quadrature import Rule
+from .goal import Goal
 from .progress import Node, Snapshot
 
 _NODE_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)

@@ -12,10 +12,10 @@ import numpy as np
 from ..circuits.dense import dagger
 from ..data.records import Side
 from ..errors import InputError
-from ..methods.goal import Goal
 from ..quantities.derived import Entropy
 from ..quantities.divergences import Spectrum
 from ..quantities.eigenstates import LOG_ZERO, Eigenstates, States
+from .goal import Goal
 from .scoring import Quadrature
 from .witness import operators_between, witness
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from ..quantities.eigenstates import Eigenstates, as_matrices, as_vectors
-from .tables import Table
+from .fits.tables import Table
 
 # None of these constants can break the bound. They only decide where it is tight.
 # Outcomes are scored for the least variance in σ mixed with this much of I/d, in case ρ differs.

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..api.assemble import assemble
-from ..api.result import Estimate
 from ..execution.executor import Executor
+from ..inference.goal import Goal
 from ..inference.result import Result
-from .goal import Goal
+from ..results.assemble import assemble
+from ..results.estimate import Estimate
 
 # A method's default budget is over this many times the least that it can run on.
 _LEAST_PART = 20

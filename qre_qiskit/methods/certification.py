@@ -8,19 +8,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..api.result import Certificate, Estimate
 from ..data.records import CountedState, Records
 from ..errors import Caution, InputError
 from ..execution.executor import Executor
 from ..execution.mitigation.settings import Mitigation
+from ..inference.fits.tables import Table, table_of
+from ..inference.fits.tomography import Likelihood
+from ..inference.goal import Goal
 from ..inference.local import Duals
 from ..inference.result import Result
 from ..inference.statistics import margin, mean
-from ..inference.tables import Table, table_of
-from ..inference.tomography import Likelihood
 from ..quantities.eigenstates import Eigenstates
+from ..results.estimate import Certificate, Estimate
 from .base import TwoSteps
-from .goal import Goal
 from .pilot.ceiling import ceiling, reference
 from .pilot.first_stage import MAX_QUBITS
 from .pilot.method import Pilot

@@ -11,6 +11,7 @@ from ..circuits.settings import pauli_settings
 from ..data.records import PAULI_BASES, Records, Side
 from ..errors import InputError, spell_checked
 from ..execution.executor import Executor
+from ..inference.goal import Goal
 from ..inference.overlaps import MAX_QUBITS, overlap
 from ..inference.progress import Snapshot
 from ..inference.result import Result
@@ -18,7 +19,6 @@ from ..quantities.base import Quantity
 from ..quantities.renyi import Fidelity, Purity, RenyiEntropy
 from ..states.known import KnownState
 from .base import TwoSteps
-from .goal import Goal
 
 _Data: TypeAlias = tuple[tuple[Records, ...], int]
 # Readout calibration takes up to this part of the shots.

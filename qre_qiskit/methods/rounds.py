@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeAlias
 
-from ..api.result import Estimate
 from ..errors import Caution, InputError
 from ..execution.executor import Executor
+from ..inference.goal import Goal
 from ..inference.progress import Snapshot
+from ..results.estimate import Estimate
 from .base import TwoSteps
-from .goal import Goal
 
 PRECISIONS = ("precision", "relative_precision")
 # An error falls as 1/N while squares of noise rule it, and as 1/√N in the end. So the shots needed

@@ -12,10 +12,10 @@ from ..data.outcomes import Outcomes
 from ..data.readout import Readout
 from ..data.records import Side
 from ..execution.executor import Executor
+from ..inference.fits.tables import PauliTable, tallies
 from ..inference.local import Duals, best_shares
 from ..inference.result import FinalStage
 from ..inference.statistics import Term, mean
-from ..inference.tables import PauliTable, tallies
 from ..inference.witness import Observable
 from ..quantities.subsystems import embedded, marginal
 

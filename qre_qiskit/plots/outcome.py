@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..api.result import Estimate
 from ..errors import InputError
+from ..results.estimate import Estimate
 from ..states.given import AnyState
 from .style import EXACT, FINAL, MEASURED, legend, limit_zoom, panels
 from .subject import Results, Subject, axis_label, subjects_of

@@ -13,7 +13,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..api.question import Question
-from ..api.result import Estimate
 from ..api.runs import load_run, stored_question
 from ..errors import InputError
 from ..exact import spectrum_of
@@ -22,6 +21,7 @@ from ..io.files import MB, read_text
 from ..quantities.catalogue import class_named
 from ..quantities.divergences import Divergence, Spectrum
 from ..quantities.quadrature import Rule
+from ..results.estimate import Estimate
 from ..states.given import AnyState
 from .style import COLOURS, MEASURED
 

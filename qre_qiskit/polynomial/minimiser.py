@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from ..api.options import spelt_out
-from ..api.result import Estimate
 from ..circuits.ansatz import Ansatz
 from ..circuits.library import deep_ansatz
 from ..data.records import Side
@@ -19,6 +18,7 @@ from ..errors import Caution, InputError, check_choice, check_integer, check_rea
 from ..execution.executor import Executor
 from ..execution.opening import MAX_SHOTS, open_executor
 from ..methods.natural_gradient import matrices
+from ..results.estimate import Estimate
 from ..states.given import StateLike, as_sources
 from .minimum import Minimum
 from .monomial import Circuits, Monomial

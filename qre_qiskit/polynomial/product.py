@@ -13,11 +13,11 @@ from qiskit.quantum_info import Operator
 from scipy.sparse import issparse
 
 from ..api.options import spelt_out
-from ..api.result import Estimate
 from ..circuits.cyclic import cyclic_probe, index_rows
 from ..circuits.dense import dagger
 from ..errors import InputError, check_integer, spell_checked
 from ..execution.opening import open_executor
+from ..results.estimate import Estimate
 from ..states.given import StateLike, as_source
 from ..states.matrices import MAX_MATRIX_QUBITS
 from ..states.source import Source

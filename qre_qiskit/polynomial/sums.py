@@ -11,7 +11,6 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..api.result import Estimate
 from ..circuits.probe import Probe, Request
 from ..data.records import Side
 from ..errors import Caution, check_integer, check_real
@@ -19,6 +18,7 @@ from ..execution.executor import Executor
 from ..execution.mitigation.settings import Mitigation
 from ..inference import statistics
 from ..inference.statistics import Term
+from ..results.estimate import Estimate
 
 # Rows get shares by the size of their coefficients, and this many on average.
 _MEAN_SHARES = 4

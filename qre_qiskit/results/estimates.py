@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..api.result import Estimate, weighted_sum
 from ..errors import Caution, InputError, as_caution
 from ..text import html_table, text_table
+from .estimate import Estimate, weighted_sum
 
 _MOST_ROWS = 30
 

@@ -7,7 +7,7 @@ from scipy.linalg import logm
 from scipy.optimize import minimize
 
 from qre_qiskit.data.readout import Readout
-from qre_qiskit.inference.tables import BasisTable, PauliTable
+from qre_qiskit.inference.fits.tables import BasisTable, PauliTable
 from qre_qiskit.inference.upper_bound import _linear_estimate, _worst_witness, upper_bound
 from qre_qiskit.quantities.eigenstates import Eigenstates, as_matrices, as_vectors
 from tests.helpers import random_state

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, random_quantum_channel, random_unitary
 
 import qre_qiskit as qre
+from qre_qiskit.inference.fits.tables import PauliTable
+from qre_qiskit.inference.fits.tomography import Likelihood
+from qre_qiskit.inference.goal import Goal
 from qre_qiskit.inference.scoring import Quadrature
-from qre_qiskit.inference.tables import PauliTable
 from qre_qiskit.inference.tangent import Score
-from qre_qiskit.inference.tomography import Likelihood
-from qre_qiskit.methods.goal import Goal
 from qre_qiskit.methods.pilot.marginals import curvature_allowance
 from qre_qiskit.quantities.derived import MutualInformation
 from qre_qiskit.quantities.divergences import Divergence

@@ -10,9 +10,9 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import diagonals, local_bases, pauli_rows
 from qre_qiskit.data.readout import Readout
+from qre_qiskit.inference.fits.tables import PauliTable
 from qre_qiskit.inference.local import Duals, best_shares, pauli_duals
 from qre_qiskit.inference.statistics import margin, mean, miscalibration, stderr
-from qre_qiskit.inference.tables import PauliTable
 from tests.helpers import random_pair, structured_pair, warns
 
 FLIPS = np.array([[0.02, 0.06], [0.04, 0.01]])

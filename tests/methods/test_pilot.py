@@ -4,7 +4,7 @@ from scipy.linalg import solve_sylvester
 
 import qre_qiskit as qre
 from qre_qiskit.circuits.bases import diagonals, local_bases, pauli_rows
-from qre_qiskit.inference.tomography import Likelihood
+from qre_qiskit.inference.fits.tomography import Likelihood
 from qre_qiskit.inference.witness import optimal_operators, witness
 from tests.helpers import random_pair, random_state, warns
 

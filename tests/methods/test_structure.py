@@ -6,8 +6,8 @@ from scipy.linalg import expm
 import qre_qiskit as qre
 from qre_qiskit.inference.fits.posterior import Point, Prior
 from qre_qiskit.inference.fits.structure import structured_fits
-from qre_qiskit.inference.tables import PauliTable
-from qre_qiskit.inference.tomography import Likelihood
+from qre_qiskit.inference.fits.tables import PauliTable
+from qre_qiskit.inference.fits.tomography import Likelihood
 from qre_qiskit.quantities.eigenstates import Eigenstates
 from tests.helpers import random_state
 

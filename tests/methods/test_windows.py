@@ -18,7 +18,7 @@ import qre_qiskit as qre
 from qre_qiskit.cli.options import Flags
 from qre_qiskit.cli.request import make_request
 from qre_qiskit.data.records import PAULI_BASES, CountedState, Records
-from qre_qiskit.inference.tables import PauliTable
+from qre_qiskit.inference.fits.tables import PauliTable
 from qre_qiskit.methods.windows.checks.distant import Correlations
 from qre_qiskit.methods.windows.expansion import Expansion, Sighting
 from qre_qiskit.methods.windows.graph import Graph

@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from ... import __version__
-from ...api.result import Estimate
 from ...data.records import Side
 from ...errors import InputError
 from ...io.archive import SAVED_IN_RUN
+from ...results.estimate import Estimate
 from ...states.source import Source
 from ..backends.base import Answer, Backend
 from .batches import stored_design

@@ -20,9 +20,9 @@ from ...data.records import Side
 from ...quantities.eigenstates import Eigenstates, States, as_matrices, as_vectors
 from ..local import LEAST_FLOOR, terms_of
 from ..statistics import calibration_variance
-from ..tables import Table
 from ..tangent import Plane
 from .posterior import Point, theta_jacobian
+from .tables import Table
 
 # The step is damped only where the counts are blind, as among tiny eigenvalues. Each term of log ρ
 # has a prior variance of this many times its own noise, so the step keeps 10/11 of a faint term.

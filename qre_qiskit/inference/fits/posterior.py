@@ -18,7 +18,7 @@ from ...quantities.eigenstates import (
     pauli_strings,
     pauli_vectors,
 )
-from ..tomography import Likelihood
+from .tomography import Likelihood
 
 # Probabilities are sums with rounding error, so anything under this cannot be told from 0.
 _LEAST_PROBABILITY = 1e-14

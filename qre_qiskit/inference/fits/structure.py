@@ -18,8 +18,8 @@ import numpy as np
 from scipy.special import expit, xlogy
 
 from ...quantities.eigenstates import Eigenstates
-from ..tomography import Likelihood
 from .posterior import Fit, Point, Prior, descend, inverse_from
+from .tomography import Likelihood
 
 # The numbers of large eigenvalues that are tried, until two in a row do worse.
 _RANKS = (0, 1, 2, 3, 4, 6, 8, 12, 16)

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from ...data.records import Records, Side
 from ...errors import Caution
+from ...inference.goal import Goal
 from ...inference.result import Result
 from ...quantities.derived import Derived, Entropy
 from ...quantities.eigenstates import Eigenstates
-from ..goal import Goal
 from .check import Check, checked, fits_no_state, least_entropy
 from .expansion import Expansion, improved
 from .fit import Model, logarithmic_means, turned

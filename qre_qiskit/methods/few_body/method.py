@@ -9,11 +9,11 @@ import numpy as np
 from ...data.records import PAULI_BASES, Records, Side
 from ...errors import InputError, spell_checked
 from ...execution.executor import Executor
+from ...inference.goal import Goal
 from ...inference.progress import Snapshot
 from ...inference.result import Result
 from ...states.matrices import MAX_MATRIX_QUBITS as MAX_QUBITS
 from ..base import TwoSteps
-from ..goal import Goal
 from .analysis import LEAST_TERM, analysed
 from .fit import Model
 from .means import FEWEST_SHOTS, Shots

@@ -12,15 +12,15 @@ from ...errors import Caution
 from ...inference.error_budget import CURVATURE_RISK
 from ...inference.fits.interval import Corrected
 from ...inference.fits.posterior import Fit
+from ...inference.fits.tables import cells_of
+from ...inference.fits.tomography import Likelihood
+from ...inference.goal import Goal
 from ...inference.local import Duals
 from ...inference.result import FALSE_INFINITY, Result
 from ...inference.statistics import margin, mean, stderr
-from ...inference.tables import cells_of
 from ...inference.tangent import Score
-from ...inference.tomography import Likelihood
 from ...quantities.derived import MutualInformation
 from ...quantities.eigenstates import States
-from ..goal import Goal
 from .bootstrap import Repeats, bootstrap
 from .ceiling import ceiling
 from .counted import share_shots

@@ -8,10 +8,10 @@ import numpy as np
 from ...data.records import Side
 from ...inference.fits.interval import Corrected
 from ...inference.fits.posterior import Fit, Point
-from ...inference.tables import BasisTable, Table, cells_of
-from ...inference.tomography import Likelihood
+from ...inference.fits.tables import BasisTable, Table, cells_of
+from ...inference.fits.tomography import Likelihood
+from ...inference.goal import Goal
 from ...quantities.eigenstates import Eigenstates, States
-from ..goal import Goal
 from .counted import share_shots
 from .fitting import Fitter
 from .samples import posterior_samples

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...inference.tables import Table
+from ...inference.fits.tables import Table
+from ...inference.goal import Goal
 from ...inference.upper_bound import upper_bound
 from ...quantities.eigenstates import Eigenstates
-from ..goal import Goal
 
 
 def reference(goal: Goal) -> Eigenstates | None:

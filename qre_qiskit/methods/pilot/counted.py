@@ -8,8 +8,8 @@ import numpy as np
 
 from ...data.records import PAULI_BASES, CountedState, Side
 from ...errors import InputError
-from ...inference.tables import PauliTable, Table, table_of
-from ...inference.tomography import Likelihood
+from ...inference.fits.tables import PauliTable, Table, table_of
+from ...inference.fits.tomography import Likelihood
 from ...quantities.eigenstates import pauli_vectors
 
 # Bases other than Pauli's cost d³ numbers a setting, and every repeat of them d more.

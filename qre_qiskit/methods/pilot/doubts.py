@@ -12,8 +12,8 @@ from ...data.records import Side
 from ...errors import Caution
 from ...inference.fits.posterior import Fit
 from ...inference.fits.structure import without_prior
+from ...inference.goal import Goal
 from ...quantities.eigenstates import LOG_ZERO, Eigenstates, States
-from ..goal import Goal
 from .counted import share_shots, starvation_warning
 from .second_round import WitnessRule
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...execution.executor import Executor
-from ...inference.tables import PauliTable
-from ..goal import Goal
+from ...inference.fits.tables import PauliTable
+from ...inference.goal import Goal
 from ..witnessing import WITNESS_SHARES
 from .analysis import Rounds
 from .first_stage import FirstStage, first_stage_share, pauli_requests, with_paulis

@@ -11,9 +11,9 @@ from ...data.outcomes import Outcomes
 from ...data.records import Side
 from ...errors import InputError
 from ...execution.executor import Executor
-from ...inference.tables import PauliTable, tallies
-from ...inference.tomography import Likelihood
-from ..goal import Goal
+from ...inference.fits.tables import PauliTable, tallies
+from ...inference.fits.tomography import Likelihood
+from ...inference.goal import Goal
 from .counted import counted_likelihood, share_shots, split, unshared
 
 MAX_QUBITS = 5

@@ -8,8 +8,8 @@ from tqdm.auto import tqdm
 from ...data.records import Side
 from ...inference.fits.posterior import Fit
 from ...inference.fits.structure import plain_fit, structured_fits
-from ...inference.tomography import Likelihood
-from ..goal import Goal
+from ...inference.fits.tomography import Likelihood
+from ...inference.goal import Goal
 from .first_stage import HEDGES
 
 # From this many qubits on, the fits take seconds.

@@ -7,9 +7,9 @@ confidence interval for each Pauli string of each marginal bounds it well enough
 
 import numpy as np
 
+from ...inference.fits.tomography import Likelihood
 from ...inference.local import Duals
 from ...inference.statistics import margin, mean
-from ...inference.tomography import Likelihood
 from ...quantities.derived import MutualInformation
 from ...quantities.eigenstates import Eigenstates, pauli_strings, power_slope
 from ...quantities.subsystems import embedded

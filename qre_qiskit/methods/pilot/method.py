@@ -9,10 +9,10 @@ from ...errors import check_choice, check_flag, check_integer, spell_checked
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
 from ...inference.error_budget import at_node_zero
+from ...inference.goal import Goal
 from ...inference.result import Result
 from ...inference.tangent import check_range
 from ..base import TwoSteps
-from ..goal import Goal
 from ..witnessing import WITNESS_SHARES, overhead
 from .analysis import Rounds, analyse
 from .extension import extended

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...data.records import Side
 from ...inference.fits.posterior import Fit, inverse_from
+from ...inference.goal import Goal
 from ...quantities.eigenstates import Eigenstates, States
-from ..goal import Goal
 
 # The variances of log ρ - log σ that are weighed, as multiples of the posteriors' mean variance.
 _SEPARATIONS = np.geomspace(1e-3, 1e5, 17)

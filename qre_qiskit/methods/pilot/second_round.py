@@ -15,15 +15,15 @@ from ...data.records import Side
 from ...execution.executor import Executor
 from ...inference.fits.interval import Corrected
 from ...inference.fits.posterior import Fit
+from ...inference.fits.tables import BasisTable, PauliTable, Table, tallies
+from ...inference.fits.tomography import Likelihood
+from ...inference.goal import Goal
 from ...inference.local import Duals, pauli_duals
 from ...inference.result import FinalStage
 from ...inference.scoring import Quadrature, ample_quadrature
-from ...inference.tables import BasisTable, PauliTable, Table, tallies
 from ...inference.tangent import Plane, Score
-from ...inference.tomography import Likelihood
 from ...inference.witness import Observable
 from ...quantities.eigenstates import Eigenstates, States
-from ..goal import Goal
 from ..witnessing import (
     WITNESS_SHARES,
     by_local_witness,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...inference.goal import Goal
 from ...inference.scoring import Quadrature
-from ..goal import Goal
 from ..pilot.first_stage import minimum_shots
 from ..witnessing import WITNESS_SHARES, local_shots, overhead
 from .batch.known import States

@@ -11,9 +11,9 @@ from ...circuits.ansatz import Ansatz
 from ...compat import loop_v2
 from ...errors import InputError, check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
+from ...inference.goal import Goal
 from ...inference.result import Result
 from ..base import TwoSteps
-from ..goal import Goal
 from ..pilot.method import Pilot
 from ..pilot.second_round import better_measure
 from .batch.nodes import CHI_CIRCUITS, NATURAL_RATE

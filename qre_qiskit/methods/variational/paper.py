@@ -7,9 +7,9 @@ from ...circuits.ansatz import Ansatz
 from ...circuits.library import paper_ansatz
 from ...errors import check_choice, check_flag, check_integer, check_real, spell_checked
 from ...execution.executor import Executor
+from ...inference.goal import UNLIMITED_SHOTS, Goal
 from ...inference.result import Result
 from ..base import TwoSteps
-from ..goal import UNLIMITED_SHOTS, Goal
 from .recipe import Recipe
 from .result import conclude
 from .run import run

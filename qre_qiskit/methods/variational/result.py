@@ -7,11 +7,11 @@ import numpy as np
 
 from ...errors import Caution
 from ...inference.error_budget import at_node_zero, proved_floor
+from ...inference.goal import Goal
 from ...inference.result import FALSE_INFINITY, Result
 from ...inference.scoring import Quadrature, offset
 from ...inference.statistics import margin, stderr
 from ...quantities.divergences import Spectrum
-from ..goal import Goal
 from ..pilot.method import Pilot
 from .batch.known import KnownSigma
 from .gap import is_rough, paired, training_gap

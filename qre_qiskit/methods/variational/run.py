@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...execution.executor import Executor
-from ..goal import Goal
+from ...inference.goal import Goal
 from .descent import optimiser_for
 from .final import measure_frozen
 from .recipe import Recipe

@@ -9,7 +9,7 @@ from ...compat import loop_v2
 from ...errors import Caution
 from ...execution.executor import Executor
 from ...execution.planning import DryRun
-from ..goal import Goal
+from ...inference.goal import Goal
 from ..pilot.first_stage import first_stage_share
 from .recipe import MAX_PAULI_QUBITS, Pace
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...compat import loop_v2
 from ...execution.executor import Executor
+from ...inference.goal import Goal
 from ...inference.result import FinalStage
 from ...inference.scoring import Quadrature
-from ..goal import Goal
 from ..pilot.method import Rounds
 from .batch.interpolation import Interpolation
 from .batch.known import KnownSigma, States

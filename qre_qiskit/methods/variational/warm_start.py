@@ -11,9 +11,9 @@ from ...circuits.dense import dagger, generators, unitaries
 from ...compat import loop_v2
 from ...data.records import Side
 from ...execution.planning import DryRun
+from ...inference.goal import Goal
 from ...inference.tangent import Plane, check_range
 from ...inference.witness import Observable, optimal_operators
-from ..goal import Goal
 from ..pilot.first_stage import FirstStage
 from ..pilot.fitting import Fitter
 from ..pilot.method import Rounds

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...circuits.dense import dagger
 from ...data.records import Side
+from ...inference.goal import Goal
 from ...quantities.derived import Entropy, MutualInformation
-from ..goal import Goal
 from . import bounds, quantities
 from .checks.distant import Correlations, round_loops
 from .checks.misfit import misfit

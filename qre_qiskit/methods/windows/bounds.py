@@ -10,13 +10,13 @@ from ...data.records import CountedState, Side
 from ...execution.executor import Executor
 from ...execution.mitigation.settings import NO_MITIGATION
 from ...inference.error_budget import proved_floor
+from ...inference.goal import Goal
 from ...inference.result import LEAST_LEAK
 from ...inference.statistics import Term, margin, mean, miscalibration
 from ...quantities.derived import MutualInformation
 from ...quantities.subsystems import embedded, marginal
 from ...states.known import KnownState
 from ...states.source import Source
-from ..goal import Goal
 from ..pilot.method import Pilot
 from .expansion import held_out_duals, inner, per_shot
 from .graph import Region, places

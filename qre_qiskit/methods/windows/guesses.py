@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...circuits.dense import dagger
-from ...inference.tables import Table
-from ...inference.tomography import Likelihood
+from ...inference.fits.tables import Table
+from ...inference.fits.tomography import Likelihood
 from ...quantities.subsystems import embedded, marginal
 from .graph import Region, Regions, additions, overlap, places
 from .layout import Layout

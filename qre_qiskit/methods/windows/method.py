@@ -8,12 +8,12 @@ import numpy as np
 from ...data.records import Records, Side
 from ...errors import InputError, check_integer, spell_checked
 from ...execution.executor import Executor
+from ...inference.goal import Goal
 from ...inference.progress import Snapshot
 from ...inference.result import Result
 from ...quantities.derived import Entropy, MutualInformation
 from ...quantities.divergences import Divergence
 from ..base import TwoSteps
-from ..goal import Goal
 from .analysis import analysed
 from .graph import MAX_WINDOW, Graph, checked_pairs
 from .known import GibbsWindows, KnownWindows, known_windows

@@ -9,8 +9,8 @@ from scipy.special import exprel
 
 from ...circuits.dense import dagger
 from ...data.records import PAULIS
+from ...inference.fits.tables import PauliTable, Table
 from ...inference.local import Duals
-from ...inference.tables import PauliTable, Table
 from ...quantities.eigenstates import as_matrices, as_vectors
 from .shots import FEWEST, FOLDS
 

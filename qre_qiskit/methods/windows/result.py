@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from ...errors import Caution
 from ...inference.error_budget import SMALL_NATS
+from ...inference.goal import Goal
 from ...inference.result import Result
 from ...quantities.derived import Entropy, MutualInformation
 from ...states.matrices import MAX_MATRIX_QUBITS
-from ..goal import Goal
 from .analysis import Analysis
 from .graph import MAX_WINDOW
 

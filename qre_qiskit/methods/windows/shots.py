@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from ...data.records import PAULI_BASES, Records, Side, distinct_rows
-from ...inference.tables import PauliTable, Table, table_of
+from ...inference.fits.tables import PauliTable, Table, table_of
 from .graph import Region
 
 # One fold gives a rough fit, and the other two correct it independently of it and of each other.

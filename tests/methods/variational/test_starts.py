@@ -10,8 +10,8 @@ import pytest
 import qre_qiskit as qre
 from qre_qiskit.api.runs import stored_states
 from qre_qiskit.execution.executor import Executor
+from qre_qiskit.inference.fits.tomography import Likelihood
 from qre_qiskit.inference.scoring import Quadrature
-from qre_qiskit.inference.tomography import Likelihood
 from qre_qiskit.inference.witness import optimal_operators, witness
 from qre_qiskit.methods.natural_gradient import natural_step
 from qre_qiskit.methods.variational import schedule, warm_start

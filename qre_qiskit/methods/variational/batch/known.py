@@ -16,8 +16,8 @@ from ....data.outcomes import Outcomes
 from ....data.records import Side
 from ....errors import InputError
 from ....execution.executor import Executor
+from ....inference.goal import Goal
 from ....quantities.derived import Entropy
-from ...goal import Goal
 
 # τ is σ with its eigenvalues raised to this over d. Lower, six nodes do not resolve them. Higher,
 # τ is far from a ρ that is near σ, and training errs by more than their small divergence.

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..errors import Caution, InputError, as_caution, written_warnings
 from ..inference.progress import Node
-from ..results.sums import ANY_COUNTS, Noise, summed
 from ..text import Sentence, html_table, text_table
+from .sums import ANY_COUNTS, Noise, summed
 
 # Versions 2 and 3 only added fields, so an earlier result opens with those at their defaults.
 FORMAT_VERSION = 3

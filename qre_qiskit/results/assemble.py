@@ -24,10 +24,10 @@ from ..inference.error_budget import (
     proved_floor,
     quadrature_allowances,
 )
+from ..inference.goal import Goal
 from ..inference.result import LEAST_LEAK, Result
-from ..methods.goal import Goal
-from ..results.sums import Noise, binned
-from .result import ErrorBudget, Estimate
+from .estimate import ErrorBudget, Estimate
+from .sums import Noise, binned
 
 # A term of the budget gets a warning above this part of the value. More nodes are cheap, so the
 # quadrature is held to less, and so is a gap that is known to be underestimated.

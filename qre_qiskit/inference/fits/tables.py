@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from ..data.outcomes import MAX_SHOTS, Outcomes
-from ..data.readout import Readout
-from ..data.records import PAULI_BASES, Records
-from ..quantities.eigenstates import as_matrices, as_vectors
+from ...data.outcomes import MAX_SHOTS, Outcomes
+from ...data.readout import Readout
+from ...data.records import PAULI_BASES, Records
+from ...quantities.eigenstates import as_matrices, as_vectors
 
 
 @dataclass(frozen=True, eq=False)

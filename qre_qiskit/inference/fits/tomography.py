@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.dense import dagger
-from ..data.readout import Readout
-from ..quantities.eigenstates import as_matrices, as_vectors
+from ...circuits.dense import dagger
+from ...data.readout import Readout
+from ...quantities.eigenstates import as_matrices, as_vectors
 from .tables import PauliTable, Table, as_quadratic_forms
 
 _MAX_STEPS = 60

@@ -9,11 +9,11 @@ from ..data.conditions import Conditions
 from ..data.outcomes import MAX_SHOTS
 from ..data.records import CountedState, Side
 from ..errors import InputError
-from ..inference.progress import Snapshot
 from ..quantities.base import Quantity
 from ..quantities.derived import Derived, divergence_of
 from ..quantities.divergences import Divergence
 from ..states.known import KnownState
+from .progress import Snapshot
 
 # With shots="exact", methods plan as they would for a budget this large.
 UNLIMITED_SHOTS = MAX_SHOTS
