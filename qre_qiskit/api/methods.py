@@ -86,7 +86,7 @@ def method_in_folder(method: Method | None, run_dir: Any) -> Method | None:
 def stored_method(manifest: Mapping[str, Any]) -> Method:
     """Rebuild a stored run's method. Settings that were added since take their defaults."""
     stored = decode(manifest["inputs"]["method"])
-    kind = next((kind for kind in METHODS.values() if kind.__name__ == stored["class"]), None)
+    kind = next((kind for kind in METHODS.values() if kind.stored_as == stored["class"]), None)
     if kind is None or not stored["fields"].keys() <= kind.__dataclass_fields__.keys():
         raise InputError(
             f"This release does not know the run's method, {stored['class']}, or one of its "

@@ -18,13 +18,8 @@ from ..states.given import AnyState, CheckedState, as_state, as_states, observed
 from ..states.known import KnownState, Thermal
 from ..states.source import Source
 
-# The names that a run folder gives these classes, which must never change.
 _STORED: dict[str, Any] = {
-    "Source": Source,
-    "KnownState": KnownState,
-    "Thermal": Thermal,
-    "CountedState": CountedState,
-    "Records": Records,
+    kind.stored_as: kind for kind in (Source, KnownState, Thermal, CountedState, Records)
 }
 
 

@@ -143,7 +143,7 @@ def resume(
         return channels.resume_search(call, options | {"progress": progress})
     if "method" not in inputs:
         return _resume_polynomial(manifest, call, options, progress)
-    is_predicted = inputs["method"]["class"] == Predicted.__name__
+    is_predicted = inputs["method"]["class"] == Predicted.stored_as
     method = Predicted(**decode(inputs["method"])["fields"]) if is_predicted else None
     options |= {"method": method or stored_method(manifest), "callback": callback}
     options |= {"progress": progress} | {key: inputs[key] for key in ("nodes", "confidence")}

@@ -36,6 +36,7 @@ class Predicted(Pilot):
     """A pilot whose first round is replaced by the ρ_L and ρ_R that dense algebra predicts."""
 
     states: tuple[np.ndarray, np.ndarray]
+    stored_as = "Predicted"
 
     @classmethod
     def of(cls, code: QuantumCircuit, kraus: np.ndarray, uses: int) -> "Predicted":

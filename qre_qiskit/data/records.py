@@ -75,6 +75,7 @@ class Records:
     trials: np.ndarray | None = None
     dispersion: float = 1.0
     origin: str = ""
+    stored_as = "Records"
 
     def __post_init__(self) -> None:
         if not self.origin:
@@ -123,6 +124,7 @@ class CountedState:
 
     parts: tuple[Records, ...]
     warnings: tuple[str, ...] = ()
+    stored_as = "CountedState"
 
     @property
     def num_qubits(self) -> int:

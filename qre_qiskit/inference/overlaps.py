@@ -180,7 +180,7 @@ class _Sums:
             index = [slice(1, 4) if qubit in high else 0 for qubit in range(low, n)]
             partners = known[tuple(index[::-1])].ravel()
             terms = partners * means
-            weights, unseen = self._weights(is_seen * 1.0, support, high)
+            weights, unseen = self._weights(np.where(is_seen, 1.0, 0.0), support, high)
             linear = weights * partners / m
             quadratic = np.zeros(size)
         shares = weights * terms

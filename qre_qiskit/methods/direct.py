@@ -40,6 +40,8 @@ class Direct(TwoSteps):
         0.6
     """
 
+    stored_as = "Direct"
+
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
         """Return a million."""
         return 10**6

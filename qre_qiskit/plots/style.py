@@ -47,8 +47,8 @@ def legend(axes: Axes, *, above: bool = False) -> None:
     """Name each label once, if there is any."""
     handles, labels = axes.get_legend_handles_labels()
     if once := dict(zip(labels, handles, strict=True)):
-        where = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2} if above else {}
-        axes.legend(once.values(), once.keys(), frameon=False, fontsize="small", **where)
+        where: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2} if above else {}
+        axes.legend([*once.values()], [*once], frameon=False, fontsize="small", **where)
 
 
 def tidy(axes: Axes) -> Axes:

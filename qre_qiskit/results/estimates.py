@@ -39,7 +39,7 @@ class Estimates:
 
     def __init__(self, estimates: Any) -> None:
         given = estimates._points if isinstance(estimates, Estimates) else estimates
-        self._points = np.array(given, dtype=object)
+        self._points: np.ndarray = np.array(given, dtype=object)
         if not self._points.size or not all(isinstance(x, Estimate) for x in self._points.flat):
             raise InputError("Estimates takes an array or a nested list of Estimate objects.")
 

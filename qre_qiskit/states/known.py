@@ -20,6 +20,7 @@ class Thermal:
     hamiltonian: SparsePauliOp | np.ndarray
     beta: float
     log_partition: float | None = None
+    stored_as = "Thermal"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class KnownState:
     num_qubits: int
     size: int
     warnings: tuple[str, ...] = ()
+    stored_as = "KnownState"
 
     @property
     def has_cheap_matrix(self) -> bool:

@@ -42,6 +42,7 @@ class Source:
     size: int
     given: np.ndarray | QuantumCircuit
     warnings: tuple[str, ...] = ()
+    stored_as = "Source"
 
     @property
     def num_qubits(self) -> int:

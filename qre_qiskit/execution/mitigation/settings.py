@@ -34,6 +34,7 @@ class Mitigation:
     damping: bool = True
     folds: tuple[int, ...] = (1,)
     fold_preparation: bool = True
+    stored_as = "Mitigation"
 
     def __post_init__(self) -> None:
         for name in ("readout", "damping", "fold_preparation"):

@@ -40,6 +40,7 @@ def encode(value: Any) -> Any:
         return _encode_circuit(value)
     if dataclasses.is_dataclass(value):
         own = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        # Our own classes spell out their names, so that renaming one leaves the format as it is.
         return {"class": getattr(value, "stored_as", type(value).__name__), "fields": encode(own)}
     if isinstance(value, Mapping):
         return {str(key): encode(item) for key, item in value.items()}

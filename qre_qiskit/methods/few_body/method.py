@@ -51,6 +51,8 @@ class FewBody(TwoSteps):
         0.9
     """
 
+    stored_as = "FewBody"
+
     def default_shots(self, num_qubits: int, *, shots_are_free: bool) -> int:
         """Return 1.5 million, as windows do, or ten million on a simulator."""
         return 10**7 if shots_are_free else 1_500_000

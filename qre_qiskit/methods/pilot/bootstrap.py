@@ -135,7 +135,7 @@ def _simulated(
 
 def _reweighted(goal: Goal, fits: Mapping[Side, Fit], copies: int) -> dict[Side, tuple[Table, ...]]:
     """Give each shot a random weight, which is the same for both states (a Bayesian bootstrap)."""
-    seeds: dict[str, int] = {}
+    seeds: dict[str, np.int64] = {}
     tables: dict[Side, tuple[Table, ...]] = dict.fromkeys(fits, ())
     for side, fit in fits.items():
         for part, table in zip(goal.counted[side].parts, fit.counts.tables, strict=True):

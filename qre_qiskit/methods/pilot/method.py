@@ -61,6 +61,7 @@ class Pilot(TwoSteps):
     resamples: int | None = None
     fixed_node: int = 0
     measure: str | None = None
+    stored_as = "Pilot"
 
     def __post_init__(self) -> None:
         check_flag("refit", self.refit)

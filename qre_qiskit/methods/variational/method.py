@@ -95,6 +95,7 @@ class Variational(TwoSteps):
     final: str = "auto"
     fixed_node: int = 0
     measure: str | None = None
+    stored_as = "Variational"
 
     def __post_init__(self) -> None:
         if not isinstance(self.ansatz, QuantumCircuit):

@@ -55,6 +55,7 @@ class Paper(TwoSteps):
     start: str = "matched"
     layers: int = 4
     fixed_node: int = 0
+    stored_as = "Paper"
 
     def __post_init__(self) -> None:
         if self.iterations is not None:

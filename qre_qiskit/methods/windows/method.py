@@ -79,6 +79,7 @@ class Windows(TwoSteps):
 
     width: int = 3
     graph: Iterable[Iterable[int]] | None = None
+    stored_as = "Windows"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "width", check_integer("width", self.width, 1, MAX_WINDOW))
