@@ -60,7 +60,7 @@ def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def main(seeds=3):
+def main(seeds=2):
     circuit, others = quench(), [qubit for qubit in range(12) if qubit not in MIDDLE]
     states = (Statevector(circuit.assign_parameters(row)) for row in VALUES.reshape(-1, 2))
     exact = np.array([asymmetries(partial_trace(state, others).data) for state in states]).T

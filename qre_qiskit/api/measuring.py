@@ -55,8 +55,8 @@ def measure(
 ) -> Counts:
     """Measure a state or a sweep in Pauli settings, to ask about any subsystem afterwards.
 
-    Up to six qubits meet all their settings, and so do any five of twelve, given 1,500 shots a
-    point. A sweep is transpiled once, and goes out as the rows of one PUB.
+    Any few qubits meet all their settings, and more meet a fair sample of them, which serves a
+    purity. A sweep is transpiled once, and goes out as the rows of one PUB.
 
     Args:
         state: Anything that can be prepared, or a list of such states, which may be nested. A

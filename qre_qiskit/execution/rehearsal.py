@@ -114,6 +114,8 @@ class Rehearsal:
         qubits = len(confusions)
         flips = np.array(confusions)[:, [1, 0], [0, 1]]
         most = _MOST_BITS * (10 if qubits <= _PURITY_QUBITS else 1)
+        if task.probe.name == SWEEP_PROBE and task.calibrate is None:
+            most = 0  # Nothing analyses the plan of a sweep.
         entries = np.clip(int(most / (len(task.rows) * qubits)), 1, task.shots)
         found = []
         for row, (shots, drawn) in enumerate(zip(task.shots, entries.tolist(), strict=True)):
