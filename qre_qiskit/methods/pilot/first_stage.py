@@ -26,8 +26,8 @@ _ENOUGH_PER_QUBIT, _SHARE_POWER = 25, 0.22
 # A local second round goes on with tomography, and with better shares, so it is left more.
 _LEAST_SHARE, _MOST_SHARE = 0.05, {"eigenbasis": 0.55, "local": 0.3}
 # The upper bound on D rests on Pauli settings alone, so it gets this many times their part, up to
-# this much. That narrows it by a quarter, and adds under a tenth to the value's error.
-_BOUND_GAIN, _BOUND_SHARE = 1.75, 0.35
+# this much. Any more would leave a faint signal too small a second round to add its own.
+_BOUND_GAIN, _BOUND_SHARE = 1.75, 0.3
 
 
 @dataclass(frozen=True)
