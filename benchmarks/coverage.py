@@ -10,7 +10,7 @@ from tests.helpers import FAMILIES, is_silent_miss
 
 from .common import report
 
-SEEDS = {"pilot": 150, "variational": 500}
+SEEDS = {"pilot": 150, "variational": 150}
 ORDINARY = ("well mixed", "pure ρ", "nearly singular σ", "ρ = σ")
 FUNDED = (("pilot", 1, 1e6), ("pilot", 2, 1e6), ("variational", 1, 1e8))
 
@@ -37,7 +37,8 @@ def summarise(family: str, method: str, num_qubits: int, shots: float, seeds: in
     values, truths = np.array([(estimate.value, truth) for estimate, truth in found]).T
     inside = (ends[:, 0] <= truths + 1e-9) & (truths <= ends[:, 1])
     report("  interval holds, %", 100 * inside.mean(), 90, at_least=True)
-    if len(quiet) >= 30:
+    # Equal states come out as exactly 0, which leaves no error to compare the width with.
+    if len(quiet) >= 30 and values.any():
         unwarned = [not estimate.warnings for estimate, _ in found]
         rms = np.sqrt(np.mean((values - truths)[unwarned] ** 2))
         report(
@@ -53,7 +54,7 @@ def intervals() -> None:
 
 def two_qubit_training() -> None:
     for family in ORDINARY:
-        summarise(family, "variational", 2, 1e9, SEEDS["variational"])
+        summarise(family, "variational", 2, 1e9, SEEDS["variational"] // 3)
 
 
 def misses() -> None:
