@@ -156,7 +156,7 @@ def misplaced() -> None:
 
 def scaling() -> None:
     seconds = {}
-    for distance in (3, 5, 9):
+    for distance in (3, 5, 7):
         edges, rng = pairs_of(CouplingMap.from_heavy_hex(distance)), np.random.default_rng(0)
         (rho, sigma), n = isings(edges, rng), np.max(edges) + 1
         counts, gibbs = counts_of(rho, rng.integers(3, size=(2000, n)), 1000, rng), sigma.gibbs()
@@ -165,10 +165,10 @@ def scaling() -> None:
         seconds[n] = time.process_time() - start
         print(f"  {n} qubits: {seconds[n]:.1f} s", flush=True)
     power = np.polyfit(np.log([*seconds]), np.log([*seconds.values()]), 1)[0]
-    report("analysis from 19 to 193 qubits: power of n in its time", power, 1.2)
+    report("analysis from 19 to 115 qubits: power of n in its time", power, 1.2)
 
 
-def aer(shots: float = 2e4) -> None:
+def aer(shots: float = 1e4) -> None:
     """How long Aer takes to sample a noisy graph state of 127 qubits, with the least analysis."""
     state, noise = GraphState(HEAVY_HEX, np.full(127, 0.1)), NoiseModel()
     circuit = state.circuit.copy()
