@@ -14,6 +14,7 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix
 from scipy.special import logsumexp
 
+from .circuits.sweeps import as_family
 from .data.records import CountedState
 from .errors import InputError, check_real, spell_checked
 from .quantities.base import Quantity
@@ -35,6 +36,7 @@ __all__ = [
     "fidelity",
     "fitted_state",
     "ft_divergence",
+    "gradient",
     "log_negativity",
     "mutual_information",
     "petz_renyi",
@@ -43,6 +45,9 @@ __all__ = [
     "renyi_entropy",
     "sandwiched_renyi",
 ]
+
+# A central difference errs by its square, and by rounding error over it.
+_STEP = 1e-4
 
 
 @spell_checked
@@ -373,6 +378,42 @@ def fitted_state(rho: AnyState) -> DensityMatrix:
     """
     state = _with_matrix(rho, "rho")
     return DensityMatrix(state.matrix[: state.size, : state.size])
+
+
+@spell_checked
+def gradient(state: Any, values: Any, sigma: AnyState, *, base: float = 2) -> np.ndarray:
+    """Compute the gradient of D(ρ(values)‖σ), by central differences, to about seven digits.
+
+    Args:
+        state: A circuit with parameters, or a `State` of one.
+        values: One for each of `circuit.parameters`, in their order or as a dict.
+        sigma: A state of full rank, in any form but counts.
+        base: The base of the logarithm.
+
+    Returns:
+        One number for each parameter.
+
+    Raises:
+        InputError: If the values do not fit the circuit, or a state is invalid or too large.
+
+    Example:
+        >>> import qre_qiskit as qre
+        >>> from qiskit.circuit import Parameter, QuantumCircuit
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.ry(Parameter("angle"), 0)
+        >>> qre.exact.gradient(circuit, [math.pi / 2], [[0.8, 0], [0, 0.2]]).round(6)
+        array([1.])
+    """
+    family = as_family(state, values, "values")
+    if family.shape:
+        raise InputError(f"A gradient is taken at one point, not at a sweep of {family.shape}.")
+    source, (row,) = family.sources["rho"], family.values["rho"]
+
+    def at(angles: np.ndarray) -> float:
+        bound = State(source.circuit.assign_parameters(angles), source.qubits)
+        return relative_entropy(bound, sigma, base=base)
+
+    return np.array([at(row + x) - at(row - x) for x in _STEP * np.eye(len(row))]) / (2 * _STEP)
 
 
 def value_of(quantity: Quantity, *states: AnyState) -> float:

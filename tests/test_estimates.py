@@ -1,6 +1,8 @@
 """Questions about sweeps, and estimates as numbers."""
 
 import csv
+import dataclasses
+import json
 import math
 import pickle
 
@@ -92,8 +94,26 @@ def test_an_estimate_works_as_a_number(curve):
     assert curve.mean().value == pytest.approx(curve.value.mean())
     assert (curve - curve[0, 0]).stderr[0, 0] == (curve[0, 0] - curve).stderr[0, 0] == 0
     assert np.allclose((np.arange(3) * curve).stderr, np.arange(3) * curve.stderr)
-    with pytest.raises(TypeError):
-        a * a
+    assert np.mean(curve).value == curve.mean().value
+    assert np.allclose(curve.mean(axis=0).value, curve.value.mean(axis=0))
+    assert (np.array([1.0, 2]) * a)[1].stderr == 2 * a.stderr
+    assert (a * a, 2**a, np.exp(a), a / a) == (a.value**2, 2**a.value, math.exp(a.value), 1)
+    assert json.loads(json.dumps(dataclasses.asdict(a)))["value"] == a.value
+    assert (dataclasses.replace(a, shots=1) - a).stderr == 0
+
+
+def test_a_sweep_is_certified_only_if_every_point_is():
+    target = np.diag([0.7, 0.3])
+    counts = qre.measure([target, np.diag([0.1, 0.9])], shots=2e4, seed=1, backend="matrix")
+    found = qre.certify(counts, target, below=0.05)
+    assert found.verdict.tolist() == [True, False]
+    assert found[:1] and not found and "verdict False" in repr(found)
+
+
+def test_counts_keep_the_shots_option_and_can_be_replaced():
+    assert qre.Counts({basis: {"0": 0.5, "1": 0.5} for basis in "XYZ"}, shots=100).shots == 100
+    whole = qre.Counts({"XZ": {"01": 60, "10": 40}})
+    assert dataclasses.replace(whole, qubits=[0]).shots == whole.shots == 100
 
 
 def test_bits_are_not_added_to_nats(counts):

@@ -49,7 +49,9 @@ class Questions:
             ) from None
         for side, state, shape in zip(("rho", "sigma"), states, shapes, strict=True):
             is_single = points.shape and state is not None and not shape
-            if is_single and isinstance(as_state(state, side), Source):
+            # The target of a certificate is taken as known.
+            is_target = side == "sigma" and asked.get("below") is not None
+            if is_single and not is_target and isinstance(as_state(state, side), Source):
                 raise InputError(
                     f"{side} would be measured again for every point of the sweep. Measure it once "
                     f"with qre.measure({side}), or give it as qre.Known({side})."

@@ -22,10 +22,13 @@ from ..quantities.catalogue import class_named
 from ..quantities.divergences import Divergence, Spectrum
 from ..quantities.quadrature import Rule
 from ..results.estimate import Estimate
+from ..results.estimates import Estimates
+from ..states.counts import Counts
 from ..states.given import AnyState
 from .style import COLOURS, MEASURED
 
 MAX_RESULT_BYTES = 64 * MB
+_SWEEP = "This plot needs single estimates. Draw those of a sweep with qre.plots.curve, in Python."
 
 
 _SYMBOLS = {"entropy": r"S(\rho)", "mutual_information": "I(A:B)", "coherence": r"C(\rho)"}
@@ -147,6 +150,8 @@ def subject_of(result: Result, rho: AnyState | None, sigma: AnyState | None) -> 
         folder = path if os.path.isdir(path) else None
         result = load_run(folder) if folder else _from_json(path)
         result = getattr(result, "estimate", result)
+    if isinstance(result, Estimates | Counts):
+        raise InputError(_SWEEP)
     if not isinstance(result, Estimate):
         raise InputError(
             f"A plot needs an Estimate, a run folder or a JSON result, not {reprlib.repr(result)}."
@@ -180,6 +185,8 @@ def _from_json(path: Path) -> Estimate:
     text = read_text(path, MAX_RESULT_BYTES, "a result")
     try:
         data = json.loads(text)
+        if isinstance(data, dict) and "points" in data:
+            raise InputError(_SWEEP)
         if isinstance(data, dict) and "format_version" in data:
             estimate = Estimate.from_dict(data)
             numbers = [estimate.value, estimate.stderr, estimate.parameter or 0, estimate.base or 0]

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import InitVar, asdict, dataclass
 from numbers import Real
 from statistics import NormalDist
 from typing import Any
@@ -50,6 +50,7 @@ class Estimate:
 
     It stands for its value in `float`, `round`, comparisons and a format such as `f"{a:.3f}"`.
     Sums, differences and multiples are estimates too, whose errors allow for shared shots.
+    Any other arithmetic gives a plain float.
 
     Attributes:
         value: The estimate.
@@ -111,14 +112,13 @@ class Estimate:
     edges: tuple[tuple[int, int, float], ...] = ()
     free_energy_stderr: float | None = None
     formula: str = ""
-    _noise: Noise | None = field(default=None, compare=False)
-    _terms: tuple[tuple[float, "Estimate"], ...] = field(default=(), compare=False)
+    # These are no fields, so that `dataclasses.asdict` stays plain data.
+    _noise: InitVar[Noise | None] = None
+    _terms: InitVar[tuple[tuple[float, "Estimate"], ...]] = ()
 
-    # NumPy then leaves `numpy.float64(2) * estimate` to us.
-    __array_priority__ = 1
-
-    def __post_init__(self) -> None:
+    def __post_init__(self, _noise: Noise | None, _terms: Any) -> None:
         object.__setattr__(self, "notes", tuple(Sentence(note[:]) for note in self.notes))
+        vars(self).update(_noise=_noise, _terms=_terms)
 
     @property
     def symbol(self) -> str:
@@ -146,8 +146,7 @@ class Estimate:
         Returns:
             Its fields, and the keys "format_version" and "warning_codes".
         """
-        own = asdict(replace(self, _noise=None, _terms=()))
-        own = {name: value for name, value in own.items() if not name.startswith("_")}
+        own = asdict(self)
         own |= written_warnings([as_caution(warning, _UNCODED) for warning in self.warnings])
         return {"format_version": FORMAT_VERSION, **own}
 
@@ -259,22 +258,42 @@ class Estimate:
     def __ge__(self, other: Any) -> Any:
         return self.value >= other
 
-    def __add__(self, other: "Estimate | float") -> "Estimate":
+    def __add__(self, other: Any) -> Any:
         if isinstance(other, Estimate):
             return weighted_sum([(1.0, self), (1.0, other)])
-        return weighted_sum([(1.0, self)], other) if isinstance(other, Real) else NotImplemented
+        return (
+            weighted_sum([(1.0, self)], float(other)) if isinstance(other, Real) else NotImplemented
+        )
 
-    def __sub__(self, other: "Estimate | float") -> "Estimate":
+    def __sub__(self, other: Any) -> Any:
         return self + -other
 
-    def __rsub__(self, other: float) -> "Estimate":
+    def __rsub__(self, other: Any) -> Any:
         return -self + other
 
-    def __mul__(self, factor: float) -> "Estimate":
-        return weighted_sum([(factor, self)]) if isinstance(factor, Real) else NotImplemented
+    def __mul__(self, factor: Any) -> Any:
+        if isinstance(factor, Estimate):
+            return self.value * factor.value
+        return weighted_sum([(float(factor), self)]) if isinstance(factor, Real) else NotImplemented
 
-    def __truediv__(self, divisor: float) -> "Estimate":
-        return self * (1 / divisor) if isinstance(divisor, Real) else NotImplemented
+    def __truediv__(self, divisor: Any) -> Any:
+        return self.value / divisor.value if isinstance(divisor, Estimate) else self * (1 / divisor)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return other / self.value
+
+    def __pow__(self, power: Any) -> Any:
+        return self.value**power
+
+    def __rpow__(self, other: Any) -> Any:
+        return other**self.value
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc in (np.add, np.subtract, np.multiply, np.divide):
+            operands: list[Any] = [np.asarray(x).astype(object) for x in inputs]
+        else:
+            operands = [x.value if isinstance(x, Estimate) else x for x in inputs]
+        return getattr(ufunc, method)(*operands, **options)
 
     def __neg__(self) -> "Estimate":
         return self * -1
@@ -301,7 +320,7 @@ def weighted_sum(terms: Sequence[tuple[float, Estimate]], constant: float = 0.0)
         raise InputError("Estimates can be added only if they have the same base and confidence.")
     weights: dict[Estimate, float] = {}
     for factor, estimate in terms:
-        for weight, own in estimate._terms or [(1.0, estimate)]:
+        for weight, own in vars(estimate)["_terms"] or [(1.0, estimate)]:
             weights[own] = weights.get(own, 0.0) + float(factor * weight)
     z = NormalDist().inv_cdf((1 + first.confidence) / 2)
     noise = summed([(weight, _noise_of(each, z)) for each, weight in weights.items() if weight])
@@ -324,8 +343,8 @@ def weighted_sum(terms: Sequence[tuple[float, Estimate]], constant: float = 0.0)
 
 def _noise_of(estimate: Estimate, z: float) -> Noise:
     """Return where its error comes from. A stored result no longer knows which shots it used."""
-    if estimate._noise is not None:
-        return estimate._noise
+    if isinstance(own := vars(estimate)["_noise"], Noise):
+        return own
     (low, high), noise = estimate.interval, z * estimate.stderr
     beyond = max(estimate.value - low - noise, 0), max(high - estimate.value - noise, 0)
     unknown = {ANY_COUNTS: np.empty(0)} if estimate.analysed_shots else {}

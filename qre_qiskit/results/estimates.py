@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import Caution, InputError, as_caution
 from ..text import html_table, text_table
-from .estimate import Estimate, weighted_sum
+from .estimate import Certificate, Estimate, weighted_sum
 
 _MOST_ROWS = 30
 
@@ -95,13 +95,21 @@ class Estimates:
             for code, found in places.items()
         )
 
-    def sum(self) -> Estimate:
-        """Return the sum of all the entries, with its error."""
-        return weighted_sum([(1.0, point) for point in self._points.flat])
+    @property
+    def verdict(self) -> np.ndarray:
+        """For the result of `certify`, each point's True, False or None."""
+        verdicts = [getattr(point, "verdict", None) for point in self._points.flat]
+        return np.array(verdicts, dtype=object).reshape(self.shape)
 
-    def mean(self) -> Estimate:
-        """Return their mean, with its error."""
-        return weighted_sum([(1 / self._points.size, point) for point in self._points.flat])
+    def sum(self, axis: int | None = None, **from_numpy: Any) -> Any:
+        """Return the sum of all the entries with its error, or the sums along one axis."""
+        if axis is None or len(self.shape) == 1:
+            return weighted_sum([(1.0, point) for point in self._points.flat])
+        return Estimates(self._points.sum(axis))
+
+    def mean(self, axis: int | None = None, **from_numpy: Any) -> Any:
+        """Return their mean, likewise."""
+        return self.sum(axis) / (self._points.size if axis is None else self.shape[axis])
 
     def to_pandas(self) -> Any:
         """Return a DataFrame with a row for each point.
@@ -125,12 +133,18 @@ class Estimates:
 
         Args:
             path: The file, which is replaced if it exists.
+
+        Raises:
+            InputError: If it cannot be written.
         """
         rows = self._records()
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
-            writer.writeheader()
-            writer.writerows(rows)
+        try:
+            with open(path, "w", newline="", encoding="utf-8") as file:
+                writer = csv.DictWriter(file, list(rows[0]))
+                writer.writeheader()
+                writer.writerows(rows)
+        except OSError as error:
+            raise InputError(f"Cannot write {os.fspath(path)}: {error.strerror}.") from error
 
     def to_dict(self) -> dict[str, Any]:
         """Return the "shape", and under "points" each entry's `Estimate.to_dict` in a flat list."""
@@ -159,7 +173,8 @@ class Estimates:
             (first.symbol, f"shape {self.shape}{unit}, with {100 * first.confidence:g}% intervals")
         ]
         for index, point in list(np.ndenumerate(self._points))[:_MOST_ROWS]:
-            rows.append((str(list(index)), "   ".join(point.figures())))
+            verdict = [f"verdict {point.verdict}"] if isinstance(point, Certificate) else []
+            rows.append((str(list(index)), "   ".join([*point.figures(), *verdict])))
         if self._points.size > _MOST_ROWS:
             rows.append(("...", f"{self._points.size - _MOST_ROWS:,} more"))
         notes = dict.fromkeys(note for point in self._points.flat for note in point.notes)
@@ -172,6 +187,16 @@ class Estimates:
     def __getitem__(self, index: Any) -> Any:
         chosen = self._points[index]
         return chosen if isinstance(chosen, Estimate) else Estimates(chosen)
+
+    def __bool__(self) -> bool:
+        is_certificate = any(isinstance(point, Certificate) for point in self._points.flat)
+        return not is_certificate or all(self.verdict.flat)
+
+    def __lt__(self, other: Any) -> Any:
+        return self.value < other
+
+    def __gt__(self, other: Any) -> Any:
+        return self.value > other
 
     def __len__(self) -> int:
         return len(self._points)

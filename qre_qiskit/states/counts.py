@@ -39,7 +39,7 @@ class Counts:
         bases: What the letters or numbers of bases mean, as in `{"A": matrix, "I": "Z"}` or
             `["Z", "X", "Y"]`. The columns of a matrix are the states of the outcomes 0 and 1.
         shots: The shots of each setting, for data that holds probabilities. It is one number, or
-            a dict from labels to numbers. Once the data is read, the attribute `shots` is their
+            a dict from labels to numbers. If it is not given, the attribute `shots` is their
             total. That of `measure` includes each point's part of the readout calibration.
         calibration: What was read after preparing basis states, as in
             `{"00": {"00": 980, "01": 20}, "11": {...}}`, or a JSON file of it. False ignores a
@@ -78,12 +78,15 @@ class Counts:
 
     def __post_init__(self) -> None:
         options = {each.name: getattr(self, each.name) for each in fields(Conventions)[1:]}
+        if isinstance(self.shots, _Total):  # It was carried over by `dataclasses.replace`.
+            options["shots"] = None
         sweep = _read(self.data, Conventions("Counts(data)", **options))
         if self.qubits is not None:
             kept = qubit_indices(self.qubits, sweep.states()[0].num_qubits, "qubits", self._name)
             sweep = sweep.mapped(lambda part: part.keep(kept))
         object.__setattr__(self, "_sweep", sweep)
-        object.__setattr__(self, "shots", int(sweep.shots.sum()))
+        if options["shots"] is None:
+            object.__setattr__(self, "shots", _Total(sweep.shots.sum()))
         # What has been paid for is kept, whichever of its qubits can be used.
         if not self.shape and not isinstance(self.data, Sweep):
             for side in sweep.points.item():
@@ -192,7 +195,9 @@ class Counts:
         sides = self._sweep.points.flat[0]
         for side in sides:
             parts = [part for point in self._sweep.points.flat for part in point[side].parts]
-            shots = self.shots if len(sides) == 1 else sum(part.shots for part in parts)
+            shots = (
+                self._sweep.shots.sum() if len(sides) == 1 else sum(part.shots for part in parts)
+            )
             width = self.num_qubits
             settings = max(len(part.settings) for part in parts)
             described.append(
@@ -201,6 +206,10 @@ class Counts:
             )
         shape = f", over a sweep of shape {self.shape}" if self.shape else ""
         return f"<Counts: {', and '.join(described)}{shape}>"
+
+
+class _Total(int):
+    """The shots that were read, as opposed to the option that says how many there are."""
 
 
 def _read(data: Any, conventions: Conventions) -> Sweep:

@@ -28,7 +28,9 @@ def plan(
     from ..sweep import SWEEPS
 
     name = str(inputs[0]).replace("-", "_")
-    if len(inputs) > 1 and name in (*names(), *SWEEPS) and not inputs[0].is_file():
+    if len(inputs) > 1 and name == "certify" and not inputs[0].is_file():
+        inputs = inputs[1:]
+    elif len(inputs) > 1 and name in (*names(), *SWEEPS) and not inputs[0].is_file():
         flags, inputs = replace(flags, quantity=str(inputs[0])), inputs[1:]
     planned = make_request(inputs, flags).plan()
     echo(to_json(planned.to_dict()) if as_json else repr(planned))
