@@ -16,7 +16,8 @@ from qre_qiskit.quantities.base import QUANTITIES, Quantity
 from qre_qiskit.quantities.eigenstates import Eigenstates
 from tests.helpers import random_pair, random_state
 
-RHO, SIGMA = random_pair(3, 4)
+# ρ is entangled, so that its negativity has a slope.
+RHO, SIGMA = random_state(3, np.random.default_rng(4), 0.3, rank=2), random_pair(3, 4)[1]
 CHARGE = np.diag([index.bit_count() for index in range(8)])
 ASKED = [
     ("relative_entropy", {}),

@@ -154,7 +154,7 @@ class Measurement:
     @contextmanager
     def _opened(self, options: Mapping[str, Any], dry_run: bool = False) -> Iterator[Executor]:
         family = self.family
-        points = len(family.shares)
+        points = len(family.allocation)
         shots = options.get("shots")
         if (each := options.get("shots_per_point")) is not None:
             if shots is not None:
@@ -165,7 +165,7 @@ class Measurement:
         sweep: dict[str, Any] = {
             "shape": family.shape,
             "values": family.values,
-            "shares": family.shares,
+            "shares": family.allocation,
         }
         sweep |= {"subsystems": self.subsystems, "max_settings": self.most}
         opening = open_executor(

@@ -83,7 +83,7 @@ class Request:
         side: Which state is measured.
         probe: The circuit after the state's preparation.
         rows: Parameter values, of shape (rows, len(probe.parameters)).
-        shares: Each row's portion of the batch's shots, as positive integers. Hardware takes
+        allocation: Each row's portion of the batch's shots, as positive integers. Hardware takes
             equal shots in a job, and gives a row several shares by repeating it.
         fold: An odd factor by which gate folding multiplies the noise.
     """
@@ -91,7 +91,7 @@ class Request:
     side: Side
     probe: Probe
     rows: np.ndarray
-    shares: np.ndarray
+    allocation: np.ndarray
     fold: int = 1
 
 

@@ -29,13 +29,13 @@ class Family:
         sources: By the names under which an executor and a run folder know them. Their
             parameters, if any, are the vector `SWEPT`.
         values: For each state, of shape (rows, parameters).
-        shares: Each point's portion of the shots, as positive integers.
+        allocation: Each point's portion of the shots, as positive integers.
     """
 
     shape: tuple[int, ...]
     sources: Mapping[Side, Source]
     values: Mapping[Side, np.ndarray]
-    shares: np.ndarray
+    allocation: np.ndarray
 
     @property
     def num_qubits(self) -> int:

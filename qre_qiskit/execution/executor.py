@@ -203,7 +203,7 @@ class Executor:
         number, folder = self._batches, self.folder
         version_1 = self.format_version == 1 and folder is not None and folder.is_version_1(number)
         probes = list({(r.side, r.probe): r for r in requests}.values())
-        shares = sum(int(request.shares.sum()) for request in requests)
+        shares = sum(int(request.allocation.sum()) for request in requests)
         each = max(1, round(CALIBRATION_SHARE * shares / (2 * len(probes))))
         # Whatever samples may drift, so it is calibrated in every batch that has room for it.
         drifts = not (version_1 or all(isinstance(b, Simulator) for b in self._distinct))
@@ -225,7 +225,7 @@ class Executor:
 
         tasks = [*map(task, requests)] + [
             replace(
-                task(r), rows=np.empty((1, 0)), shares=np.array([each]), fold=1, calibrate=value
+                task(r), rows=np.empty((1, 0)), allocation=np.array([each]), fold=1, calibrate=value
             )
             for r in calibrated
             for value in (0, 1)

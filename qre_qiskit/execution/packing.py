@@ -89,7 +89,7 @@ class Packing:
         """
         self.tasks, self._circuits, self._limits = tasks, circuits, limits
         self.twirls = limits.twirl is not None
-        self._shares = [int(task.shares.sum()) for task in tasks]
+        self._shares = [int(task.allocation.sum()) for task in tasks]
         self.jobs: list[list[tuple[int, range]]] = []
         if layout is not None:
             self.repeats, self.shots, self.randomisations, count = layout[0].tolist()
@@ -135,7 +135,10 @@ class Packing:
     def pieces(self, job: int) -> list[tuple[int, np.ndarray]]:
         """Return for each PUB of a job the number of its task, and which of its rows it runs."""
         return [
-            (task, np.searchsorted(self.tasks[task].shares.cumsum() * self.repeats, rows, "right"))
+            (
+                task,
+                np.searchsorted(self.tasks[task].allocation.cumsum() * self.repeats, rows, "right"),
+            )
             for task, rows in self.jobs[job]
         ]
 

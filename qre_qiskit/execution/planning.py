@@ -246,7 +246,7 @@ class DryRun(Executor):
         """Add a batch's time to the total, and return its jobs and the shots that a unit gets."""
         backend = self._distinct[number]
         jobs, unit = backend.cost(tasks)
-        shots = [int(task.shares.sum()) * unit for task in tasks]
+        shots = [int(task.allocation.sum()) * unit for task in tasks]
         seconds = sum(n * self._look_at(number, t) for n, t in zip(shots, tasks, strict=True))
         if not self.exact:
             needed = math.ceil(max(sum(shots) / EXECUTIONS_PER_JOB, seconds / job_seconds()))

@@ -29,11 +29,11 @@ def acquire(
     """
     assert executor.budget is not None
     n = family.num_qubits
-    points = len(family.shares)
+    points = len(family.allocation)
     usable = executor.budget / (1 + CALIBRATION_SHARE * executor.mitigation.readout)
 
     def design() -> dict[str, Any]:
-        each = int(usable // family.shares.sum())
+        each = int(usable // family.allocation.sum())
         rng = np.random.default_rng(executor.seed)
         return {"settings": pauli_settings(n, points, each, rng, subsystems, most)}
 
@@ -41,7 +41,7 @@ def acquire(
     count = settings.shape[1]
     ends = np.cumsum([len(rows) for rows in family.values.values()])
     asked = {
-        side: (settings[own].reshape(-1, n), family.shares[own].repeat(count))
+        side: (settings[own].reshape(-1, n), family.allocation[own].repeat(count))
         for side, own in zip(family.values, np.split(np.arange(points), ends[:-1]), strict=True)
     }
     values = {side: rows.repeat(count, axis=0) for side, rows in family.values.items()}

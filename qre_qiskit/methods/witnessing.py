@@ -168,7 +168,7 @@ def measure_folded(
     """Measure at each noise factor, and return its weight in the extrapolation with its counts."""
     levels = _extrapolation(executor.mitigation.folds)
     batch = [
-        replace(request, fold=fold, shares=request.shares * shares)
+        replace(request, fold=fold, allocation=request.allocation * shares)
         for fold, _, shares in levels
         for request in requests
     ]

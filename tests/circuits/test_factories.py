@@ -179,7 +179,7 @@ def test_a_run_submits_the_pubs_that_a_user_draws(test):
         circuit.ry(angle, 0)
         circuit.cx(0, 1)
     rho, sigma, sampler = qre.State(rho, [1]), qre.State(sigma, [1]), Recording()
-    method = qre.Variational(ansatz=ansatz, iterations=1, chi=test)
+    method = qre.Variational(ansatz=ansatz, iterations=1, shared_iterations=0, chi=test)
     options = {"nodes": 2, "shots": 3000, "seed": 1}
     qre.relative_entropy(rho, sigma, method=method, backend=sampler, **options)
     sent = {pub.circuit.name: pub for pub in reversed(sampler.pubs)}

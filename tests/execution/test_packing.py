@@ -72,7 +72,7 @@ CIRCUITS = [probe.on(SOURCE) for probe in [PAULI] * 2 + [FIXED] * 4]
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.integers(0, 99), st.integers(1, 12), st.floats(6, 8), st.floats(1000, 8600))
 def test_every_job_holds_its_part_of_everything_within_its_time(seed, pause, digits, seconds):
-    total = sum(task.shares.sum() for task in batch(np.random.default_rng(seed), 1))
+    total = sum(task.allocation.sum() for task in batch(np.random.default_rng(seed), 1))
     tasks = batch(np.random.default_rng(seed), int(10**digits / total))
     limits = Limits(
         executions=10**7, shots=10**5, seconds=seconds, shot_seconds=lambda circuit: pause / 3000
@@ -93,10 +93,10 @@ def test_the_number_of_jobs_does_not_depend_on_how_the_shares_are_split():
     for on_rho in (3, 10, 17):
         tasks = batch(np.random.default_rng(0), 10**6 + 7)
         tasks[:2] = [
-            replace(task, rows=task.rows[:1], shares=np.array([shares]))
+            replace(task, rows=task.rows[:1], allocation=np.array([shares]))
             for task, shares in zip(tasks, (on_rho, 20 - on_rho), strict=False)
         ]
-        tasks[2:] = [replace(task, shares=np.array([1])) for task in tasks[2:]]
+        tasks[2:] = [replace(task, allocation=np.array([1])) for task in tasks[2:]]
         packing = Packing(tasks, CIRCUITS, Limits(executions=10**7, shots=10**5))
         found.add((len(packing.jobs), packing.shots * packing.repeats))
     assert len(found) == 1

@@ -43,7 +43,7 @@ class Task(Request):
     @property
     def shots(self) -> np.ndarray:
         """The shots for each row."""
-        return self.shares.astype(np.int64) * self.unit
+        return self.allocation.astype(np.int64) * self.unit
 
 
 @dataclass(frozen=True)
@@ -210,7 +210,9 @@ class Simulator(Backend):
                 source = replace(source, given=at_values(source.circuit, values[rows[0]]))
                 if self.compiler is not None:
                     self.compiler.bind(task.source, task.probe, values[rows[0]], source)
-            point = replace(task, source=source, rows=angles[rows], shares=task.shares[rows])
+            point = replace(
+                task, source=source, rows=angles[rows], allocation=task.allocation[rows]
+            )
             found.append(self.draw_point(point, rng))
             found[-1]["row"] += int(rows[0])
         return np.concatenate(found)

@@ -205,7 +205,7 @@ def _added_up(
         # Version 1 kept no dispersions.
         factors = arrays[-1] if len(arrays) > len(pieces) else np.ones(len(pieces))
         for (number, rows), counts, factor in zip(pieces, arrays, factors, strict=False):
-            part = len(rows) / (tasks[number].shares.sum() * packing.repeats)
+            part = len(rows) / (tasks[number].allocation.sum() * packing.repeats)
             excess[number] += part * (factor - 1)
             if tasks[number].per_shot:
                 counts["job"] = job if apart else 0

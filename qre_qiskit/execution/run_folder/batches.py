@@ -52,7 +52,7 @@ def stored_design(arrays: Mapping[str, np.ndarray], key: str) -> dict[str, np.nd
 def _sketch(task: Task, qubits: Sequence[int]) -> np.ndarray:
     """Return a few numbers that change with whatever a task measures."""
     kind = [task.unit, task.fold, -1 if task.calibrate is None else task.calibrate, *qubits]
-    parts: list[Any] = [kind, task.shares, task.rows @ np.cos(np.arange(task.rows.shape[1]))]
+    parts: list[Any] = [kind, task.allocation, task.rows @ np.cos(np.arange(task.rows.shape[1]))]
     if not task.probe.parameters:
         for step in task.probe.circuit.data:
             if step.name == "unitary":

@@ -12,7 +12,7 @@ from ...data.tallies import as_records
 from ...errors import InputError
 from .store import as_path, batch_path, read_arrays, read_manifest
 
-# Version 1 measured Pauli settings in the pilot's survey alone, with these shares on ρ and σ.
+# Version 1 measured Pauli settings in the first stage alone, with these shares on ρ and σ.
 _SURVEY_SHARES, _LARGEST_SURVEY = (2, 3), 5
 
 
@@ -57,7 +57,7 @@ def pauli_records(run_dir: Any) -> dict[str, tuple[Records, ...]]:
 
 
 def _described(batch: dict[str, np.ndarray], qubits: int) -> dict[str, np.ndarray]:
-    """Give a batch of version 1 its tasks if it is a survey, and otherwise none."""
+    """Give a batch of version 1 its tasks if it is a first stage, and otherwise none."""
     nothing = batch | {"tasks": np.array("[]")}
     if not 0 < qubits <= _LARGEST_SURVEY:
         return nothing

@@ -25,7 +25,7 @@ def extended(
 ) -> Rounds:
     """Spend up to `goal.shots`, and return all the rounds."""
     paulis = pauli_requests(goal)
-    shares = sum(int(request.shares.sum()) for request in paulis)
+    shares = sum(int(request.allocation.sum()) for request in paulis)
     first = replace(
         data.first, counts={**data.first.counts, **{s: data.counts[s] for s in goal.to_measure}}
     )

@@ -297,7 +297,7 @@ class SecondRound:
 
 def half_for_paulis(goal: Goal) -> tuple[list[Request], int]:
     """Return the last arguments of `SecondRound.measure` that divide a round about equally."""
-    ratio = sum(request.shares.sum() for request in pauli_requests(goal)) / WITNESS_SHARES
+    ratio = sum(request.allocation.sum() for request in pauli_requests(goal)) / WITNESS_SHARES
     return pauli_requests(goal, math.ceil(1 / ratio)), max(round(ratio), 1)
 
 

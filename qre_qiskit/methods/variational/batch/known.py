@@ -88,7 +88,7 @@ class States:
 
     def shares(self, requests: Sequence[Request]) -> int:
         """Return how many shots a batch needs for each share to get one."""
-        return sum(int(request.shares.sum()) for request in self.to_submit(requests))
+        return sum(int(request.allocation.sum()) for request in self.to_submit(requests))
 
     def completed(self, requests: Sequence[Request], counts: Sequence[Outcomes]) -> list[Outcomes]:
         """Merge the counts of `to_submit` with the exact distributions of the other requests."""
