@@ -33,6 +33,8 @@ _FREE = 1e4
 _LEAST_MOVE = 0.05
 # The step leaves every eigenvalue this part of its size. The tangent plane goes the rest of it.
 _LEAST_KEPT = 0.3
+# The room that positivity leaves an entry is this many of its standard deviations.
+_ROOM_ERRORS = 2
 # The most white noise that is mixed into a fit, and the iterations that find its standard error.
 _MOST_NOISE, _NOISE_ITERATIONS = 0.5, 6
 # Draws of noise that find the variance of second order, to 20% on one qubit and better on more.
@@ -50,6 +52,7 @@ class OneStep:
         expected: Each table's probabilities there.
         pull: The gradient of the log-likelihood there.
         information: Fisher's, which is also the covariance of `pull`.
+        positivity: The inverse covariance that stands for ρ ≥ 0, and holds the step back.
         dual: The objective's gradient in `pull`, at the start.
     """
 
@@ -65,7 +68,9 @@ class OneStep:
         rows = [(t, p, 1 / (p + LEAST_FLOOR)) for t, p in zip(tables, self.expected, strict=True)]
         self.pull = np.sum([t.operator(w * (t.counts - t.shots * p)) for t, p, w in rows], axis=0)
         self.information = np.sum([t.information(w * t.shots) for t, _, w in rows], axis=0)
-        dual = np.linalg.solve(self.information, self.centred(gradient)[..., None])[..., 0]
+        self.positivity = _positivity(start)
+        precision = self.information + self.positivity
+        dual = np.linalg.solve(precision, self.centred(gradient)[..., None])[..., 0]
         self.dual = dual - dual[:, :: d + 1].sum(axis=1, keepdims=True) * self._flat
         # Besides the terms of log ρ, the step may add white noise.
         free = [np.eye(d).ravel() / d - self._flat]
@@ -78,7 +83,7 @@ class OneStep:
             # It may follow the slope too, unless an eigenbasis has left that to the blind entries.
             free.append(self.dual / (np.abs(self.dual).max(axis=1, keepdims=True) + 1e-300))
         self._moves = np.hstack([theta_jacobian(start), np.stack(free, axis=1)])
-        self._damped = self._moves @ self.information @ self._moves.swapaxes(1, 2)
+        self._damped = self._moves @ precision @ self._moves.swapaxes(1, 2)
         diagonal = np.einsum("zkk->zk", self._damped)
         looseness = np.c_[looseness, np.full((len(dual), len(free)), _FREE)]
         diagonal += 1 / (looseness / (diagonal + 1e-200) + _LEAST_MOVE**2 / d)
@@ -93,7 +98,8 @@ class OneStep:
     def reached(self, step: np.ndarray) -> Eigenstates:
         """Return the states at the end of a step, with no eigenvalue brought down to 0."""
         values, vectors = np.linalg.eigh(as_matrices(self._flat + step))
-        values = np.maximum(values, _LEAST_KEPT * np.exp(self.start.logs))
+        # The slope at a tiny eigenvalue says nothing of a step that goes far under 0.
+        values = np.maximum(values, _LEAST_KEPT * np.maximum(np.exp(self.start.logs), -values))
         return Eigenstates(np.log(values / values.sum(axis=1, keepdims=True)), vectors)
 
     def centred(self, observables: np.ndarray) -> np.ndarray:
@@ -145,13 +151,17 @@ class Corrected:
         return {side: self.steps[side].values(dual) for side, dual in self._duals.items()}
 
     def variance(self) -> float:
-        """Return <g, Σg>, with the Σ that the fits expect, or the one seen if that gives more."""
-        expected = seen = 0.0
+        """Return <g, Σg>, with the Σ that the fits expect, or the one seen if that gives more.
+
+        What positivity held back of the step is as uncertain as positivity leaves it.
+        """
+        expected = seen = held = 0.0
         for side, step in self.steps.items():
+            held += np.vdot(self._duals[side], self._duals[side] @ step.positivity[0])
             for table, p, values in zip(step.tables, step.expected, self.values[side], strict=True):
                 expected += (table.shots * p * values**2).sum()
                 seen += (table.counts * values**2).sum()
-        return float(max(expected, seen))
+        return float(max(expected, seen) + held)
 
     def second_order_variance(self, rng: np.random.Generator) -> float:
         """Return Tr (HΣ)²/2, which is half of <g, Σg> for the gradient that noise alone makes."""
@@ -210,6 +220,25 @@ class Corrected:
             changes[side] = step.centred(far.observables[side] - self._near[side])
             objective += (step.dual * pulls[side] + changes[side] * moves[side]).sum(axis=1)
         return objective, changes
+
+
+def _positivity(states: Eigenstates) -> np.ndarray:
+    """Return the inverse covariance of a Gaussian as wide as the room that ρ ≥ 0 leaves.
+
+    Eigenvalues that the counts cannot tell apart may pool their weight, so each could be as large
+    as Λ_i = Σ_j min(λ_i, λ_j), and an entry as large as √(Λ_i Λ_j). White noise is not held back.
+    """
+    values = np.exp(states.logs)
+    d = values.shape[1]
+    inverse = states.function(1 / np.minimum(values[:, None], values[..., None]).sum(axis=2))
+    units = as_matrices(np.eye(d * d))
+    precision = _ROOM_ERRORS**2 * as_vectors(inverse[:, None] @ units @ inverse[:, None])
+    # Nor is ρ's own size, which the shots fix.
+    flat = as_vectors(states.matrices)
+    for free in (flat, np.eye(d).ravel() / d - flat):
+        push = precision @ free[..., None]
+        precision -= push * push.swapaxes(1, 2) / (np.abs(free[:, None] @ push) + 1e-12)
+    return precision
 
 
 def _with_white_noise(fit: Point) -> Eigenstates:
