@@ -10,7 +10,7 @@ from qre_qiskit.inference.tangent import Plane
 from qre_qiskit.methods.pilot.counted import counted_likelihood
 from qre_qiskit.quantities.eigenstates import Eigenstates, pauli_strings
 from tests.helpers import random_pair
-from tests.methods.faint import BOUNDARY, FAINT, drifted, pauli_counts
+from tests.methods.faint import BOUNDARY, FAINT, Case, drifted, pauli_counts
 
 
 def misses(case, seeds, counted):
@@ -58,6 +58,26 @@ def test_the_variance_of_second_order_has_its_closed_form():
 def test_the_interval_holds_for_faint_signals_and_at_the_boundary(name, counted):
     """An interval that holds half the time, as one from the fit alone does, fails 9 times in 10."""
     assert misses((FAINT | BOUNDARY)[name], 12, counted) <= 3
+
+
+@pytest.mark.parametrize("noise", [0, 2e-4])
+@pytest.mark.parametrize(
+    ("function", "arguments", "counted", "most"),
+    [
+        ("fidelity", (), False, 0.01),
+        ("renyi_entropy", (0.5,), True, 0.15),
+        ("petz_renyi", (0.5,), False, 0.03),
+    ],
+)
+def test_roots_of_a_nearly_pure_state_have_useful_errors(function, arguments, counted, most, noise):
+    """One qubit flips, which no Pauli setting sees at once, while the other is certainly 0."""
+    turn = np.array([[np.cos(0.25), -np.sin(0.25)], [np.sin(0.25), np.cos(0.25)]])
+    rho = np.kron(np.diag([1, 0]), turn @ np.diag([1 - noise, noise]) @ turn.T)
+    sigma = None if function == "renyi_entropy" else random_pair(2, 1)[1]
+    case = Case(function, 1e7, rho, sigma, arguments)
+    found = [case.estimate(seed, counted=counted, resamples=16) for seed in range(3)]
+    assert np.median([each.stderr for each in found]) < most
+    assert sum(x.interval[0] - 1e-9 <= case.truth() <= x.interval[1] for x in found) >= 2
 
 
 def test_a_faint_signal_gets_more_pauli_settings_and_a_narrower_interval():

@@ -11,7 +11,7 @@ state, so a bootstrap finds it even from the wrong states. docs/method.md has th
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,6 @@ from ..local import LEAST_FLOOR, terms_of
 from ..statistics import calibration_variance
 from ..tangent import Plane
 from .posterior import Point, theta_jacobian
-from .tables import Table
 
 # The step is damped only where the counts are blind, as among tiny eigenvalues. Each term of log ρ
 # has a prior variance of this many times its own noise, so the step keeps 10/11 of a faint term.
@@ -33,9 +32,12 @@ _FREE = 1e4
 _LEAST_MOVE = 0.05
 # The step leaves every eigenvalue this part of its size. The tangent plane goes the rest of it.
 _LEAST_KEPT = 0.3
-# The room that positivity leaves an entry is this many of its standard deviations.
-_ROOM_ERRORS = 2
-# The most white noise that is mixed into a fit, and the iterations that find its standard error.
+# The room that positivity leaves an entry is this many of its standard deviations. An eigenbasis
+# of the gradient leaves the blind entries to act at second order alone, where they all add up.
+_ROOM_ERRORS, _ROOM_ERRORS_IN_EIGENBASIS = 2, 0.5
+# It is at least this over the root of the shots, so that rounding does not swamp the counts.
+_LEAST_ROOM = 1e-5
+# The most noise that is mixed into a fit, and the iterations that find its standard error.
 _MOST_NOISE, _NOISE_ITERATIONS = 0.5, 6
 # Draws of noise that find the variance of second order, to 20% on one qubit and better on more.
 _PROBES = 32
@@ -56,30 +58,30 @@ class OneStep:
         dual: The objective's gradient in `pull`, at the start.
     """
 
-    def __init__(
-        self, tables: Sequence[Table], start: Eigenstates, gradient: np.ndarray, side: Side
-    ) -> None:
+    def __init__(self, fit: Point, start: Eigenstates, gradient: np.ndarray, side: Side) -> None:
         """Prepare the step from `start`, where the objective has this gradient."""
         d = start.logs.shape[1]
-        self.tables = tables
+        self.tables = tables = fit.likelihood.tables
         self.start = start
         self._flat = as_vectors(start.matrices)
         self.expected = [np.maximum(table.probabilities(self._flat), 0) for table in tables]
         rows = [(t, p, 1 / (p + LEAST_FLOOR)) for t, p in zip(tables, self.expected, strict=True)]
         self.pull = np.sum([t.operator(w * (t.counts - t.shots * p)) for t, p, w in rows], axis=0)
         self.information = np.sum([t.information(w * t.shots) for t, _, w in rows], axis=0)
-        self.positivity = _positivity(start)
+        # Besides the terms of log ρ, the step may add white noise, or take back what was added.
+        free = [np.eye(d).ravel() / d - self._flat, as_vectors(fit.states.matrices) - self._flat]
+        has_eigenbasis = any(table.counts.shape[1] == 1 for table in tables)
+        errors = _ROOM_ERRORS_IN_EIGENBASIS if has_eigenbasis else _ROOM_ERRORS
+        self.positivity = errors**2 * _positivity(start, fit.likelihood.totals, [self._flat, *free])
         precision = self.information + self.positivity
         dual = np.linalg.solve(precision, self.centred(gradient)[..., None])[..., 0]
         self.dual = dual - dual[:, :: d + 1].sum(axis=1, keepdims=True) * self._flat
-        # Besides the terms of log ρ, the step may add white noise.
-        free = [np.eye(d).ravel() / d - self._flat]
         looseness = np.full((len(dual), d * d - 1), float(_LOOSENESS))
         if side == "sigma":
             # A steep slope in σ means small eigenvalues under ρ's weight, whose noise it swells.
             steepness = np.ptp(np.linalg.eigvalsh(gradient), axis=1, keepdims=True)
             looseness /= np.clip(steepness, 1, _LOOSENESS)
-        elif all(table.counts.shape[1] > 1 for table in tables):
+        elif not has_eigenbasis:
             # It may follow the slope too, unless an eigenbasis has left that to the blind entries.
             free.append(self.dual / (np.abs(self.dual).max(axis=1, keepdims=True) + 1e-300))
         self._moves = np.hstack([theta_jacobian(start), np.stack(free, axis=1)])
@@ -137,10 +139,10 @@ class Corrected:
         """Correct these fits."""
         self.fits = fits
         self._tangent = tangent
-        self._starts = {side: _with_white_noise(fit) for side, fit in fits.items()}
+        self._starts = {side: _with_noise(fit) for side, fit in fits.items()}
         self._near = tangent(self._starts).observables
         self.steps = {
-            side: OneStep(fit.likelihood.tables, self._starts[side], self._near[side], side)
+            side: OneStep(fit, self._starts[side], self._near[side], side)
             for side, fit in fits.items()
         }
         self.objective, self._changes = self._after({s: x.pull for s, x in self.steps.items()})
@@ -222,40 +224,46 @@ class Corrected:
         return objective, changes
 
 
-def _positivity(states: Eigenstates) -> np.ndarray:
+def _positivity(states: Eigenstates, shots: np.ndarray, free: list[np.ndarray]) -> np.ndarray:
     """Return the inverse covariance of a Gaussian as wide as the room that ρ ≥ 0 leaves.
 
     Eigenvalues that the counts cannot tell apart may pool their weight, so each could be as large
-    as Λ_i = Σ_j min(λ_i, λ_j), and an entry as large as √(Λ_i Λ_j). White noise is not held back.
+    as Λ_i = Σ_j min(λ_i, λ_j), and an entry as large as √(Λ_i Λ_j). `free` moves have no limit.
     """
     values = np.exp(states.logs)
-    d = values.shape[1]
-    inverse = states.function(1 / np.minimum(values[:, None], values[..., None]).sum(axis=2))
-    units = as_matrices(np.eye(d * d))
-    precision = _ROOM_ERRORS**2 * as_vectors(inverse[:, None] @ units @ inverse[:, None])
-    # Nor is ρ's own size, which the shots fix.
-    flat = as_vectors(states.matrices)
-    for free in (flat, np.eye(d).ravel() / d - flat):
-        push = precision @ free[..., None]
-        precision -= push * push.swapaxes(1, 2) / (np.abs(free[:, None] @ push) + 1e-12)
-    return precision
+    pooled = np.minimum(values[:, None], values[..., None]).sum(axis=2)
+    inverse = states.function(1 / (pooled + _LEAST_ROOM / np.sqrt(shots[:, None] + 1)))[:, None]
+    units = as_matrices(np.eye(values.shape[1] ** 2))
+    precision = as_vectors(inverse @ units @ inverse)
+    pushes = (moves := np.stack(free, axis=1)) @ precision
+    stiffness = pushes @ moves.swapaxes(1, 2)
+    stiffness += np.eye(len(free)) * (stiffness / _FREE**2 + 1e-12)
+    return precision - pushes.swapaxes(1, 2) @ np.linalg.solve(stiffness, pushes)
 
 
-def _with_white_noise(fit: Point) -> Eigenstates:
-    """Mix in the amount of white noise that is one standard error of itself.
+def _with_noise(fit: Point) -> Eigenstates:
+    """Mix in white noise, and then the noise that the counts would see least.
 
     An expansion about an eigenvalue that is far under its own error would be worthless.
     """
-    d = fit.likelihood.dimension
-    flat = as_vectors(fit.states.matrices)
+    d, tables = fit.likelihood.dimension, fit.likelihood.tables
+    flat = _mixed(fit, as_vectors(fit.states.matrices), np.eye(d).ravel() / d)
+    # Weight shows at once on outcomes that are all but ruled out, and hides on the others.
+    seen = sum(t.operator(t.shots / (np.abs(t.probabilities(flat)) + 1e-14)) for t in tables)
+    hidden = Eigenstates.of(as_matrices(np.asarray(seen))).power(-0.5)
+    hidden /= np.trace(hidden, axis1=1, axis2=2)[:, None, None].real
+    return Eigenstates.of(as_matrices(_mixed(fit, flat, as_vectors(hidden))))
+
+
+def _mixed(fit: Point, flat: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Mix in the amount of another state that is one standard error of itself."""
     rows = [(t.shots, np.maximum(t.probabilities(flat), 0)) for t in fit.likelihood.tables]
     noise = (fit.likelihood.totals[:, None, None] + _MOST_NOISE**-2) ** -0.5
-    whites = [t.probabilities(np.eye(d).ravel() / d - flat) for t in fit.likelihood.tables]
+    changes = [t.probabilities(other - flat) for t in fit.likelihood.tables]
     for _ in range(_NOISE_ITERATIONS):
         information = sum(
-            (shots * white**2 / (p + noise * white + 1e-300)).sum(axis=(1, 2), keepdims=True)
-            for (shots, p), white in zip(rows, whites, strict=True)
+            (shots * x**2 / (np.abs(p + noise * x) + 1e-300)).sum(axis=(1, 2), keepdims=True)
+            for (shots, p), x in zip(rows, changes, strict=True)
         )
         noise = np.maximum(information, _MOST_NOISE**-2) ** -0.5
-    values = (1 - noise[:, 0]) * np.exp(fit.states.logs) + noise[:, 0] / d
-    return Eigenstates(np.log(values), fit.states.vectors)
+    return flat + noise[:, 0] * (other - flat)
