@@ -1,6 +1,6 @@
 """Whether the pilot's 95% interval holds where the signal is faint, and how wide it is.
 
-python -m benchmarks.calibration [faint] [scan] [boundary] [clear] [misfit] [percent of the runs]
+python -m benchmarks.calibration [faint] [scan] [boundary] [pure] [clear] [misfit] [percent of runs]
 
 Every run counts, with a warning or without. A case is run on the matrix backend, and on counts with
 equal shots in every Pauli setting. `scan` also draws docs/images/calibration.png.
@@ -18,9 +18,19 @@ from qre_qiskit.methods.pilot.counted import counted_likelihood, split
 from qre_qiskit.quantities.derived import Coherence, Entropy, MutualInformation
 from qre_qiskit.quantities.divergences import Divergence
 from qre_qiskit.quantities.eigenstates import Eigenstates, as_matrices, as_vectors
-from tests.methods.faint import BOUNDARY, CLEAR, FAINT, Case, drifted, pauli_counts, scanned
+from tests.methods.faint import (
+    BOUNDARY,
+    CLEAR,
+    FAINT,
+    Case,
+    drifted,
+    of_rank,
+    pauli_counts,
+    scanned,
+)
 
 from .common import report
+from .states import ghz
 
 PLOT = Path(__file__).parents[1] / "docs/images/calibration.png"
 # The scan's runs, by the number of qubits.
@@ -84,6 +94,30 @@ def faint(part: float) -> None:
 def boundary(part: float) -> None:
     for name, case in BOUNDARY.items():
         summarise(name, case, True, round(60 * part))
+
+
+def pure(part: float) -> None:
+    """Roots of three-qubit pure states with 0.01% to 3% of noise: white, of rank 1, or none."""
+    rows, sigma = [], 0.7 * of_rank(3, 8) + 0.3 * np.eye(8) / 8
+    questions = (
+        ("fidelity", sigma, ()),
+        ("renyi_entropy", None, (0.5,)),
+        ("petz_renyi", sigma, (0.5,)),
+    )
+    for seed in range(round(300 * part)):
+        rng = np.random.default_rng(seed)
+        turned = np.kron(np.diag([1, 0, 0, 0]), of_rank(1, 1, seed))
+        state = (turned, ghz(3), of_rank(3, 1, seed))[rng.integers(3)]
+        noise = (np.eye(8) / 8, of_rank(3, 1, seed + 1), state)[rng.integers(3)]
+        rho = state + 10 ** rng.uniform(-4, -1.5) * (noise - state)
+        function, *rest = questions[seed % 3]
+        case = Case(function, 10.0 ** rng.integers(4, 8), rho, *rest)
+        found, truth = case.estimate(seed, counted=bool(seed % 2)), case.truth()
+        held_in_all.append(found.interval[0] - 1e-7 <= truth <= found.interval[1] + 1e-7)
+        rows.append((held_in_all[-1], ((found.value - truth) / found.stderr) ** 2))
+    held, squares = np.mean(rows, axis=0)
+    report("Nearly pure states: interval holds, %", 100 * held, 90, at_least=True)
+    report("  rms of error/stderr", np.sqrt(squares), 1.3)
 
 
 def clear(part: float) -> None:
@@ -154,7 +188,7 @@ def draw(groups: dict) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (faint, scan, boundary, clear, misfit)}
+    parts = {part.__name__: part for part in (faint, scan, boundary, pure, clear, misfit)}
     percent = next((int(word) for word in sys.argv[1:] if word.isdigit()), 100)
     for chosen in [word for word in sys.argv[1:] if not word.isdigit()] or parts:
         parts[chosen](percent / 100)
