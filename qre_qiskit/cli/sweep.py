@@ -81,8 +81,13 @@ def _read_values(path: Path) -> Any:
     with parsing(path, "parameter values"):
         if path.suffix == ".npy":
             return np.load(path, allow_pickle=False)
-        lines = read_text(path, 64 * MB, "parameter values").strip().splitlines()
-        rows = [re.split(r"[,\s]+", line.strip()) for line in lines if line.strip()]
+        text = read_text(path, 64 * MB, "parameter values").replace('"', "")
+        if ";" in text:  # As a spreadsheet writes it where the decimal mark is a comma.
+            text = text.replace(",", ".").replace(";", ",")
+        lines = (line.strip().rstrip(", ") for line in text.splitlines())
+        rows = [re.split(r"\s*,\s*|\s+", line) for line in lines if line]
+        if not rows or len({*map(len, rows)}) > 1:
+            raise InputError(f"{path} needs a row for each point, all with the same columns.")
         if re.match(r"[-+.\d]", rows[0][0]):
             return np.array(rows, float)
         return dict(zip(rows[0], np.array(rows[1:], float).T, strict=True))

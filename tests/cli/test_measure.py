@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import qre_qiskit as qre
+from qre_qiskit.cli.sweep import _read_values
 from tests.states.counts.oracle import as_dict
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -79,3 +80,9 @@ def test_each_quantity_has_a_command(command, words, arguments):
     assert not code, err
     exact = getattr(qre.exact, name.replace("-", "_"))(RHO, *arguments)
     assert json.loads(out)["value"] == pytest.approx(exact, abs=0.03)
+
+
+@pytest.mark.parametrize("text", ['"a","b"\n"1","0.5",\n,\n', "a;b\n1;0,5\n", "a\tb\r\n1\t.5\r\n"])
+def test_parameter_values_are_read_as_spreadsheets_save_them(text, tmp_path):
+    (path := tmp_path / "values.csv").write_text(text)
+    assert {name: list(x) for name, x in _read_values(path).items()} == {"a": [1], "b": [0.5]}
