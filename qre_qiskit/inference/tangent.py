@@ -27,7 +27,7 @@ _LEAST_FOR_OPERATORS = 1e-12
 _PADDING = 1e-13
 
 
-class Score:
+class Objective:
     """A goal's score. Its arguments are batches of the states that are not known.
 
     Attributes:

@@ -68,7 +68,7 @@ def eigenbasis_stage(
     requests: Sequence[Request],
     levels: Sequence[tuple[float, Sequence[Outcomes]]],
 ) -> FinalStage:
-    """Score the answers to those requests, given for each noise factor with its weight."""
+    """Objective the answers to those requests, given for each noise factor with its weight."""
     terms = [
         Term(counts, weight * observable.values[None])
         for weight, answers in levels

@@ -11,7 +11,7 @@ from qre_qiskit.inference.fits.tables import PauliTable
 from qre_qiskit.inference.fits.tomography import Likelihood
 from qre_qiskit.inference.goal import Goal
 from qre_qiskit.inference.scoring import Quadrature
-from qre_qiskit.inference.tangent import Score
+from qre_qiskit.inference.tangent import Objective
 from qre_qiskit.methods.pilot.marginals import curvature_allowance
 from qre_qiskit.quantities.derived import MutualInformation
 from qre_qiskit.quantities.divergences import Divergence
@@ -24,7 +24,7 @@ QUICK = {"method": qre.Pilot(resamples=0), "backend": "matrix", "seed": 0}
 
 def score_of(alpha, quantity=None, **fields):
     divergence = Divergence.renyi(alpha, 2)
-    return Score(
+    return Objective(
         Goal(quantity or divergence, 2, 4, 0, None, 0.95, None, None, **fields), 1e6
     ), divergence
 

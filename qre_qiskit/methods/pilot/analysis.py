@@ -18,7 +18,7 @@ from ...inference.goal import Goal
 from ...inference.local import Duals
 from ...inference.result import FALSE_INFINITY, Result
 from ...inference.statistics import margin, mean, stderr
-from ...inference.tangent import Score
+from ...inference.tangent import Objective
 from ...quantities.derived import MutualInformation
 from ...quantities.eigenstates import States
 from .bootstrap import Repeats, bootstrap
@@ -58,7 +58,7 @@ class Rounds:
 def analyse(goal: Goal, data: Rounds, copies: int, *, refit: bool) -> Result:
     """Fit all the counts, correct the fits by one step, and bootstrap both `copies` times."""
     total = sum(float(each.totals[0]) for each in data.counts.values())
-    rule = data.design.rule if data.design else WitnessRule(Score(goal, total), None)
+    rule = data.design.rule if data.design else WitnessRule(Objective(goal, total), None)
     first_fits = {side: fits[0] for side, fits in data.first_fits.items()}
     with Fitter(goal, len(data.counts), structured=copies > 0) as fitter:
         fitter.earlier = dict(data.first_fits)
@@ -218,7 +218,7 @@ def _ceiling(goal: Goal, data: Rounds) -> float | None:
     return ceiling(goal, [tables] if "rho" in goal.counted else [[table] for table in tables])
 
 
-def _leak(score: Score, data: Rounds) -> float | None:
+def _leak(score: Objective, data: Rounds) -> float | None:
     """Return the weight that ρ is proved to have outside a known σ's support, if σ lacks any."""
     if score.kernel is None:
         return None

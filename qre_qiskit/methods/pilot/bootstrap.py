@@ -70,14 +70,14 @@ def bootstrap(
         peaks = {side: fit.point for side, fit in fits.items()}
         own = Corrected(rule.tangent, peaks).objective if rank else observed.objective
         offsets = [_objective(rule, best) - _objective(rule, peaks), observed.objective - own]
-        for truths in _batches(posterior_samples(goal, fits, count, goal.rng)):
-            exact = rule.objective(truths)
+        for samples in _batches(posterior_samples(goal, fits, count, goal.rng)):
+            exact = rule.objective(samples)
             if share_shots(goal.counted):
                 # No fit knows how the two states' noise is tied, but the shots themselves do.
                 tables = _reweighted(goal, fits, len(exact))
                 exact = own
             else:
-                tables = _simulated(goal, rule, first_fits, fits, truths)
+                tables = _simulated(goal, rule, first_fits, fits, samples)
             points = {side: fit.refitted(Likelihood(tables[side])) for side, fit in fits.items()}
             found = [_objective(rule, points), Corrected(rule.tangent, points).objective]
             errors = np.c_[errors, np.add(found, offsets) - exact]
@@ -104,12 +104,12 @@ def _simulated(
     rule: WitnessRule,
     first_fits: Mapping[Side, Fit],
     fits: Mapping[Side, Fit],
-    truths: States,
+    samples: States,
 ) -> dict[Side, tuple[Table, ...]]:
     """Draw every round again. An eigenbasis comes from earlier noise, so it is chosen again too."""
 
     def redrawn(side: Side, table: Table) -> Table:
-        return table.redrawn(truths[side].matrices, table.shots[0, :, 0], goal.rng)
+        return table.redrawn(samples[side].matrices, table.shots[0, :, 0], goal.rng)
 
     real = {side: fit.counts.tables for side, fit in fits.items()}
     tables = {

@@ -21,7 +21,7 @@ from ...inference.goal import Goal
 from ...inference.local import Duals, pauli_duals
 from ...inference.result import FinalStage
 from ...inference.scoring import Quadrature, ample_quadrature
-from ...inference.tangent import Plane, Score
+from ...inference.tangent import Objective, Plane
 from ...inference.witness import Observable
 from ...quantities.eigenstates import Eigenstates, States
 from ..witnessing import (
@@ -77,7 +77,7 @@ class WitnessRule:
         regularisation: How much of I/d is mixed into the fits, to keep the witness's range small.
     """
 
-    score: Score
+    score: Objective
     quadrature: Quadrature | None
     regularisation: float | np.ndarray = 0.0
 
@@ -103,13 +103,13 @@ class WitnessRule:
         return self.score.tangent(self.score.admitted(states), self.quadrature)
 
     def tuned(
-        self, fits: States, truths: States, shots: Mapping[Side, float], local: set[Side]
+        self, fits: States, samples: States, shots: Mapping[Side, float], local: set[Side]
     ) -> "WitnessRule":
         """Choose the regularisation that promises the best bound.
 
         Args:
             fits: The states that give the witness.
-            truths: The states that it is expected to meet.
+            samples: The states that it is expected to meet.
             shots: About how many fresh shots each state will get.
             local: The states that will be measured with one-qubit gates.
         """
@@ -118,7 +118,7 @@ class WitnessRule:
         planes = replace(self, regularisation=choices)(fits)
         variances, jumps = np.zeros((2, len(choices)))
         for side, observables in planes.observables.items():
-            guess, eigen = truths[side].matrices[0], Observable(*np.linalg.eigh(observables))
+            guess, eigen = samples[side].matrices[0], Observable(*np.linalg.eigh(observables))
             deviations = eigen.deviation(guess)
             if side in local:
                 settings = 3 ** (d.bit_length() - 1)
@@ -126,7 +126,7 @@ class WitnessRule:
                 deviations = duals.spreads(observables).sum(axis=1)
             variances += deviations**2 / shots[side]
             jumps += np.ptp(eigen.values, axis=1) / shots[side]
-        bounds = planes(self.score.admitted(truths))
+        bounds = planes(self.score.admitted(samples))
         bounds -= _BOUND_ERRORS * np.sqrt(variances) + _BOUND_JUMPS * jumps
         return replace(self, regularisation=float(choices[np.argmax(bounds)]))
 
@@ -164,7 +164,7 @@ class Design:
         fresh = {side: shots / len(goal.to_measure) for side in goal.to_measure}
         fresh |= {side: float(part.totals[0]) for side, part in first.held_out.items()}
         total = sum(fresh.values())
-        score = Score(goal, total)
+        score = Objective(goal, total)
         q2 = float(score.spectrum(score.admitted(guesses)).power(2)[0])
         quadrature = ample_quadrature(goal.divergence, goal.nodes, fixed_node, q2, total)
         # D and D_α have an exact witness, which is the limit of many nodes.
@@ -215,7 +215,7 @@ class Design:
         """Undo `to_arrays`."""
         sides = [side for side in goal.quantity.sides if side not in goal.known]
         quadrature = Quadrature(goal.divergence, goal.divergence.rule(arrays["nodes"], fixed_node))
-        score = Score(goal, arrays["fresh_shots"])
+        score = Objective(goal, arrays["fresh_shots"])
         return cls(
             WitnessRule(
                 score, quadrature if arrays["by_nodes"] else None, arrays["regularisation"]
