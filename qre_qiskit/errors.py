@@ -49,6 +49,15 @@ class Caution(Sentence):
         return self.code, self[:]
 
 
+# The code of a warning that was stored before warnings had codes.
+UNCODED = "uncoded"
+
+
+def code_of(warning: str) -> str:
+    """Return a warning's code."""
+    return getattr(warning, "code", UNCODED)
+
+
 def as_caution(text: str, code: str) -> Caution:
     """Return a warning with its own code, or with `code` if it has none."""
     return Caution(getattr(text, "code", code), text)

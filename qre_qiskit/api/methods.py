@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from ..compat import loop_v2
-from ..data.records import PAULI_BASES
 from ..errors import InputError, check_choice
 from ..execution.run_folder.inputs import decode
 from ..execution.run_folder.store import MANIFEST, as_path, read_manifest
@@ -66,7 +65,7 @@ def _is_best_direct(question: Question) -> bool:
     if question.num_qubits > MAX_PILOT_QUBITS or question.known:
         return question.num_qubits > MAX_PILOT_QUBITS
     parts = [part for state in question.counted.values() for part in state.parts]
-    turned = [part for part in parts if part.settings.max() >= len(PAULI_BASES)]
+    turned = [part for part in parts if not part.is_pauli]
     has_pairs = all(part.shots > len(part.settings) for part in turned)
     return not turned or (has_pairs and question.num_qubits > _QUICKLY_FITTED)
 

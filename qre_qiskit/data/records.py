@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 Side: TypeAlias = Literal["rho", "sigma"]
+SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 
 # I, X, Y and Z.
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -93,6 +94,11 @@ class Records:
     def shots(self) -> int:
         """The number of shots, without those of the calibration."""
         return int(self.repeats.sum())
+
+    @property
+    def is_pauli(self) -> bool:
+        """Whether every setting is in X, Y and Z alone."""
+        return bool(self.settings.max() < len(PAULI_BASES))
 
     def keep(self, qubits: Sequence[int]) -> "Records":
         """Return the records of some qubits, with settings that agree on them merged."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..data.conditions import Conditions
 from ..data.outcomes import MAX_SHOTS
@@ -60,6 +61,11 @@ class Goal:
         """The states that the executor prepares."""
         given = {*self.known, *self.counted}
         return tuple(side for side in self.quantity.sides if side not in given)
+
+    @property
+    def quantile(self) -> float:
+        """How many standard errors a normal interval reaches on each side, at `confidence`."""
+        return float(ndtri((1 + self.confidence) / 2))
 
     @property
     def has_witness(self) -> bool:

@@ -15,7 +15,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..data.records import PAULI_BASES, PAULIS, Records
+from ..data.records import PAULIS, Records
 from ..errors import InputError
 
 MAX_QUBITS = 12
@@ -52,7 +52,7 @@ def overlap(parts: Sequence[Records], sigma: np.ndarray | None = None) -> Overla
     """
     parts = [part for part in parts if part.shots]
     n = parts[0].num_qubits
-    is_pauli = all(part.settings.max() < len(PAULI_BASES) for part in parts)
+    is_pauli = all(part.is_pauli for part in parts)
     settings = sum(len(part.settings) for part in parts)
     low = min(n, _MOST_TABULATED, max(int(math.log2(_BLOCK / settings)), 1))
     sums = _Sums([_Part(part, low) for part in parts], low, is_pauli)

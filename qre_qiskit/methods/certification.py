@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..data.records import CountedState, Records
-from ..errors import Caution, InputError
+from ..errors import Caution, InputError, code_of
 from ..execution.executor import Executor
 from ..execution.mitigation.settings import Mitigation
 from ..inference.fits.tables import Table, table_of
@@ -24,7 +24,7 @@ from .base import TwoSteps
 from .pilot.ceiling import ceiling, reference
 from .pilot.first_stage import MAX_QUBITS
 from .pilot.method import Pilot
-from .rounds import Step, Target, code_of
+from .rounds import Step, Target
 
 # The first round is worth a job of its own, and each one triples the total: a verdict then costs
 # 1.8 times the fewest shots on average, and a million take seven jobs.

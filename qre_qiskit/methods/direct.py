@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..circuits.settings import pauli_settings
-from ..data.records import PAULI_BASES, Records, Side
+from ..data.records import Records, Side
 from ..errors import InputError, spell_checked
 from ..execution.executor import Executor
 from ..inference.goal import Goal
@@ -64,7 +63,7 @@ class Direct(TwoSteps):
             )
         if not goal.to_measure:
             (state,) = goal.counted.values()
-            if goal.known and any(x.settings.max() >= len(PAULI_BASES) for x in state.parts):
+            if goal.known and any(not x.is_pauli for x in state.parts):
                 raise InputError("The direct method needs X, Y and Z settings for a fidelity.")
             return state.parts, 0
         if goal.conditions.extrapolated:
@@ -88,7 +87,7 @@ class Direct(TwoSteps):
         parts, spent = data
         found = overlap(parts, next((state.matrix for state in goal.known.values()), None))
         # The variance grows with the truth, as a count's does, so the interval is like Wilson's.
-        z = float(ndtri((1 + goal.confidence) / 2))
+        z = goal.quantile
         lean = z**2 * found.growth / 4
         reach = lean + math.sqrt(z**2 * found.variance + lean**2)
         stderr, quantity = math.sqrt(found.variance), goal.quantity

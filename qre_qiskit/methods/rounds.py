@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeAlias
 
-from ..errors import Caution, InputError
+from ..errors import Caution, InputError, code_of
 from ..execution.executor import Executor
 from ..inference.goal import Goal
 from ..inference.progress import Snapshot
@@ -121,11 +121,6 @@ class Precision(Target):
         """Return the standard error over its target."""
         relative = (self.relative_precision or 0.0) * min(abs(estimate.value) + doubt, 1e100)
         return estimate.stderr / max(self.precision or 0.0, relative, 1e-100)
-
-
-def code_of(warning: str) -> str:
-    """Return a warning's code."""
-    return getattr(warning, "code", "")
 
 
 def in_rounds(

@@ -14,7 +14,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..errors import Caution
 from ..inference.error_budget import (
@@ -47,7 +46,7 @@ def assemble(goal: Goal, result: Result) -> Estimate:
     quantity, final = goal.quantity, result.final
     least, most = quantity.limits(goal.size)
     objective = quantity.possible(result.objective, result.stderr, goal.size)
-    noise = result.reach or (float(ndtri((1 + goal.confidence) / 2)) * result.stderr,) * 2
+    noise = result.reach or (goal.quantile * result.stderr,) * 2
     quadrature_bound, *quadrature = quadrature_allowances(result, objective)
     gates = gate_allowances(final)
     own = result.overshoot, result.gap
@@ -111,7 +110,7 @@ def _noise(goal: Goal, result: Result, estimate: Estimate, objective: float) -> 
     influence |= {origin: slope * binned(x) for origin, x in result.influence.items()}
     # Moving a value into its range biases it, and in a sum such biases add up.
     moved = slope * (objective - result.objective)
-    (low, high), noise = estimate.interval, ndtri((1 + goal.confidence) / 2) * estimate.stderr
+    (low, high), noise = estimate.interval, goal.quantile * estimate.stderr
     below = max(estimate.value - low - noise, 0) + max(moved, 0)
     above = max(high - estimate.value - noise, 0) + max(-moved, 0)
     return Noise(estimate.stderr, (float(below), float(above)), influence)

@@ -10,15 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Caution, InputError, as_caution, written_warnings
+from ..errors import UNCODED, Caution, InputError, as_caution, written_warnings
 from ..inference.progress import Node
 from ..text import Sentence, html_table, text_table
 from .sums import ANY_COUNTS, Noise, summed
 
 # Versions 2 and 3 only added fields, so an earlier result opens with those at their defaults.
 FORMAT_VERSION = 3
-# The code of a warning that was stored before warnings had codes.
-_UNCODED = "uncoded"
 _SYMBOLS = {"relative_entropy": "D(ρ‖σ)", "entropy": "S(ρ)", "coherence": "C(ρ)"}
 
 
@@ -147,7 +145,7 @@ class Estimate:
             Its fields, and the keys "format_version" and "warning_codes".
         """
         own = asdict(self)
-        own |= written_warnings([as_caution(warning, _UNCODED) for warning in self.warnings])
+        own |= written_warnings([as_caution(warning, UNCODED) for warning in self.warnings])
         return {"format_version": FORMAT_VERSION, **own}
 
     @classmethod
@@ -173,7 +171,7 @@ class Estimate:
             fields["edges"] = tuple(map(tuple, fields.get("edges", ())))
             fields["nodes"] = tuple(Node(**_with_tuples(node)) for node in fields["nodes"])
             texts = fields.get("warnings", ())
-            codes = data.get("warning_codes") or [_UNCODED] * len(texts)
+            codes = data.get("warning_codes") or [UNCODED] * len(texts)
             fields["warnings"] = tuple(map(Caution, codes, texts))
             if fields.get("error_budget") is not None:
                 fields["error_budget"] = ErrorBudget(**fields["error_budget"])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Caution, InputError, as_caution
+from ..errors import Caution, InputError, code_of
 from ..text import html_table, text_table
 from .estimate import Certificate, Estimate, weighted_sum
 
@@ -89,7 +89,7 @@ class Estimates:
         places: dict[str, list[tuple[tuple[int, ...], str]]] = {}
         for index, point in np.ndenumerate(self._points):
             for warning in point.warnings:
-                places.setdefault(as_caution(warning, "uncoded").code, []).append((index, warning))
+                places.setdefault(code_of(warning), []).append((index, warning))
         return tuple(
             Caution(code, f"At {list(found[0][0])}{_more(len(dict(found)) - 1)}: {found[0][1]}")
             for code, found in places.items()
@@ -162,7 +162,7 @@ class Estimates:
             | dict(zip(("low", "high"), point.interval, strict=True))
             | {"lower_bound": math.nan if point.lower_bound is None else point.lower_bound}
             | {"upper_bound": math.nan if point.upper_bound is None else point.upper_bound}
-            | {"warnings": " ".join(as_caution(w, "uncoded").code for w in point.warnings)}
+            | {"warnings": " ".join(code_of(w) for w in point.warnings)}
             for index, point in np.ndenumerate(self._points)
         ]
 

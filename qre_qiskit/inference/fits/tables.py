@@ -146,7 +146,7 @@ def table_of(records: Records, name: Hashable) -> Table:
     if records.flips is not None and records.trials is not None:
         readout = Readout(tuple((name, q) for q in range(n)), records.flips, records.trials)
     counts = records.table() / records.dispersion
-    if records.settings.max() < len(PAULI_BASES):
+    if records.is_pauli:
         every = np.zeros((3**n, 2**n))
         np.add.at(every, _pauli_rows(records), counts)
         return PauliTable.of(every[None], readout)
@@ -160,7 +160,7 @@ def table_of(records: Records, name: Hashable) -> Table:
 def cells_of(records: Records) -> np.ndarray:
     """Return where each record is tallied in the flattened counts of `table_of`."""
     n, rows = records.num_qubits, records.setting.astype(np.int64)
-    if records.settings.max() < len(PAULI_BASES):
+    if records.is_pauli:
         rows = _pauli_rows(records)[rows]
     return (rows << n) + records.bits @ (1 << np.arange(n))
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
-from ...data.records import Records, Side
+from ...data.records import SYMBOLS, Records, Side
 from ...errors import Caution
 from ...inference.goal import Goal
 from ...inference.result import Result
@@ -33,7 +32,6 @@ _LEVERAGE = 0.25
 _REGULARISED, _NOISY = 0.2, 0.5
 # A check that leaves room for more nats than this has confirmed nothing.
 _UNCHECKED = 0.25
-_SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 _MISFIT = Caution(
     "misfit",
     "No single state fits the counts: qubits differ between settings that measure them alike. The "
@@ -54,7 +52,7 @@ def analysed(goal: Goal, records: Mapping[Side, Sequence[Records]], start: Model
         records: The shots of each state that is not known.
         start: Where the fits begin. It holds the strings of a known σ.
     """
-    deviations = float(ndtri((1 + goal.confidence) / 2))
+    deviations = goal.quantile
     witness = floor = None
     if "sigma" in goal.known or isinstance(goal.quantity, Entropy):
         start, witness, floor = _bound(goal, records["rho"], start)
@@ -235,7 +233,7 @@ def _warning(side: Side, check: Check) -> Caution | None:
     if check.is_rejected:
         return Caution(
             "not-few-body",
-            f"The counts of {_SYMBOLS[side]} rule out a few-body Hamiltonian: they show "
+            f"The counts of {SYMBOLS[side]} rule out a few-body Hamiltonian: they show "
             "correlations among more qubits, as after a quench, in a GHZ state or under noise. "
             f"The value may be far off. {advice}, which need no model. For a chain with short "
             'correlations, try method="windows".',
@@ -243,7 +241,7 @@ def _warning(side: Side, check: Check) -> Caution | None:
     if check.hidden > _UNCHECKED:
         return Caution(
             "few-body-unchecked",
-            f"The counts of {_SYMBOLS[side]} are too few to show that its Hamiltonian is few-body, "
+            f"The counts of {SYMBOLS[side]} are too few to show that its Hamiltonian is few-body, "
             f"so the value may be far off. {advice}, or take more shots in each setting.",
         )
     return None

@@ -118,7 +118,7 @@ def _interval(
         repeats: The bootstrap's errors in both.
         excess: By how many standard errors the counts miss every state.
     """
-    z = float(ndtri((1 + goal.confidence) / 2))
+    z = goal.quantile
     influence, variance = _influence(goal, corrected)
     # Noise in the gradient counts the second order already, unless the noise chose the settings.
     second_order = corrected.second_order_variance(goal.rng)

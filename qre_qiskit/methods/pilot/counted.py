@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ...data.records import PAULI_BASES, CountedState, Side
+from ...data.records import CountedState, Side
 from ...errors import InputError
 from ...inference.fits.tables import PauliTable, Table, table_of
 from ...inference.fits.tomography import Likelihood
@@ -32,7 +32,7 @@ def counted_likelihood(state: CountedState, name: str) -> Likelihood:
     """
     n, d = state.num_qubits, state.size
     limit = min(_MAX_EFFECT_ENTRIES // d**3, _MAX_OUTCOMES // d)
-    general = sum(len(p.settings) for p in state.parts if p.settings.max() >= len(PAULI_BASES))
+    general = sum(len(p.settings) for p in state.parts if not p.is_pauli)
     if general > limit:
         raise InputError(
             f"The counts of {name} have {general:,} settings in bases other than X, Y and Z, and "

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ...circuits.bases import diagonals
-from ...data.records import Side
+from ...data.records import SYMBOLS, Side
 from ...errors import Caution
 from ...inference.fits.posterior import Fit
 from ...inference.fits.structure import without_prior
@@ -31,8 +31,6 @@ _HEAVIER = 5
 _FALSE_MISFIT_GIVEN, _FALSE_MISFIT_MEASURED = 3e-3, 1e-6
 # With more shots than this, a fit's own rounding can pass for a misfit.
 _MOST_TESTED = 1e10
-
-_SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,7 @@ def misfit(
     """
     squares, warnings = 0.0, []
     for side, fit in fits.items():
-        if side in goal.counted and (starved := starvation_warning(fit.counts, _SYMBOLS[side])):
+        if side in goal.counted and (starved := starvation_warning(fit.counts, SYMBOLS[side])):
             warnings.append(Caution("starved-settings", starved))
         if len(repeats[side]) < 2 or fit.counts.totals[0] > _MOST_TESTED:
             continue
@@ -100,7 +98,7 @@ def misfit(
         if chdtrc(usual / multiple, deviance / multiple) < risk:
             squares += deviance - usual
             text = (
-                f"No single state fits the counts of {_SYMBOLS[side]}: they scatter "
+                f"No single state fits the counts of {SYMBOLS[side]}: they scatter "
                 f"{deviance / usual:.1f} times as much as shot noise explains. The state or the "
                 "readout may have drifted, or the bases may not be the ones named. The interval is "
                 "widened by the misfit, but may still be too narrow. No bound is given, since its "

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
+from ...data.records import SYMBOLS
 from ...errors import Caution
 from ...inference.error_budget import SMALL_NATS
 from ...inference.goal import Goal
@@ -29,7 +29,6 @@ _LEADING_ORDER = 2
 _SPARSE = 0.95
 # In nats: what exact probabilities leave.
 _ROUNDING = 1e-6
-_SYMBOLS = {"rho": "ρ", "sigma": "σ"}
 
 
 def as_result(found: Analysis, goal: Goal) -> Result:
@@ -44,7 +43,7 @@ def as_result(found: Analysis, goal: Goal) -> Result:
     excess = math.sqrt(max((times for _, times in found.misfits.values()), default=1))
     stderr = max(excess * main.stderr, main.scatter if found.misfits else 0)
     # The value may use structure. The interval also holds all that the plain sum allows.
-    quantile, apart = float(ndtri((1 + goal.confidence) / 2)), found.plain.value - main.value
+    quantile, apart = goal.quantile, found.plain.value - main.value
     plain = quantile * excess * found.plain.stderr
     reach = max(quantile * stderr, plain - apart), max(quantile * stderr, plain + apart)
 
@@ -146,21 +145,21 @@ def _assumptions(found: Analysis, goal: Goal, hides_much: bool) -> Iterator[Caut
     for side, (first, second) in distant.items():
         yield Caution(
             "distant-correlations",
-            f"Distant qubits of {_SYMBOLS[side]} are correlated, such as {first} and {second}, as "
+            f"Distant qubits of {SYMBOLS[side]} are correlated, such as {first} and {second}, as "
             f"in a GHZ state or a state that is not this {shape}. Windows cannot see what that "
             f"hides, so the value may be far off. {fallback} {remedy}.",
         )
     for side in found.featureless:
         yield Caution(
             "featureless-windows",
-            f"Every window of {_SYMBOLS[side]} looks maximally mixed. So do those of a deep "
+            f"Every window of {SYMBOLS[side]} looks maximally mixed. So do those of a deep "
             f"circuit's state, whose structure windows cannot see. {fallback}",
         )
     for side, (qubits, times) in found.misfits.items():
         where = f"qubit {qubits[0]}" if len(qubits) == 1 else f"the pair {qubits}"
         yield Caution(
             "misfit",
-            f"No single state fits the counts of {_SYMBOLS[side]}: {where} varies between settings "
+            f"No single state fits the counts of {SYMBOLS[side]}: {where} varies between settings "
             f"{times:.3g} times as much as shots do. The device may have drifted, or the settings "
             "may be mislabelled. The interval is widened for that. The bound assumes one state in "
             "all settings, and is withheld.",
